@@ -1,0 +1,1 @@
+"""The problem as an object: what users write, and the standard form that methods see."""

@@ -1,0 +1,1 @@
+"""Everything around a method: its choice, presolve, scaling, the loop and the verdict."""
