@@ -1,0 +1,99 @@
+"""The elimination tree of an ordering, and the size of each column of the factor.
+
+The tree comes from Liu's algorithm and the counts from that of Gilbert, Ng and Peyton. Both take time
+almost linear in the entries of the matrix, however large the factor is.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy import int64, uint32
+
+from lagrangia._kernels.jit import kernel
+from lagrangia._linalg.graph import Graph, Unsigned
+
+
+class Tree(NamedTuple):
+    """Columns are numbered in postorder. Column k of L is node order[k] of the graph."""
+
+    order: Unsigned
+    parent: Unsigned  # the number of columns, at a root
+    counts: Unsigned  # entries below the diagonal
+    fill: int
+    flops: float
+
+
+def tree_of(graph: Graph, order: Unsigned) -> Tree:
+    """The tree for eliminating in `order`, or rather in its postorder, which gives the same fill."""
+    n = graph.nodes
+    postorder, parent, counts = np.empty(n, uint32), np.empty(n, uint32), np.empty(n, uint32)
+    work = np.empty((5, n + 1), uint32)
+    fill, flops = _grow(graph.start, graph.neighbours, order, work, postorder, parent, counts)
+    return Tree(postorder, parent, counts, fill, flops)
+
+
+@kernel
+def _grow(
+    start: Unsigned,
+    neighbours: Unsigned,
+    order: Unsigned,
+    work: Unsigned,
+    postorder: Unsigned,
+    parent: Unsigned,
+    counts: Unsigned,
+) -> tuple[int, float]:
+    n = len(order)
+    position, ancestor, above, size, slot = work[0], work[1], work[2], work[3], work[4]
+    for k in range(n):
+        position[order[k]] = k
+        ancestor[k] = above[k] = n
+        size[k] = 1
+    for k in range(n):
+        for q in range(start[order[k]], start[order[k] + 1]):
+            j = position[neighbours[q]]
+            while j < k:
+                higher = ancestor[j]
+                ancestor[j] = k
+                if higher == n:
+                    above[j] = k
+                    size[k] += size[j]
+                j = higher
+
+    # From the roots down, each subtree takes the last free places below its parent.
+    slot[n] = ancestor[n] = n
+    for k in range(n - 1, -1, -1):
+        place = slot[above[k]] - 1
+        slot[above[k]] -= size[k]
+        slot[k] = ancestor[k] = position[order[k]] = place
+        postorder[place], parent[place] = order[k], ancestor[above[k]]
+
+    # Row i of L is a subtree. Add one at each of its nodes that the matrix names, take one away where
+    # the paths from two successive ones meet, and one above i: sums over subtrees then count rows.
+    # The differences may wrap around; their sums do not.
+    latest = above
+    for k in range(n):
+        ancestor[k], latest[k], counts[k] = k, n, 0
+    fill, flops = 0, 0.0
+    for k in range(n):
+        count = int64(counts[k])
+        for q in range(start[postorder[k]], start[postorder[k] + 1]):
+            i = position[neighbours[q]]
+            if i > k:
+                j = latest[i]
+                latest[i] = k
+                if j == n:
+                    j = i
+                while ancestor[j] != j:
+                    ancestor[j] = ancestor[ancestor[j]]
+                    j = ancestor[j]
+                if j != k:
+                    count += 1
+                    counts[j] -= 1
+        counts[k] = count
+        count = int64(counts[k])
+        fill += count
+        flops += count * (count + 2.0)
+        if parent[k] < n:
+            ancestor[k] = parent[k]
+            counts[parent[k]] += count
+    return fill, flops
