@@ -1,0 +1,186 @@
+"""Conversion and validation of users' data, done once at the edge.
+
+Every function takes the argument's name for its messages, and none writes to what it is given.
+"""
+
+import math
+import numbers
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from lagrangia._errors import InputError
+from lagrangia._kernels.csc import Csc
+from lagrangia._types import Array
+
+INFINITY = 1e20
+"""A bound of this size or more is no bound."""
+
+LARGEST_INDEX = 2**31 - 2
+"""Rows, columns and entries of a sparse matrix are counted in 32 bits."""
+
+
+def number(name: str, value: Any, *, above: float | None = None, at_least: float | None = None) -> float:
+    """A finite real number."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise InputError(f"{name} must be a finite number, not {value!r}")
+    checked = float(value)
+    if above is not None and checked <= above:
+        raise InputError(f"{name} must be greater than {above:g}, not {value!r}")
+    if at_least is not None and checked < at_least:
+        raise InputError(f"{name} must be at least {at_least:g}, not {value!r}")
+    return checked
+
+
+def count(name: str, value: Any, *, at_least: int = 0) -> int:
+    """A whole number."""
+    checked = number(name, value, at_least=at_least)
+    if checked != int(checked):
+        raise InputError(f"{name} must be a whole number, not {value!r}")
+    return int(checked)
+
+
+def choice(name: str, value: Any, *allowed: Any) -> None:
+    if not any(value is option or (isinstance(value, str) and value == option) for option in allowed):
+        raise InputError(f"{name} must be one of {', '.join(map(repr, allowed))}, not {value!r}")
+
+
+def array(name: str, value: Any, *, infinite: bool = False, copy: bool = True) -> Array:
+    """Real numbers of any shape as contiguous, writable float64, without NaN."""
+    try:
+        raw = np.asarray(value.toarray() if sp.issparse(value) else value)
+        if raw.dtype.kind not in "biufO" or np.ma.is_masked(value):
+            raise TypeError
+        fresh = copy or not raw.flags.writeable or not raw.flags.forc
+        values = np.array(raw, dtype=np.float64, copy=True if fresh else None)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must be a rectangular array of real numbers") from None
+    bad = np.isnan(values) if infinite else ~np.isfinite(values)
+    if bad.any():
+        place = tuple(np.argwhere(bad)[0])
+        entry = f"{name}[{', '.join(map(str, place))}]" if place else name
+        raise InputError(f"{entry} is {values[place]}; it must be {'a number' if infinite else 'finite'}")
+    return values
+
+
+def vector(name: str, value: Any, size: int | None = None, *, infinite: bool = False) -> Array:
+    """A private copy as a flat vector. A single row or column passes; so does a scalar if `size` is given."""
+    values = array(name, value, infinite=infinite)
+    if values.ndim == 0 and size is not None:
+        return np.full(size, values)
+    if values.ndim > 1 and values.size not in values.shape:
+        raise InputError(f"{name} must be a vector, but its shape is {values.shape}")
+    if size is not None and values.size != size:
+        raise InputError(f"{name} has {values.size} entries, but {size} are needed")
+    return values.ravel()
+
+
+def weights(name: str, value: Any) -> Array | float:
+    """One nonnegative number, or a flat array of them."""
+    values = array(name, value)
+    if values.ndim == 0:
+        return number(name, float(values), at_least=0)
+    if (values < 0).any():
+        place = int(np.argmax(values.ravel() < 0))
+        raise InputError(f"{name}[{place}] is {values.ravel()[place]}; it must not be negative")
+    return values.ravel()
+
+
+def bounds(names: tuple[str, str], lower: Any, upper: Any, size: int) -> tuple[Array, Array]:
+    """Lower and upper bounds that leave room; None and sizes from INFINITY on mean no bound."""
+    low = np.full(size, -np.inf) if lower is None else vector(names[0], lower, size, infinite=True)
+    high = np.full(size, np.inf) if upper is None else vector(names[1], upper, size, infinite=True)
+    empty = (low > high) | (low >= INFINITY) | (high <= -INFINITY)
+    if empty.any():
+        i = int(np.argmax(empty))
+        raise InputError(
+            f"no value lies between {names[0]}[{i}] = {float(low[i])} and {names[1]}[{i}] = {float(high[i])}"
+        )
+    low[low <= -INFINITY], high[high >= INFINITY] = -np.inf, np.inf
+    return low, high
+
+
+def dense_matrix(name: str, value: Any, *, copy: bool = True) -> Array:
+    """A finite two-dimensional array in C or Fortran order."""
+    values = array(name, value, copy=copy)
+    if values.ndim != 2:
+        raise InputError(f"{name} must be a matrix, but its shape is {values.shape}")
+    return values
+
+
+def sparse_matrix(name: str, value: Any, *, copy: bool = True) -> Csc:
+    """Any dense or sparse matrix in canonical form. Without `copy`, clean arrays are borrowed."""
+    if not sp.issparse(value):
+        return _compressed(dense_matrix(name, value, copy=False))
+    if value.ndim != 2:
+        raise InputError(f"{name} must be a matrix, but its shape is {value.shape}")
+    if value.dtype.kind not in "biuf":
+        raise InputError(f"{name} must hold real numbers, not {value.dtype}")
+    if max(value.shape) > LARGEST_INDEX or value.nnz > LARGEST_INDEX:
+        raise InputError(f"{name} has more than {LARGEST_INDEX} rows, columns or entries")
+    if value.format not in ("csc", "csr", "coo", "bsr"):
+        value = value.tocoo()
+    _check_structure(name, value)
+    # Converting first keeps repeated small integers from overflowing when they are summed.
+    own = (value if value.dtype == np.float64 else _as_float(value)).tocsc()
+    if not _is_canonical(own):
+        own = sp.csc_array((own.data, own.indices, own.indptr), shape=own.shape, copy=True)
+        own.sum_duplicates()
+    entries = int(own.indptr[-1])
+    parts = (own.indptr, np.int32), (own.indices[:entries], np.int32), (own.data[:entries], np.float64)
+    fresh = copy and own is value
+    indptr, indices, data = (
+        np.array(part, kind, order="C", copy=True if fresh or not part.flags.writeable else None)
+        for part, kind in parts
+    )
+    if not np.isfinite(data).all():
+        k = int(np.argmin(np.isfinite(data)))
+        column = np.searchsorted(indptr, k, side="right") - 1
+        raise InputError(f"{name}[{indices[k]}, {column}] is {data[k]}; it must be finite")
+    return Csc(indptr, indices, data, int(own.shape[0]))
+
+
+def _compressed(dense: Array) -> Csc:
+    present = dense.T != 0
+    indptr = np.zeros(dense.shape[1] + 1, np.int32)
+    np.cumsum(present.sum(axis=1), out=indptr[1:])
+    return Csc(indptr, np.nonzero(present)[1].astype(np.int32), dense.T[present], dense.shape[0])
+
+
+def _as_float(matrix: Any) -> Any:
+    own = matrix.copy()
+    own.data = own.data.astype(np.float64)
+    return own
+
+
+def _is_canonical(matrix: Any) -> bool:
+    """Looks at the indices: SciPy's own flag may be stale."""
+    indices = matrix.indices[: matrix.indptr[-1]]
+    ascends = np.ones(len(indices) + 1, bool)
+    np.greater(indices[1:], indices[:-1], out=ascends[1:-1])
+    ascends[matrix.indptr] = True
+    return bool(ascends.all())
+
+
+def _check_structure(name: str, matrix: Any) -> None:
+    """SciPy's conversions trust the indices as our kernels do, so this comes first."""
+    if matrix.format == "coo":
+        ranges = list(zip(matrix.coords, matrix.shape, strict=True))
+        sound = all(len(indices) == len(matrix.data) for indices, _ in ranges)
+    else:
+        major, minor = matrix.shape[::-1] if matrix.format == "csc" else matrix.shape
+        if matrix.format == "bsr":
+            major, minor = major // matrix.blocksize[0], minor // matrix.blocksize[1]
+        indptr = matrix.indptr
+        sound = (
+            len(indptr) == major + 1
+            and indptr[0] == 0
+            and indptr[-1] <= min(len(matrix.indices), len(matrix.data))
+            and not (indptr[1:] < indptr[:-1]).any()
+        )
+        ranges = [(matrix.indices[: indptr[-1]], minor)]
+    if not sound or any(len(i) and (i.min() < 0 or i.max() >= limit) for i, limit in ranges):
+        raise InputError(f"{name} is a damaged sparse matrix: its indices do not fit its shape {matrix.shape}")

@@ -1,0 +1,49 @@
+"""Sums over the entries of a vector, wherever those entries live."""
+
+import math
+
+import numpy as np
+
+from lagrangia._types import Array
+
+
+class Space:
+    """Vectors that one process holds whole. A subclass for many processes overrides the first three methods.
+
+    Methods take every inner product and norm from a space, so that the same text runs on MPI ranks.
+    """
+
+    distributed = False
+
+    def total(self, parts: Array) -> Array:
+        """The sum, entry by entry, of what each process computed from its share."""
+        return parts
+
+    def largest(self, *values: float) -> tuple[float, ...]:
+        """The maximum over the processes of each value, in one exchange."""
+        return values
+
+    def sums(self, *values: float) -> tuple[float, ...]:
+        """The sum over the processes of each value, in one exchange."""
+        return values
+
+    def sum(self, value: float) -> float:
+        return self.sums(value)[0]
+
+    def dot(self, u: Array, v: Array) -> float:
+        return self.sum(float(u @ v))
+
+    def norm(self, v: Array) -> float:
+        return math.sqrt(self.dot(v, v))
+
+    def top(self, v: Array) -> float:
+        """The largest magnitude."""
+        return self.largest(top(v))[0]
+
+
+def top(v: Array) -> float:
+    """The largest magnitude in a local vector; 0 if it is empty."""
+    return float(np.abs(v).max(initial=0.0))
+
+
+LOCAL = Space()

@@ -1,0 +1,40 @@
+"""The largest eigenvalue of a positive semidefinite map, from a seeded start."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from lagrangia._kernels.space import LOCAL, Space
+from lagrangia._types import Array
+
+_MOST_STEPS = 120
+_SETTLED = 1e-3  # growth of the estimate over three steps
+_MARGIN = 1.02  # Lanczos approaches from below, and step sizes need a bound from above
+
+
+def largest_eigenvalue(apply: Callable[[Array], Array], size: int, space: Space = LOCAL) -> float:
+    """An estimate from above, within about two percent."""
+    v = np.random.default_rng(size).standard_normal(size)
+    length = space.norm(v)
+    if length == 0:
+        return 0.0
+    v, previous, beta = v / length, np.zeros(size), 0.0
+    tridiagonal, estimate = np.zeros((_MOST_STEPS + 1, _MOST_STEPS + 1)), 0.0
+    for k in range(_MOST_STEPS):
+        w = apply(v) - beta * previous
+        alpha = space.dot(w, v)
+        w -= alpha * v
+        beta = space.norm(w)
+        if not math.isfinite(beta):
+            return math.inf
+        tridiagonal[k, k], tridiagonal[k + 1, k] = alpha, beta
+        exhausted = beta <= 1e-10 * max(abs(alpha), estimate)
+        if exhausted or k % 3 == 2:
+            earlier, estimate = estimate, float(np.linalg.eigvalsh(tridiagonal[: k + 1, : k + 1])[-1])
+            if exhausted:
+                return max(estimate, 0.0) * (1 + 1e-9)
+            if k > 6 and estimate - earlier <= _SETTLED * estimate:
+                break
+        previous, v = v, w / beta
+    return estimate * _MARGIN

@@ -1,0 +1,82 @@
+"""The l1 and Euclidean norms, and the Euclidean ball."""
+
+from typing import Any
+
+import numpy as np
+
+from lagrangia import _checks
+from lagrangia._types import Array
+from lagrangia.functions._base import Function, Set, Step, common_size, is_number
+from lagrangia.functions._box import Box
+from lagrangia.operators._base import Diagonal, Operator
+
+
+class L1(Function):
+    """The sum of weight |x|; the weight is one number or one per entry."""
+
+    separable = True
+
+    def __init__(self, weight: Any = 1.0) -> None:
+        self.weight = _checks.weights("weight", weight)
+        self.size = common_size(self.weight)
+
+    def value(self, x: Array) -> float:
+        return float(np.sum(self.weight * np.abs(x)))
+
+    def prox(self, v: Array, step: Step = 1.0) -> Array:
+        threshold = step * self.weight
+        return v - np.minimum(np.maximum(v, -threshold), threshold)
+
+    def prox_jacobian(self, v: Array, step: Step = 1.0) -> Operator:
+        return Diagonal(np.abs(v) >= step * self.weight)
+
+    def conjugate_value(self, z: Array) -> float:
+        return 0.0
+
+    def dual_domain(self) -> Set:
+        return Box._of(-self.weight, self.weight)
+
+    def transformed(self, weight: float = 1.0, stretch: Step = 1.0, shift: Step = 0.0) -> Function:
+        if not is_number(shift, 0):
+            return super().transformed(weight, stretch, shift)
+        return L1(weight * np.abs(stretch) * self.weight)
+
+
+class L2(Function):
+    """weight |x|, the Euclidean norm (of a matrix: the Frobenius norm)."""
+
+    def __init__(self, weight: float = 1.0) -> None:
+        self.weight = _checks.number("weight", weight, at_least=0)
+
+    def value(self, x: Array) -> float:
+        return self.weight * float(np.linalg.norm(x))
+
+    def prox(self, v: Array, step: Step = 1.0) -> Array:
+        length = float(np.linalg.norm(v))
+        return v * np.maximum(1 - step * self.weight / length, 0.0) if length > 0 else v
+
+    def conjugate_value(self, z: Array) -> float:
+        return 0.0
+
+    def dual_domain(self) -> Set:
+        return L2Ball(self.weight)
+
+
+class L2Ball(Set):
+    """|x| <= radius."""
+
+    def __init__(self, radius: float = 1.0) -> None:
+        self.radius = _checks.number("radius", radius, at_least=0)
+
+    def shrink(self, v: Array) -> float:
+        length = float(np.linalg.norm(v))
+        return 1.0 if length <= self.radius else self.radius / length
+
+    def project(self, v: Array) -> Array:
+        return v * self.shrink(v)
+
+    def conjugate_value(self, z: Array) -> float:
+        return self.radius * float(np.linalg.norm(z))
+
+    def diameter(self, size: int) -> float:
+        return 2 * self.radius

@@ -1,0 +1,130 @@
+"""Linear and quadratic functions."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from lagrangia import _checks
+from lagrangia._errors import InputError
+from lagrangia._linalg.convexity import convex_part
+from lagrangia._linalg.pcg import pcg
+from lagrangia._types import Array
+from lagrangia.functions._base import Function, Set, Step, common_size, is_number
+from lagrangia.functions._box import Box
+from lagrangia.operators._base import Diagonal, Operator
+from lagrangia.operators._matrices import Dense, Sparse, as_operator, is_matrix_free
+
+
+class DiagonalQuadratic(Function):
+    """The sum of weight (x - center)^2 / 2 + slope x over the entries, plus a constant."""
+
+    separable = True
+
+    def __init__(self, weight: Step = 0.0, center: Step = 0.0, slope: Step = 0.0, constant: float = 0.0) -> None:
+        self.weight, self.center, self.slope, self.constant = weight, center, slope, constant
+        self.size = common_size(weight, center, slope)
+        self.lipschitz = float(np.max(weight, initial=0.0))
+        self.strong_convexity = float(np.min(weight, initial=self.lipschitz))
+
+    def value(self, x: Array) -> float:
+        offset = x - self.center
+        linear = 0.0 if is_number(self.slope, 0) else float(np.sum(self.slope * x))
+        return float((self.weight * offset) @ offset) / 2 + linear + self.constant
+
+    def gradient(self, x: Array) -> Array:
+        return self.weight * (x - self.center) + self.slope
+
+    def prox(self, v: Array, step: Step = 1.0) -> Array:
+        return (v + step * (self.weight * self.center - self.slope)) / (1 + step * self.weight)
+
+    def prox_jacobian(self, v: Array, step: Step = 1.0) -> Operator:
+        return Diagonal(1 / (1 + step * self.weight), len(v))
+
+    def conjugate_value(self, z: Array) -> float:
+        pull = z - self.slope
+        inverse = 1 / np.where(np.greater(self.weight, 0), self.weight, np.inf)
+        return float(pull @ (self.center + inverse * pull / 2)) - self.constant
+
+    def dual_domain(self) -> Set | None:
+        if self.strong_convexity > 0:
+            return None
+        reach = np.where(np.greater(self.weight, 0), np.inf, 0.0)
+        return Box._of(self.slope - reach, self.slope + reach)
+
+    def curvature(self) -> Step:
+        return self.weight
+
+    def transformed(self, weight: float = 1.0, stretch: Step = 1.0, shift: Step = 0.0) -> Function:
+        return DiagonalQuadratic(
+            weight * self.weight * stretch**2,
+            (self.center + shift) / stretch,
+            weight * self.slope * stretch,
+            weight * (self.constant - float(np.sum(self.slope * shift))),
+        )
+
+    def plus(self, other: DiagonalQuadratic, size: int) -> DiagonalQuadratic:
+        weight = self.weight + other.weight
+        share = other.weight / np.where(np.greater(weight, 0), weight, 1.0)
+        apart = other.center - self.center
+        spread = float(np.sum(np.broadcast_to(self.weight * share * apart**2, size))) / 2
+        center = self.center + share * apart
+        return DiagonalQuadratic(weight, center, self.slope + other.slope, self.constant + other.constant + spread)
+
+
+class SquaredL2(DiagonalQuadratic):
+    """The sum of weight x^2 / 2; the weight is one number or one per entry."""
+
+    def __init__(self, weight: Any = 1.0) -> None:
+        super().__init__(weight=_checks.weights("weight", weight))
+
+
+class Linear(DiagonalQuadratic):
+    """q'x."""
+
+    def __init__(self, q: Any) -> None:
+        super().__init__(slope=_checks.vector("q", np.ravel(q)))
+
+
+class Quadratic(Function):
+    """x'Px / 2 + q'x + constant. P is positive semidefinite: dense, sparse or (unchecked) matrix-free."""
+
+    def __init__(self, P: Any, q: Any = 0.0, constant: float = 0.0) -> None:
+        if is_matrix_free(P):
+            self.P = as_operator(P, "P")
+            if self.P.shape[0] != self.P.shape[1]:
+                raise InputError(f"P must be square, but its shape is {self.P.shape}")
+        else:
+            entries = convex_part("P", _checks.sparse_matrix("P", P))
+            dense = not sp.issparse(P) and 3 * entries.nnz > entries.rows**2
+            self.P = Dense(entries.to_scipy().toarray()) if dense else Sparse(entries)
+        self.size = self.P.shape[0]
+        self.q, self.constant = _checks.vector("q", q, self.size), _checks.number("constant", constant)
+
+    @cached_property
+    def lipschitz(self) -> float:  # type: ignore[override]
+        return self.P.norm
+
+    def value(self, x: Array) -> float:
+        return float(x @ (self.P.apply(x) / 2 + self.q)) + self.constant
+
+    def gradient(self, x: Array) -> Array:
+        return self.P.apply(x) + self.q
+
+    def prox(self, v: Array, step: Step = 1.0) -> Array:
+        steps = 100 + 20 * int(math.sqrt(1 + self.lipschitz * float(np.max(step))))
+        return pcg(lambda x: self.P.apply(x) + x / step, v / step - self.q, rtol=1e-13, max_steps=steps)[0]
+
+    def offers(self, method: str) -> bool:
+        return method == "gradient" or super().offers(method)  # without the cost of a norm estimate
+
+    def transformed(self, weight: float = 1.0, stretch: Step = 1.0, shift: Step = 0.0) -> Function:
+        if weight == 1 and is_number(stretch, 1) and is_number(shift, 0):
+            return self
+        origin = -np.full(len(self.q), shift)
+        P = self.P.scaled(weight * stretch, stretch)
+        return Quadratic(P, weight * stretch * self.gradient(origin), weight * self.value(origin))

@@ -1,0 +1,6 @@
+"""The methods of the five papers, as objects that carry their options."""
+
+from lagrangia.methods._base import Method
+from lagrangia.methods._flag import Flag
+
+__all__ = ["Flag", "Method"]
