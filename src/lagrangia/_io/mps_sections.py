@@ -1,0 +1,171 @@
+"""The layout of an MPS file: lines of fields, in free or fixed columns, grouped into sections."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lagrangia._errors import FileFormatError
+from lagrangia._io.text import Text, decode
+from lagrangia._io.words import Names, Words
+from lagrangia._types import Indices
+
+QUADRATIC = ("QUADOBJ", "QMATRIX", "QSECTION")
+_SETTINGS = ("NAME", "OBJSENSE", "OBJSENS", "OBJNAME")
+_SUPPORTED = (*_SETTINGS, "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", *QUADRATIC, "ENDATA")
+_UNSUPPORTED = {
+    "QCMATRIX": "quadratic constraints",
+    "CSECTION": "cone constraints",
+    "SOS": "special ordered sets",
+    "SETS": "special ordered sets",
+    "INDICATORS": "indicator constraints",
+    "GENCONS": "general constraints",
+    "PWLOBJ": "piecewise linear objectives",
+    "LAZYCONS": "lazy constraints",
+    "USERCUTS": "user cuts",
+    "SCENARIOS": "scenarios",
+}
+_KEYWORDS = (*_SUPPORTED, *_UNSUPPORTED)
+
+# The six fields of the fixed layout, as columns counted from zero. Fields 1, 2 and 4 hold names.
+_FIELD_STARTS = np.array([1, 4, 14, 24, 39, 49])
+_FIELD_ENDS = np.array([3, 12, 22, 36, 47, 61])
+_HOLDS_NAME = np.array([False, True, True, False, True, False])
+
+
+class FieldCountError(FileFormatError):
+    """A line has too many fields or too few; `offset` is where it begins."""
+
+    offset = 0
+
+
+@dataclass(frozen=True)
+class Lines:
+    """Lines that are neither blank nor comments: line k has `counts[k]` words from `heads[k]` on."""
+
+    words: Words
+    heads: Indices
+    counts: Indices
+
+    @staticmethod
+    def split(text: Text) -> "Lines":
+        words, heads = Words.split(text)
+        return Lines(words, heads[:-1], np.diff(heads))
+
+    def __len__(self) -> int:
+        return len(self.heads)
+
+    def __getitem__(self, which: slice | NDArray[Any]) -> "Lines":
+        return Lines(self.words, self.heads[which], self.counts[which])
+
+    def field(self, position: int | NDArray[Any]) -> Words:
+        return self.words[self.heads + position]
+
+    def expect(self, fewest: int, most: int, form: str) -> None:
+        wrong = (self.counts < fewest) | (self.counts > most)
+        if wrong.any():
+            raise self.malformed(int(wrong.argmax()), form)
+
+    def malformed(self, k: int, form: str) -> FieldCountError:
+        line = self.span(k)
+        error = FieldCountError(line.located(0, f"expected {form}, but found {line.quoted(0)}"))
+        error.offset = int(line.starts[0])
+        return error
+
+    def span(self, k: int, skip: int = 0) -> Words:
+        """Line k as one word, without its first `skip` fields."""
+        first, last = self.heads[k] + skip, self.heads[k] + self.counts[k] - 1
+        return Words(self.words.text, self.words.starts[[first]], self.words.ends[[last]])
+
+
+@dataclass(frozen=True)
+class Section:
+    header: Lines
+    body: Lines
+
+    def error(self, message: str) -> FileFormatError:
+        return self.header.field(0).error(0, message)
+
+    def argument(self) -> Words | None:
+        """What follows the keyword, on its line or alone on the next."""
+        given = [self.header.span(0, skip=1)] if self.header.counts[0] > 1 else []
+        if len(given) + len(self.body) > 1:
+            raise self.body.malformed(1 - len(given), "a section such as ROWS")
+        return self.body.span(0) if len(self.body) else given[0] if given else None
+
+
+def find_sections(lines: Lines, warnings: list[str]) -> dict[str, Section]:
+    """The sections by keyword, up to ENDATA."""
+    text = lines.words.text
+    if not len(lines):
+        raise text.error(0, "the file is empty")
+    places, keywords = _headers(lines)
+    if not len(places) or places[0] != 0:
+        raise lines.malformed(0, "an MPS file, which begins with NAME or ROWS")
+    sections: dict[str, Section] = {}
+    for place, end, number in zip(places, np.append(places[1:], len(lines)), keywords, strict=True):
+        keyword = _KEYWORDS[number]
+        section = Section(lines[place : place + 1], lines[place + 1 : end])
+        if "ENDATA" in sections:
+            raise section.error(f"{keyword} follows ENDATA; a file holds one problem and ends there")
+        if keyword in _UNSUPPORTED:
+            raise section.error(f"the section {keyword} ({_UNSUPPORTED[keyword]}) is not supported")
+        if keyword in sections or (keyword in QUADRATIC and sections.keys() & QUADRATIC):
+            raise section.error(f"{keyword} repeats an earlier section")
+        if keyword not in (*_SETTINGS, "ENDATA"):
+            lone = section.body[section.body.counts == 1]
+            lone.field(0).refuse(lone.counts == 1, "{} is neither a supported section nor a whole entry")
+        sections[keyword] = section
+    if "ENDATA" not in sections:
+        raise lines.words.error(-1, "the file ends here without ENDATA; it may have been cut short")
+    for keyword in ("ROWS", "COLUMNS"):
+        if keyword not in sections:
+            raise sections["ENDATA"].error(f"the file has no {keyword} section")
+    if len(sections["ENDATA"].body):
+        warnings.append(sections["ENDATA"].body.field(0).located(0, "the text after ENDATA is ignored"))
+    return sections
+
+
+def _headers(lines: Lines) -> tuple[NDArray[Any], Indices]:
+    """The lines that open sections, and their keywords. Names may equal keywords: `RHS R1 4` is data."""
+    data, starts, _ = lines.field(0).arrays
+    at_margin = data[starts - 1] == ord("\n")
+    at_margin[0] = True
+    places = np.flatnonzero(at_margin | (lines.counts == 1))
+    keywords = Names.keywords(_KEYWORDS).find(lines[places].field(0))
+    counts = lines.counts[places]
+    is_header = (keywords >= 0) & (counts <= 2)
+    is_header |= (keywords == _KEYWORDS.index("CSECTION")) & (counts == 4)
+    before_rows = np.cumsum(keywords == _KEYWORDS.index("ROWS")) == 0
+    is_header |= (keywords == _KEYWORDS.index("NAME")) & before_rows
+    return places[is_header], keywords[is_header]
+
+
+def in_fixed_columns(sections: dict[str, Section]) -> dict[str, Section] | None:
+    """The sections with the words of each fixed field joined, or None if they do not keep to the fields."""
+    words = sections["ROWS"].body.words
+    line_starts = np.append(0, np.flatnonzero(words.arrays[0] == ord("\n")) + 1)
+    joined = dict(sections)
+    for keyword in sections.keys() - {*_SETTINGS, "ENDATA"}:
+        body = sections[keyword].body
+        if not len(body):
+            continue
+        own = words[np.arange(body.heads[0], body.heads[-1] + body.counts[-1])]
+        margin = line_starts[np.searchsorted(line_starts, own.starts, "right") - 1]
+        field = np.searchsorted(_FIELD_STARTS, own.starts - margin, "right") - 1
+        # A number may run past the end of its field.
+        reach = np.where(_HOLDS_NAME[field], own.ends, own.starts + 1) - margin
+        if (field < 0).any() or (reach > _FIELD_ENDS[field]).any():
+            return None
+        new_line = np.append(True, margin[1:] != margin[:-1])
+        opens = new_line | np.append(True, field[1:] != field[:-1]) | ~_HOLDS_NAME[field]
+        fields = Words(words.text, own.starts[opens], own.ends[np.append(opens[1:], True)])
+        heads = np.flatnonzero(new_line[opens]).astype(np.int32)
+        counts = np.diff(heads, append=len(fields)).astype(np.int32)
+        joined[keyword] = Section(sections[keyword].header, Lines(fields, heads, counts))
+    return joined
+
+
+def leading_comments(lines: Lines) -> str:
+    return decode(lines.words.text.data[: lines.words.starts[0]])
