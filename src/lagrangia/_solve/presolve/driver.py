@@ -86,6 +86,7 @@ def _reduced(program: Program, A: Csc, state: State, rows: Indices, columns: Ind
 def _next_state(program: Program, state: State, rows: Indices, columns: Indices) -> State:
     """A fresh state that remembers how much rounding its numbers carry."""
     fresh = State.of(program, state.tally)
+    fresh.ledger["floor"] = state.ledger["floor"]
     fresh.rows["cancelled"] = state.rows["cancelled"][rows]
     for name in "cancelled", "cost_cancelled":
         fresh.columns[name] = state.columns[name][columns]

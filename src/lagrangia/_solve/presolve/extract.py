@@ -36,7 +36,7 @@ def _gathered(M: Csc, columns: Indices, place: Indices, factor: Array, rows: int
 
 @kernel
 def _gather(M: Csc, columns: Indices, place: Indices, factor: Array, seen: Indices, out: Csc) -> None:
-    """Send row i, times `factor[i]`, to row `place[i]`. Entries that meet add up, or vanish if they cancel."""
+    """Send row i, times `factor[i]`, to row `place[i]`. Entries that meet add up, and may cancel."""
     indptr, indices, data, _ = M
     out_indptr, out_indices, out_data, _ = out
     end = 0

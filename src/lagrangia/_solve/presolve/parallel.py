@@ -119,8 +119,9 @@ def _merge_rows(twin: Indices, lead: Array, state: State) -> int:
         low, high = row.l / ratio, row.u / ratio
         low, high = min(low, high), max(low, high)
         cancelled = max(keeper.cancelled, row.cancelled / abs(ratio))
-        over = (low - keeper.u) / (abs(low) + abs(keeper.u) + cancelled)
-        under = (keeper.l - high) / (abs(high) + abs(keeper.l) + cancelled)
+        size = cancelled + book.floor * min(keeper.largest, 1.0)
+        over = (low - keeper.u) / (abs(low) + abs(keeper.u) + size)
+        under = (keeper.l - high) / (abs(high) + abs(keeper.l) + size)
         if over > ROUNDING or under > ROUNDING:
             excess, weight = (over, 1.0) if over > ROUNDING else (under, -1.0)
             note_conflict(book, excess, kept, weight, gone, -weight / ratio)

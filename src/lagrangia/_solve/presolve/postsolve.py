@@ -34,7 +34,7 @@ def _bound(value: float, unit: float) -> float:
 
 @kernel
 def restore_primal(A: Csc, steps: Records, unit: float, x: Array, activity: Array) -> None:
-    """Complete x, which is zero in the removed columns. `activity` starts as Ax, or empty if no step is FIT."""
+    """Complete x, which is zero in the removed columns. `activity` is Ax, or empty if no step is FIT."""
     indptr, indices, data, _ = A
     for position in range(len(steps) - 1, -1, -1):
         step = steps[position]

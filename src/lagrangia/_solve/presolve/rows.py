@@ -48,7 +48,7 @@ def sweep_rows(At: Csc, state: State) -> int:
                 count += 1
                 entry = k
         row.count, row.largest, row.dirty = count, largest, False
-        cancelled = max(cancelled, row.cancelled) + 1e-300
+        cancelled = max(cancelled, row.cancelled) + book.floor * (min(largest, 1.0) if count else 1.0)
         least_size += cancelled
         most_size += cancelled
 

@@ -36,9 +36,11 @@ STEP = _record("pivot ratio offset low high lb ub", "kind row column partner")
 
 # The constant of the objective, the length of the log, and the best evidence against a solution: the ray
 # y[row] = weight, y[partner] = partner_weight or the direction x[column] = sign, each with the length
-# that the log had when it was found.
+# that the log had when it was found. `floor` is the least scale for judging a row: data often holds 1e-16
+# where zero was meant.
 LEDGER = _record(
-    "constant violation weight partner_weight sign", "steps ray_steps row partner direction_steps column"
+    "floor constant violation weight partner_weight sign",
+    "steps ray_steps row partner direction_steps column",
 )
 
 # Kinds of step. [low, high] is the range of a multiplier that passes to `row`, except in FIT and SPLIT.
@@ -82,6 +84,8 @@ class State(NamedTuple):
         rows["l"], rows["u"] = program.l, program.u
         columns["lb"], columns["ub"], columns["cost"] = program.lb, program.ub, program.q
         rows["alive"] = rows["dirty"] = columns["alive"] = columns["dirty"] = True
+        sides = np.abs(np.concatenate((program.l, program.u)))
+        ledger["floor"] = 0.1 * min(1.0, sides.max(initial=1e-200, where=sides < np.inf))
         ledger["constant"] = program.constant
         # A row logs at most two RELAX steps and its exit; a column FORCE, FIT, one more RELAX and its exit.
         # Only the part that is written takes up memory.
