@@ -19,6 +19,7 @@ class Tree(NamedTuple):
     order: Unsigned
     parent: Unsigned  # the number of columns, at a root
     counts: Unsigned  # entries below the diagonal
+    levels: Unsigned  # the longest way down to a leaf
     fill: int
     flops: float
 
@@ -26,10 +27,10 @@ class Tree(NamedTuple):
 def tree_of(graph: Graph, order: Unsigned) -> Tree:
     """The tree for eliminating in `order`, or rather in its postorder, which gives the same fill."""
     n = graph.nodes
-    postorder, parent, counts = np.empty(n, uint32), np.empty(n, uint32), np.empty(n, uint32)
+    postorder, parent, counts, levels = np.zeros((4, n), uint32)
     work = np.empty((5, n + 1), uint32)
-    fill, flops = _grow(graph.start, graph.neighbours, order, work, postorder, parent, counts)
-    return Tree(postorder, parent, counts, fill, flops)
+    fill, flops = _grow(graph.start, graph.neighbours, order, work, postorder, parent, counts, levels)
+    return Tree(postorder, parent, counts, levels, fill, flops)
 
 
 @kernel
@@ -41,7 +42,9 @@ def _grow(
     postorder: Unsigned,
     parent: Unsigned,
     counts: Unsigned,
+    levels: Unsigned,
 ) -> tuple[int, float]:
+    """`counts` and `levels` start as zeros."""
     n = len(order)
     position, ancestor, above, size, slot = work[0], work[1], work[2], work[3], work[4]
     for k in range(n):
@@ -72,7 +75,7 @@ def _grow(
     # The differences may wrap around; their sums do not.
     latest = above
     for k in range(n):
-        ancestor[k], latest[k], counts[k] = k, n, 0
+        ancestor[k], latest[k] = k, n
     fill, flops = 0, 0.0
     for k in range(n):
         count = int64(counts[k])
@@ -96,4 +99,6 @@ def _grow(
         if parent[k] < n:
             ancestor[k] = parent[k]
             counts[parent[k]] += count
+            if levels[parent[k]] <= levels[k]:
+                levels[parent[k]] = levels[k] + 1
     return fill, flops

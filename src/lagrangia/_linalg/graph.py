@@ -13,12 +13,15 @@ from lagrangia._types import Indices
 # Indices read from an unsigned array spare Numba's test for negative ones, at every use.
 Unsigned = NDArray[np.uint32]
 
+_MOST_ENTRIES = 1 << 29  # the ordering indexes five times as many in 32 bits
+
 
 class Graph(NamedTuple):
     """Node i is joined to neighbours[start[i]:start[i + 1]], which never include i."""
 
     start: Unsigned
     neighbours: Unsigned
+    source: Unsigned  # for each of those, its place among the entries of the upper triangle
 
     @property
     def nodes(self) -> int:
@@ -28,14 +31,17 @@ class Graph(NamedTuple):
 def graph_of(upper: Csc) -> Graph:
     """The graph of the matrix with this upper triangle, which must hold the whole diagonal."""
     n = upper.rows
-    start, neighbours = np.zeros(n + 2, uint32), np.empty(2 * max(len(upper.indices) - n, 0), uint32)
-    if upper.columns != n or not _join(upper.indptr, upper.indices, start, neighbours):
+    if len(upper.indices) > _MOST_ENTRIES:
+        raise MemoryError(f"a matrix with {len(upper.indices):,} entries is too large to factorize")
+    edges = 2 * max(len(upper.indices) - n, 0)
+    start, neighbours, source = np.zeros(n + 2, uint32), np.empty(edges, uint32), np.empty(edges, uint32)
+    if upper.columns != n or not _join(upper.indptr, upper.indices, start, neighbours, source):
         raise ValueError("expected the upper triangle of a square matrix, with every diagonal entry")
-    return Graph(start[:-1], neighbours)
+    return Graph(start[:-1], neighbours, source)
 
 
 @kernel
-def _join(indptr: Indices, indices: Indices, start: Unsigned, neighbours: Unsigned) -> bool:
+def _join(indptr: Indices, indices: Indices, start: Unsigned, neighbours: Unsigned, source: Unsigned) -> bool:
     n = len(indptr) - 1
     for j in range(n):
         first, last = indptr[j], indptr[j + 1] - 1
@@ -49,8 +55,7 @@ def _join(indptr: Indices, indices: Indices, start: Unsigned, neighbours: Unsign
     for j in range(n):
         for k in range(uint32(indptr[j]), uint32(indptr[j + 1] - 1)):
             i = uint32(indices[k])
-            neighbours[start[j + 1]] = i
-            start[j + 1] += 1
-            neighbours[start[i + 1]] = j
-            start[i + 1] += 1
+            here, there = start[j + 1], start[i + 1]
+            neighbours[here], source[here], start[j + 1] = i, k, here + 1
+            neighbours[there], source[there], start[i + 1] = j, k, there + 1
     return True

@@ -1,78 +1,97 @@
-"""Sparse LDL' without pivoting, for symmetric quasi-definite and positive definite matrices."""
+"""Sparse LDL' without pivoting, for symmetric quasi-definite and positive definite matrices.
+
+Such a matrix can be factorized in any order, with pivots whose signs are known beforehand. So the work
+falls into three steps, each repeated more often than the one before:
+
+1. `analyze` picks an order from the pattern (`ordering`) and predicts the size and cost of the factor
+   (`elimination_tree`, `blocks`), in memory proportional to the matrix.
+2. `Factorization.factor` computes L and D: the sparse part column by column (`simplicial`), then the
+   heavy part as dense panels through the BLAS (`supernodal`). Either part may be empty.
+3. `Factorization.solve`, or `substitute` from inside a kernel, solves a system (`substitution`).
+"""
 
 from typing import NamedTuple
 
-import numpy as np
-from numpy import int64, uint32
-
 from lagrangia._kernels.csc import Csc
-from lagrangia._kernels.jit import kernel
-from lagrangia._linalg.elimination_tree import Tree, tree_of
-from lagrangia._linalg.graph import Graph, Unsigned, graph_of
+from lagrangia._linalg.blocks import Blocks
+from lagrangia._linalg.elimination_tree import Tree
+from lagrangia._linalg.factors import Factors, allocate
+from lagrangia._linalg.graph import Graph, graph_of
 from lagrangia._linalg.memory import available_memory
-from lagrangia._linalg.minimum_degree import greedy_order
+from lagrangia._linalg.ordering import best_order
+from lagrangia._linalg.simplicial import factor_columns
+from lagrangia._linalg.substitution import substitute
+from lagrangia._linalg.supernodal import Panels
 from lagrangia._types import Array
 
 __all__ = ["Analysis", "Factorization", "Factors", "analyze", "available_memory", "substitute"]
 
+_SURELY_FITS = 32 << 20  # bytes; asking the system takes longer than a small factorization
+
 
 class Analysis(NamedTuple):
+    """What a factorization of one pattern will take. Any number of them may share it."""
+
     upper: Csc
     graph: Graph
     tree: Tree
-    fill: int
-    flops: float
-    bytes: int
-    cost: float
-    solve_cost: float
+    blocks: Blocks
+
+    @property
+    def fill(self) -> int:
+        """The entries of L below the diagonal."""
+        return self.tree.fill
+
+    @property
+    def flops(self) -> float:
+        return self.tree.flops
+
+    @property
+    def bytes(self) -> int:
+        """About the most that a `Factorization` allocates."""
+        blocks, upper = self.blocks, self.upper
+        return (
+            8 * (blocks.entries + blocks.largest + len(upper.indices)) + 12 * blocks.indices + 96 * upper.rows
+        )
+
+    @property
+    def cost(self) -> float:
+        """Nominal seconds for one factorization: a formula in counts, the same on every machine."""
+        return self.blocks.cost
+
+    @property
+    def solve_cost(self) -> float:
+        """Nominal seconds for one solve."""
+        return self.blocks.solve_cost
+
+    def fits(self) -> bool:
+        """Whether there is memory for a `Factorization` now."""
+        return self.bytes <= _SURELY_FITS or (
+            self.blocks.indices < 1 << 32 and self.bytes <= available_memory()
+        )
 
 
 def analyze(upper: Csc, factorizations: int = 20) -> Analysis:
+    """Analyze the pattern of an upper triangle that holds its whole diagonal. The values are not read.
+
+    The more `factorizations` are expected, the more effort goes into the order.
+    """
     graph = graph_of(upper)
-    tree = tree_of(graph, greedy_order(graph, False))
-    n, fill, flops = upper.rows, tree.fill, tree.flops
-    cost = 1e-8 * n + 3e-9 * fill + 3e-10 * flops
-    return Analysis(upper, graph, tree, fill, flops, 20 * fill + 50 * n, cost, 5e-9 * n + 1.5e-9 * fill)
-
-
-class Factors(NamedTuple):
-    order: Unsigned
-    start: Unsigned
-    rows: Unsigned
-    entries: Array
-    pivots: Array
-    work: Array
+    return Analysis(upper, graph, *best_order(graph, factorizations))
 
 
 class Factorization:
+    """The factors of one matrix at a time. They include work space: give each thread its own."""
+
     def __init__(self, analysis: Analysis) -> None:
+        if not analysis.fits():
+            raise MemoryError(
+                f"the factorization needs {analysis.bytes / 1e9:.3g} GB, more than is available"
+            )
         self.analysis = analysis
-        upper, graph, tree = analysis[:3]
-        n, fill = upper.rows, tree.fill
-        self.factors = Factors(
-            tree.order,
-            np.zeros(n + 1, uint32),
-            np.empty(fill, uint32),
-            np.empty(fill + n),
-            np.empty(n),
-            np.zeros(n),
-        )
-        self._rows = (
-            np.zeros(n + 1, uint32),
-            np.empty(fill, uint32),
-            np.empty(fill, uint32),
-            np.empty(len(upper.indices), uint32),
-        )
-        _pattern(
-            upper.indptr,
-            upper.indices,
-            graph,
-            tree.parent,
-            tree.counts,
-            self.factors,
-            *self._rows,
-            np.empty((3, n), uint32),
-        )
+        self.factors, self._plan = allocate(*analysis)
+        self._size, self._nnz = analysis.upper.rows, len(analysis.upper.indices)
+        self._panels = Panels(self.factors, self._plan) if analysis.blocks.panels else None
 
     def factor(
         self,
@@ -82,89 +101,20 @@ class Factorization:
         replacement: float = 1.0,
         relative_floor: float = 0.0,
     ) -> int:
-        return _factor(self.factors, *self._rows, values, signs, floor, replacement, relative_floor)
+        """Factorize the matrix with these `values`, in the order of `upper.data`; count the pivots mended.
+
+        `signs` holds +1 or -1 for each row. A pivot d is kept if sign * d exceeds `floor` plus
+        `relative_floor` times the size of its row's diagonal entry. Otherwise, NaN included, it becomes
+        sign * replacement. If all signs are +1 and no pivot is mended, the matrix is positive definite.
+        """
+        if len(values) != self._nnz or len(signs) != self._size:
+            raise ValueError(f"expected {self._nnz} values and {self._size} signs")
+        mending = float(floor), float(relative_floor), float(replacement)
+        mended = factor_columns(self.factors, self._plan, values, signs, mending)
+        return mended + self._panels.factor(values, signs, mending) if self._panels else mended
 
     def solve(self, rhs: Array, out: Array) -> None:
+        """Solve with the latest factors. `out` may be `rhs`."""
+        if not len(rhs) == len(out) == self._size:
+            raise ValueError(f"expected vectors of length {self._size}")
         substitute(self.factors, rhs, out)
-
-
-@kernel
-def _pattern(
-    indptr, indices, graph, parent, counts, factors, row_start, row_columns, row_places, target, work
-):
-    order, start, rows = factors.order, factors.start, factors.rows
-    position, mark, cursor = work[0], work[1], work[2]
-    n = len(order)
-    for k in range(n):
-        position[order[k]] = k
-        cursor[k] = start[k]
-        start[k + 1] = start[k] + counts[k]
-    t = 0
-    for k in range(n):
-        mark[k] = k
-        for q in range(graph.start[order[k]], graph.start[order[k] + 1]):
-            j = position[graph.neighbours[q]]
-            while j < k and mark[j] != k:
-                mark[j] = k
-                rows[cursor[j]] = k
-                row_columns[t], row_places[t] = j, cursor[j]
-                t += 1
-                cursor[j] += 1
-                j = parent[j]
-        row_start[k + 1] = t
-    for c in range(n):
-        for q in range(indptr[c], indptr[c + 1]):
-            i, j = max(position[c], position[indices[q]]), min(position[c], position[indices[q]])
-            low, high = int64(start[j]), int64(start[j + 1])
-            while high - low > 1:
-                half = (low + high) >> 1
-                if rows[half] <= i:
-                    low = half
-                else:
-                    high = half
-            target[q] = len(rows) + j if i == j else low
-
-
-@kernel
-def _factor(factors, row_start, row_columns, row_places, target, values, signs, floor, replacement, relative):
-    order, start, rows, entries, pivots, work = factors
-    for p in range(len(entries)):
-        entries[p] = 0.0
-    for q in range(len(target)):
-        entries[target[q]] = values[q]
-    mended = 0
-    for k in range(len(order)):
-        work[k] = diagonal = entries[len(rows) + k]
-        for p in range(start[k], start[k + 1]):
-            work[rows[p]] = entries[p]
-        for t in range(row_start[k], row_start[k + 1]):
-            j = row_columns[t]
-            scale = entries[row_places[t]] * pivots[j]
-            for p in range(row_places[t], start[j + 1]):
-                work[rows[p]] -= entries[p] * scale
-        pivot, sign = work[k], signs[order[k]]
-        if not pivot * sign > floor + relative * abs(diagonal):
-            pivot = sign * replacement
-            mended += 1
-        pivots[k] = pivot
-        inverse = 1.0 / pivot
-        for p in range(start[k], start[k + 1]):
-            entries[p] = work[rows[p]] * inverse
-    return mended
-
-
-@kernel
-def substitute(factors: Factors, rhs: Array, out: Array) -> None:
-    order, start, rows, entries, pivots, x = factors
-    n = len(order)
-    for k in range(n):
-        x[k] = rhs[order[k]]
-    for k in range(n):
-        value = x[k]
-        for p in range(start[k], start[k + 1]):
-            x[rows[p]] -= entries[p] * value
-    for k in range(n - 1, -1, -1):
-        value = x[k] / pivots[k]
-        for p in range(start[k], start[k + 1]):
-            value -= entries[p] * x[rows[p]]
-        x[k] = out[order[k]] = value
