@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lagrangia._problem.form import Block, Form, Point, Rows
+from lagrangia._types import Array
 from lagrangia.functions._base import Function
 from lagrangia.functions._box import Box, point
 from lagrangia.functions._sums import SmoothSum, combined, separable_sum
@@ -128,6 +129,23 @@ def one_block(form: Form) -> Reformulation:
     return Reformulation(form) if len(form.blocks) == 1 else regrouped(form, [range(len(form.blocks))])
 
 
+class _SpreadLoss(Function):
+    """A smooth function of rows as a term of f, when processes share out the rows or the blocks.
+
+    Values of f are added over the holders of blocks, and each of those sees the whole loss: it reports a part.
+    """
+
+    def __init__(self, h: Function, form: Form) -> None:
+        self.h, self.dual, self.holders = h, form.dual, form.primal.sum(1.0)
+        self.lipschitz = form.dual.largest(h.lipschitz)[0]
+
+    def value(self, x: Array) -> float:
+        return self.dual.sum(self.h.value(x)) / self.holders
+
+    def gradient(self, x: Array) -> Array:
+        return self.h.gradient(x)
+
+
 def smooth_rows_in_objective(form: Form, wanted: Callable[[Function], bool] = lambda h: True) -> Reformulation:
     """Each smooth h(K_j x), such as a least-squares loss, joins f. The blocks become one if any does."""
     smooth = [j for j, rows in enumerate(form.rows) if rows.h.offers("gradient") and wanted(rows.h)]
@@ -136,6 +154,8 @@ def smooth_rows_in_objective(form: Form, wanted: Callable[[Function], bool] = la
     whole = one_block(form).form
     kept = [j for j in range(len(form.rows)) if j not in smooth]
     losses = {j: (form.rows[j].h, whole.part([j], [0])) for j in smooth}
+    if form.primal.distributed or form.dual.distributed:
+        losses = {j: (_SpreadLoss(h, form), operator) for j, (h, operator) in losses.items()}
     f = SmoothSum([*([(whole.f, None)] if whole.f else []), *losses.values()])
     folded = replace(
         whole,

@@ -1,6 +1,7 @@
 """The methods of the five papers, as objects that carry their options."""
 
+from lagrangia.methods._alm import Acg, ProximalGradient, RestartedAcg
 from lagrangia.methods._base import Method
 from lagrangia.methods._flag import Flag
 
-__all__ = ["Flag", "Method"]
+__all__ = ["Acg", "Flag", "Method", "ProximalGradient", "RestartedAcg"]

@@ -14,4 +14,7 @@ class Entry(NamedTuple):
 
 NAMED: dict[str, Entry] = {
     "flag": Entry(methods.Flag, "Faster Lagrangian method; any problem, products and proxes only"),
+    "acg": Entry(methods.Acg, "Accelerated composite gradient; a smooth term plus a prox, no constraints"),
+    "restarted-acg": Entry(methods.RestartedAcg, "Accelerated proximal point around ACG; the same class"),
+    "proximal-gradient": Entry(methods.ProximalGradient, "Baseline for a smooth term plus a prox"),
 }
