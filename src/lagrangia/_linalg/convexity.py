@@ -5,6 +5,7 @@ import numpy as np
 from lagrangia._errors import InputError
 from lagrangia._kernels.csc import Csc
 from lagrangia._kernels.jit import kernel
+from lagrangia._linalg.definite import is_positive_definite
 from lagrangia._types import Array
 
 ASYMMETRY = 1e-7
@@ -37,8 +38,6 @@ def convex_part(name: str, P: Csc) -> Csc:
 
 
 def _check_pivots(name: str, P: Csc, diagonal: Array) -> None:
-    from lagrangia._linalg.definite import is_positive_definite
-
     largest = float(np.abs(P.data).max())
     worst = int(np.argmin(diagonal))
     if diagonal[worst] < -INDEFINITENESS * largest:
@@ -50,7 +49,9 @@ def _check_pivots(name: str, P: Csc, diagonal: Array) -> None:
     for _ in range(4):
         v = unit.times(v / np.linalg.norm(v))
     if not is_positive_definite(unit, shift=INDEFINITENESS * max(1.0, float(np.linalg.norm(v)))):
-        raise InputError(f"{name} is not convex: it has a negative eigenvalue, so the problem cannot be solved")
+        raise InputError(
+            f"{name} is not convex: it has a negative eigenvalue, so the problem cannot be solved"
+        )
 
 
 @kernel

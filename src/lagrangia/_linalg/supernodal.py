@@ -28,13 +28,15 @@ class Panels:
         n, width = len(factors.order), int(np.diff(factors.first).max())
         product = np.empty(int(np.diff(factors.offset).max()))
         scratch = _Scratch(np.empty(n, uint32), np.empty(n, uint32), np.empty(width * width), product)
-        self._setup, self._count = (factors, plan, scratch, dgemm_address()), len(factors.first) - 1
+        self._setup, self._count = (factors, plan, scratch), len(factors.first) - 1
 
     def factor(self, values: Array, signs: Array, mending: Mending) -> int:
         """To follow `factor_columns`. Returns the number of pivots that were mended."""
         done, mended = 0, 0
         while done < self._count:
-            done, more = _factor_some(*self._setup, values, signs, mending, done, _FLOPS_PER_CALL)
+            done, more = _factor_some(
+                *self._setup, dgemm_address(), values, signs, mending, done, _FLOPS_PER_CALL
+            )
             mended += more
         return mended
 
