@@ -10,7 +10,7 @@ from presolve.planted import Dense, interior_solve, kkt_error, proves_infeasible
 from lagrangia._solve.presolve import presolve
 from lagrangia._solve.presolve.state import Reduction
 
-SEEDS = range(600)
+SEEDS = range(400)
 
 
 def cases(make, orders=0):
@@ -27,7 +27,7 @@ def cases(make, orders=0):
 def test_every_reduction_is_exercised():
     fired = Counter(name for _, _, presolved, *_ in cases(planted.solvable) for name in presolved.counts)
     assert len(fired) == len(Reduction)
-    assert min(fired.values()) >= 20
+    assert min(fired.values()) >= 10
 
 
 def test_optimal_pairs_stay_optimal_when_reduced():

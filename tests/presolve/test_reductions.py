@@ -20,6 +20,7 @@ KNOWN = [
     ("singleton row", dense([0], [[1e-6]], 1, INF, -INF, INF, [[1]]), [1e6], [-1e12]),
     ("forcing row", dense([0, 0], [[1, 1]], 2, INF, -INF, 1, EYE), [1, 1], None),
     ("parallel row", dense([0, 0], [[1, 1], [-2, -2]], [1, -9], [9, -4], -INF, INF, EYE), [1, 1], [0, 0.5]),
+    ("implied row", dense([-3, -3], [[1, 1], [1, 2]], -INF, [2, 7], 0, INF, EYE), [1, 1], [2, 0]),
     ("fixed column", dense([0, 0], [], 0, 0, [2, -9], [2, 9], [[2, 1], [1, 2]]), [2, -1], []),
     ("empty column", dense([1, -2], [], 0, 0, 0, 1, EYE), [0, 1], []),
     ("dominated column", dense([1, -3], [[1, 1]], -INF, 2, 0, INF, np.diag([0, 1])), [0, 2], [1]),
@@ -132,17 +133,18 @@ def test_a_long_row_of_costly_singletons():
     assert (x == best).all() and y == pytest.approx([-q.min()])
 
 
-def test_a_large_matrix_is_held_only_once_more():
+@pytest.mark.parametrize(("fixed", "copies"), [(0, 0.05), (4000, 1.6)])
+def test_a_large_matrix_is_copied_at_most_once(fixed, copies):
     rng = np.random.default_rng(0)
     m, n, per_column = 20_000, 20_000, 100
     indices = (np.arange(per_column) * 200 + rng.integers(200, size=(n, per_column))).ravel()
     A = sp.csc_array((rng.uniform(1, 2, len(indices)), indices, np.arange(n + 1) * per_column), (m, n))
     program = _sparse_program(A, rng.standard_normal(n), 5.0, 5.0)
-    program.ub[: n // 5] = 0
+    program.ub[:fixed] = 0
     presolve(program)  # compiles
     tracemalloc.start()
     presolved = presolve(program)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert presolved.program.A.columns == n - n // 5
-    assert peak < 1.6 * 12 * A.nnz
+    assert (presolved.program.A.columns == n - fixed) if fixed else presolved is None
+    assert peak < copies * 12 * A.nnz

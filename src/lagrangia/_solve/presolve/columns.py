@@ -11,6 +11,7 @@ from lagrangia._solve.presolve.state import (
     PIVOT,
     REMOVE,
     ROUNDING,
+    UNUSED,
     Reduction,
     State,
     add_cost,
@@ -36,7 +37,7 @@ def sweep_columns(P: Csc, A: Csc, At: Csc, state: State) -> int:
         if not (column.dirty and column.alive):
             continue
         first, last = uint32(indptr[j]), uint32(indptr[j + 1])
-        count, entry = 0, first
+        count, entry = 0, int64(0)
         can_rise = can_fall = True  # without any row objecting
         for k in range(first, last):
             row = rows[uint32(indices[k])]
@@ -46,7 +47,7 @@ def sweep_columns(P: Csc, A: Csc, At: Csc, state: State) -> int:
                 can_fall &= not (has_lower if data[k] > 0.0 else has_upper)
                 row.dirty |= column.narrowed
                 count += 1
-                entry = k
+                entry = int64(k)
         changed += column.narrowed
         column.dirty = column.narrowed = False
 
@@ -107,7 +108,7 @@ def sweep_columns(P: Csc, A: Csc, At: Csc, state: State) -> int:
         column.alive = False
         tally[reduction] += 1
         changed += 1
-        log(steps, book, int64(REMOVE), int64(0), j).offset = 0.0 if fitted else value
+        log(steps, book, REMOVE, UNUSED, j).offset = 0.0 if fitted else value
         if not fitted:
             lb = ub = value
             book.constant += value * (cost + 0.5 * curvature * value)
@@ -119,7 +120,7 @@ def sweep_columns(P: Csc, A: Csc, At: Csc, state: State) -> int:
             if row.alive and (row.l > -np.inf or row.u < np.inf):
                 a = data[k]
                 if fitted:
-                    step = log(steps, book, int64(FIT), int64(indices[k]), j)
+                    step = log(steps, book, FIT, int64(indices[k]), j)
                     step.pivot, step.offset, step.lb, step.ub = a, shift, lb, ub
                     step.low, step.high = row.l, row.u
                     row.loosened = True

@@ -58,7 +58,7 @@ def substitute_doubletons(A: Csc, At: Csc, state: State, stays: Mask, host: Indi
         if max(low - keeper.ub, keeper.lb - high) > ROUNDING * cancelled:
             continue  # a conflict, which the next sweep over the rows will meet
 
-        step = log(steps, book, int64(SUBSTITUTE), i, j)
+        step = log(steps, book, SUBSTITUTE, i, j)
         step.partner, step.pivot, step.ratio, step.offset = kept, a, ratio, offset
         keeper.lb, keeper.ub = tighten(step, keeper.lb, keeper.ub, low, high)
         if step.low != step.high:

@@ -6,6 +6,7 @@ from lagrangia._kernels.csc import Csc
 from lagrangia._problem.program import Program
 from lagrangia._solve.presolve.extract import combined, submatrix
 from lagrangia._solve.presolve.presolved import Presolved, restore_direction, restore_ray
+from lagrangia._solve.presolve.screen import candidate_share
 from lagrangia._solve.presolve.stage import Stage, simplify, substitute
 from lagrangia._solve.presolve.state import Reduction, State
 from lagrangia._types import Array, Indices
@@ -21,14 +22,17 @@ def presolve(program: Program) -> Presolved | None:
     """None if too little can be removed and no ray turned up."""
     if (program.l > program.u).any() or (program.lb > program.ub).any():
         return None  # no ray in y expresses this
-    program = program._replace(A=_without_zeros(program.A))
     large = program.A.nnz >= LARGE
-    state = State.of(program, np.zeros(len(Reduction), np.int64))
+    if large and candidate_share(program) < LEAST_GAIN_IF_LARGE / 2:
+        return None
+    program = program._replace(A=_without_zeros(program.A))
+    tally = np.zeros(len(Reduction), np.int64)
+    state = State.of(program, tally)
     stages: list[Stage] = []
     infeasibility = direction = None
     while True:
         At = program.A.transposed()
-        simplify(program, At, state)
+        simplify(program, At, state, search=not large)
         if infeasibility is None:
             infeasibility = _infeasibility(stages, program, state)
         if direction is None:
@@ -37,28 +41,26 @@ def presolve(program: Program) -> Presolved | None:
         hosts = None if last else substitute(program, At, state)
         rows, columns = _remaining(state)
 
-        if hosts is not None:
-            A = combined(At, rows, columns, *hosts)
-        else:
-            del At
+        if hosts is None:
             m, n = program.A.shape
             gain = max((m - len(rows)) / max(m, 1), (n - len(columns)) / max(n, 1))
             if stages and gain == 0.0:
                 break
-            if stages or gain >= (LEAST_GAIN_IF_LARGE if large else LEAST_GAIN):
-                A = submatrix(program.A, rows, columns)
-            elif infeasibility is None and direction is None:
-                return None
-            else:
-                stages.append(_unfinished(program, State.of(program, state.tally), 0))
-                state.tally[:] = 0
-                break
-        stages.append(Stage.of(program, state, rows, columns, state.ledger["steps"][0]))
-        program = _reduced(program, A, state, rows, columns)
-        if hosts is None:
+            if not stages and gain < (LEAST_GAIN_IF_LARGE if large else LEAST_GAIN):
+                if infeasibility is None and direction is None:
+                    return None
+                unchanged = _unfinished(program, State.of(program, tally), 0)
+                return Presolved(program, [unchanged], infeasibility, direction, {})
+            del At  # this and the state make way for the copy
+            stages.append(Stage.of(program, state, rows, columns, state.ledger["steps"][0]))
+            reduced = _reduced(program, state, rows, columns)
+            del state
+            program = reduced._replace(A=submatrix(program.A, rows, columns))
             break
+        stages.append(Stage.of(program, state, rows, columns, state.ledger["steps"][0]))
+        program = _reduced(program, state, rows, columns)._replace(A=combined(At, rows, columns, *hosts))
         state = _next_state(program, state, rows, columns)
-    counts = {name: count for name, count in zip(_NAMES, state.tally.tolist(), strict=True) if count}
+    counts = {name: count for name, count in zip(_NAMES, tally.tolist(), strict=True) if count}
     return Presolved(program, stages, infeasibility, direction, counts)
 
 
@@ -76,11 +78,12 @@ def _remaining(state: State) -> tuple[Indices, Indices]:
     return binding.nonzero()[0].astype(np.int32), state.columns["alive"].nonzero()[0].astype(np.int32)
 
 
-def _reduced(program: Program, A: Csc, state: State, rows: Indices, columns: Indices) -> Program:
+def _reduced(program: Program, state: State, rows: Indices, columns: Indices) -> Program:
+    """What is left of the program, but for A, which the caller replaces."""
     l, u = state.rows["l"][rows], state.rows["u"][rows]
     q, lb, ub = (state.columns[name][columns] for name in ("cost", "lb", "ub"))
     P = submatrix(program.P, columns, columns)
-    return Program(P, q, A, l, u, lb, ub, float(state.ledger["constant"][0]))
+    return Program(P, q, program.A, l, u, lb, ub, float(state.ledger["constant"][0]))
 
 
 def _next_state(program: Program, state: State, rows: Indices, columns: Indices) -> State:

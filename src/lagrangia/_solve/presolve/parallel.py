@@ -1,7 +1,7 @@
 """Rows, and columns, that are multiples of one another."""
 
 import numpy as np
-from numpy import int64, uint32, uint64
+from numpy import uint32, uint64
 from numpy.typing import NDArray
 
 from lagrangia._kernels.csc import Csc
@@ -11,6 +11,7 @@ from lagrangia._solve.presolve.state import (
     PIVOT,
     ROUNDING,
     SPLIT,
+    UNUSED,
     Reduction,
     State,
     log,
@@ -75,7 +76,7 @@ def _find_twins(
         if inverse == 0.0:
             continue
         keys[j] = code >> uint64(32)
-        slot = int64(keys[j]) & last_slot
+        slot = int(keys[j]) & last_slot
         while table[slot] >= 0 and keys[table[slot]] != keys[j]:
             slot = (slot + 1) & last_slot
         other, table[slot] = table[slot], j
@@ -83,8 +84,8 @@ def _find_twins(
             continue
 
         ratio = lead[j] / lead[other]
-        k, end = int64(indptr[j]), indptr[j + 1]
-        p, other_end = int64(indptr[other]), indptr[other + 1]
+        k, end = int(indptr[j]), indptr[j + 1]
+        p, other_end = int(indptr[other]), indptr[other + 1]
         while True:
             if k < end and not counted[indices[k]]:
                 k += 1
@@ -112,7 +113,7 @@ def _merge_rows(twin: Indices, lead: Array, state: State) -> int:
         if earlier < 0:
             continue
         # The larger row stays, so that its residual bounds that of the other.
-        kept, gone = int64(twin[earlier]), i
+        kept, gone = int(twin[earlier]), i
         if abs(lead[gone]) > abs(lead[kept]):
             kept, gone = gone, kept
         keeper, row, ratio = rows[kept], rows[gone], lead[gone] / lead[kept]
@@ -126,7 +127,7 @@ def _merge_rows(twin: Indices, lead: Array, state: State) -> int:
             excess, weight = (over, 1.0) if over > ROUNDING else (under, -1.0)
             note_conflict(book, excess, kept, weight, gone, -weight / ratio)
             continue
-        step = log(steps, book, int64(MERGE), gone, int64(0))
+        step = log(steps, book, MERGE, gone, UNUSED)
         step.partner, step.ratio, step.offset = kept, ratio, keeper.shift
         keeper.l, keeper.u = tighten(step, keeper.l, keeper.u, low, high)
         keeper.cancelled = cancelled
@@ -148,7 +149,7 @@ def _merge_columns(twin: Indices, lead: Array, state: State) -> int:
         earlier, twin[j] = twin[j], j
         if earlier < 0:
             continue
-        kept, gone = j, int64(twin[earlier])
+        kept, gone = j, int(twin[earlier])
         for _ in range(2):
             keeper, column, ratio = columns[kept], columns[gone], lead[gone] / lead[kept]
             if keeper.lb == keeper.ub or column.lb == column.ub or not PIVOT <= abs(ratio) <= 1.0 / PIVOT:
@@ -156,7 +157,7 @@ def _merge_columns(twin: Indices, lead: Array, state: State) -> int:
             extra = column.cost - ratio * keeper.cost
             size = abs(column.cost) + column.cost_cancelled + abs(ratio) * keeper.cost_cancelled
             if abs(extra) <= ROUNDING * size:
-                step = log(steps, book, int64(SPLIT), int64(0), gone)
+                step = log(steps, book, SPLIT, UNUSED, gone)
                 step.partner, step.ratio = kept, ratio
                 step.low, step.high, step.lb, step.ub = keeper.lb, keeper.ub, column.lb, column.ub
                 low, high = ratio * column.lb, ratio * column.ub

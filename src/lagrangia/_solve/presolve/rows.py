@@ -10,6 +10,7 @@ from lagrangia._solve.presolve.state import (
     FORCE,
     RELAX,
     ROUNDING,
+    UNUSED,
     Reduction,
     State,
     log,
@@ -30,7 +31,7 @@ def sweep_rows(At: Csc, state: State) -> int:
         if not (row.dirty and row.alive):
             continue
         first, last = uint32(indptr[i]), uint32(indptr[i + 1])
-        count, entry = 0, first
+        count, entry = 0, int64(0)
         least = most = largest = 0.0
         least_size = most_size = cancelled = 0.0
         for k in range(first, last):
@@ -46,7 +47,7 @@ def sweep_rows(At: Csc, state: State) -> int:
                 cancelled = max(cancelled, abs(a) * column.cancelled)
                 largest = max(largest, abs(a))
                 count += 1
-                entry = k
+                entry = int64(k)
         row.count, row.largest, row.dirty = count, largest, False
         cancelled = max(cancelled, row.cancelled) + book.floor * (min(largest, 1.0) if count else 1.0)
         least_size += cancelled
@@ -69,7 +70,7 @@ def sweep_rows(At: Csc, state: State) -> int:
             tally[Reduction.FORCING_ROW.value] += 1
         elif count == 1:
             a, column = data[entry], columns[indices[entry]]
-            step = log(steps, book, int64(BOUND), i, int64(indices[entry]))
+            step = log(steps, book, BOUND, i, int64(indices[entry]))
             step.pivot = a
             low, high = row.l / a, row.u / a
             column.lb, column.ub = tighten(step, column.lb, column.ub, min(low, high), max(low, high))
@@ -78,7 +79,7 @@ def sweep_rows(At: Csc, state: State) -> int:
             row.alive = False
             tally[Reduction.SINGLETON_ROW.value] += 1
         elif (lower_idle and row.l > -np.inf) or (upper_idle and row.u < np.inf):
-            step = log(steps, book, int64(RELAX), i, int64(0))
+            step = log(steps, book, RELAX, i, UNUSED)
             if lower_idle:
                 row.l, step.low, step.high = -np.inf, 0.0, np.inf
             else:
@@ -92,7 +93,7 @@ def sweep_rows(At: Csc, state: State) -> int:
                 column = columns[uint32(indices[k])]
                 column.dirty = True
                 if force != 0.0 and column.alive and column.lb < column.ub:
-                    step = log(steps, book, int64(FORCE), i, int64(indices[k]))
+                    step = log(steps, book, FORCE, i, int64(indices[k]))
                     step.pivot = data[k]
                     if force * data[k] > 0.0:
                         column.ub, step.low, step.high = column.lb, 0.0, np.inf

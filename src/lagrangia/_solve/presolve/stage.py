@@ -8,6 +8,7 @@ from lagrangia._kernels.csc import Csc
 from lagrangia._problem.program import Program
 from lagrangia._solve.presolve.columns import sweep_columns
 from lagrangia._solve.presolve.doubletons import substitute_doubletons
+from lagrangia._solve.presolve.implied import drop_implied_rows
 from lagrangia._solve.presolve.parallel import merge_parallel
 from lagrangia._solve.presolve.postsolve import carry_forward, restore_dual, restore_primal
 from lagrangia._solve.presolve.rows import sweep_rows
@@ -18,15 +19,20 @@ MOST_ROUNDS = 24  # keeps the work linear when each reduction uncovers just one 
 FEWEST_DOUBLETONS = 0.02  # share of the rows that pays for building another matrix
 
 
-def simplify(program: Program, At: Csc, state: State) -> None:
-    """Apply the reductions that leave the entries of the matrix as they are."""
-    P, A = program.P, program.A
-    for searches_left in (1, 0):
-        for _ in range(MOST_ROUNDS):
-            sweep_rows(At, state)
-            if not sweep_columns(P, A, At, state):
-                break
-        if not (searches_left and merge_parallel(P, A, At, state)):
+def simplify(program: Program, At: Csc, state: State, *, search: bool) -> None:
+    """Apply the reductions that leave the entries of the matrix as they are.
+
+    `search` adds those that compare rows, or columns, with each other and need tables for it.
+    """
+    _sweep(program, At, state)
+    if search and merge_parallel(program.P, program.A, At, state) + drop_implied_rows(At, state):
+        _sweep(program, At, state)
+
+
+def _sweep(program: Program, At: Csc, state: State) -> None:
+    for _ in range(MOST_ROUNDS):
+        sweep_rows(At, state)
+        if not sweep_columns(program.P, program.A, At, state):
             break
 
 

@@ -13,6 +13,7 @@ from lagrangia._kernels.jit import kernel
 from lagrangia._problem.program import Program
 
 Records = NDArray[Any]
+Integer = int | np.int64
 
 # Both are relative to the terms that a number was computed from. A violation between them is left alone.
 ROUNDING = 1e-12  # a smaller difference counts as none
@@ -44,14 +45,15 @@ LEDGER = _record(
 )
 
 # Kinds of step. [low, high] is the range of a multiplier that passes to `row`, except in FIT and SPLIT.
-REMOVE = 0  # `column` left the program, at the value `offset` unless a FIT step moves it
-FIT = 1  # `column`, within [lb, ub], has to bring `row` into [low, high]; the row's shift grew by `offset`
-BOUND = 2  # `row` became a bound on `column`
-FORCE = 3  # `row` holds `column` at one of its bounds
-RELAX = 4  # `row` lost a side that cannot bind, and its multiplier is confined to [low, high]
-MERGE = 5  # `row` is `ratio` times the row `partner`, whose shift was `offset`
-SPLIT = 6  # `partner`, within [low, high], took in `ratio` times `column`, within [lb, ub]
-SUBSTITUTE = 7  # `row` says that `column` = `ratio` * `partner` + `offset`
+REMOVE = np.int64(0)  # `column` left the program, at the value `offset` unless a FIT step moves it
+FIT = np.int64(1)  # `column`, within [lb, ub], brings `row` into [low, high]; the shift grew by `offset`
+BOUND = np.int64(2)  # `row` became a bound on `column`
+FORCE = np.int64(3)  # `row` holds `column` at one of its bounds
+RELAX = np.int64(4)  # `row` lost a side that cannot bind, and its multiplier is confined to [low, high]
+MERGE = np.int64(5)  # `row` is `ratio` times the row `partner`, whose shift was `offset`
+SPLIT = np.int64(6)  # `partner`, within [low, high], took in `ratio` times `column`, within [lb, ub]
+SUBSTITUTE = np.int64(7)  # `row` says that `column` = `ratio` * `partner` + `offset`
+UNUSED = np.int64(0)  # for a plain int, as for plain kinds, Numba would compile `log` once more
 
 
 class Reduction(IntEnum):
@@ -68,6 +70,7 @@ class Reduction(IntEnum):
     DOMINATED_COLUMN = 8
     SLACK_COLUMN = 9
     PARALLEL_COLUMN = 10
+    IMPLIED_ROW = 11
 
 
 class State(NamedTuple):
@@ -84,16 +87,16 @@ class State(NamedTuple):
         rows["l"], rows["u"] = program.l, program.u
         columns["lb"], columns["ub"], columns["cost"] = program.lb, program.ub, program.q
         rows["alive"] = rows["dirty"] = columns["alive"] = columns["dirty"] = True
-        sides = np.abs(np.concatenate((program.l, program.u)))
+        sides = np.abs(np.concatenate((program.l, program.u, program.lb, program.ub)))
         ledger["floor"] = 0.1 * min(1.0, sides.max(initial=1e-200, where=sides < np.inf))
         ledger["constant"] = program.constant
-        # A row logs at most two RELAX steps and its exit; a column FORCE, FIT, one more RELAX and its exit.
+        # A row logs its exit and causes at most two RELAX steps; a column logs two steps and causes one.
         # Only the part that is written takes up memory.
-        return State(rows, columns, np.empty(3 * m + 4 * n, STEP), ledger, tally)
+        return State(rows, columns, np.empty(3 * (m + n), STEP), ledger, tally)
 
 
 @kernel(inner=True)
-def log(steps: Records, book: Any, kind: int, row: int, column: int) -> Any:
+def log(steps: Records, book: Any, kind: np.int64, row: Integer, column: Integer) -> Any:
     """Append a step, whose other fields the caller fills."""
     step = steps[book.steps]
     book.steps += 1
