@@ -7,8 +7,8 @@ then its other neighbours. Nodes with the same list are twins and are treated as
 Degrees are the upper bounds of Amestoy, Davis and Duff ("An approximate minimum degree ordering
 algorithm"). The score is in the spirit of Rothberg and Eisenstat's approximate mean fill: a node of
 degree d and weight w, with c of its neighbours in the newest element, scores (d^2 - 0.8 c^2) / sqrt(w).
-The two constants are ours. On the larger public LPs and QPs they save about a seventh of the flops of
-minimum degree.
+One that is in no element yet scores (0.8 d)^2, so that elimination starts in many places. The constants
+are ours; on the larger public LPs and QPs they save about a sixth of the flops of minimum degree.
 """
 
 import math
@@ -55,7 +55,7 @@ def _eliminate(
     n = len(order)
     start, middle, end = table[0], table[1], table[2]  # in `lists`: elements, then nodes from the middle on
     degree = table[3]  # of a node; for an element, the weight of its members
-    head, after, before, score = table[4], table[5], table[6], table[7]  # a list of nodes for each score
+    head, after, before, score = table[4], table[5], table[6], table[7]  # nodes by the root of their score
     hashed, chain = table[8], table[9]  # a list of nodes for each hash, which meanwhile replaces the score
     twin, pivots = table[10], table[11]  # rings of nodes that are eliminated together; the elements so far
     weight = signed[0]  # negated within the new element; 0 once a node is gone
@@ -77,9 +77,10 @@ def _eliminate(
             d = 0
             for k in range(start[i], end[i]):
                 d += weight[lists[k]]
-            degree[i], score[i], after[i], before[i] = d, d, head[d], n
-            before[head[d]] = i
-            head[d] = i
+            root = 4 * d // 5
+            degree[i], score[i], after[i], before[i] = d, root, head[root], n
+            before[head[root]] = i
+            head[root] = i
 
     free, placed, steps, lowest, stamp, visit, mask = int64(offsets[n]), 0, 0, 0, 2, 0, 0
     while 2 * mask < n:
