@@ -1,0 +1,121 @@
+"""Positive definite matrices D + B diag(w) B', and the cheapest good way to invert each."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from lagrangia._kernels.csc import Csc
+from lagrangia._types import Array
+from lagrangia.operators._base import Explicit
+
+Inverse = Callable[[Array], Array]
+
+_SMALL = 40_000  # entries of a matrix whose sparsity does not repay its overhead
+_LARGEST_DENSE = 4000  # order of a Cholesky factor
+_SMALL_DENSE = 400  # order up to which one is cheaper than a sparse analysis
+_WORTH = 500  # a sparse factorization may take as many flops as this many PCG steps
+_LARGEST_FACTOR = 2**30  # bytes
+_NUDGE = 1e-14  # keeps rounding from making a pivot negative; PCG makes up for it
+
+
+class Gram:
+    """D + B diag(signs) B', from terms (B_j, w_j) whose weights move into the columns."""
+
+    def __init__(self, diagonal: Array, terms: Sequence[tuple[Explicit, Array]]) -> None:
+        self.diagonal = diagonal
+        weights = np.concatenate([np.zeros(0), *(w for _, w in terms)])
+        self.signs, lengths = np.where(weights < 0, -1.0, 1.0), np.sqrt(np.abs(weights))
+        shape = len(diagonal), len(weights)
+        self.B: Any
+        if shape[0] * shape[1] <= _SMALL + 5 * sum(B.size for B, _ in terms):
+            self.B, first = np.empty(shape, order="F"), 0
+            for B, w in terms:
+                span = slice(first, first := first + len(w))
+                np.multiply(
+                    B if isinstance(B, np.ndarray) else B.toarray(), lengths[span], out=self.B[:, span]
+                )
+        else:
+            self.B = sp.hstack([sp.csc_array(B) for B, _ in terms], format="csc")
+            self.B.data = self.B.data * np.repeat(lengths, np.diff(self.B.indptr))
+        self.Bt = self.B.T
+
+    def apply(self, d: Array) -> Array:
+        return self.diagonal * d + self.B @ (self.signs * (self.Bt @ d))
+
+    def inverse(self) -> Inverse:
+        """Exact up to rounding where that is affordable; otherwise the Jacobi preconditioner."""
+        (rows, columns), found = self.B.shape, None
+        order = min(rows, columns)
+        if order == 0:
+            return lambda e: e / self.diagonal
+        sparse = sp.issparse(self.B)
+        if sparse and order > _SMALL_DENSE and order**2 > 50 * self.B.nnz:
+            found = self._by_sparse_factors()
+        elif order <= _LARGEST_DENSE:
+            found = self._by_columns() if columns < rows else self._by_rows()
+        if found is not None:
+            return found
+        jacobi = self.diagonal + (self.B * self.B) @ np.maximum(self.signs, 0)
+        return lambda e: e / jacobi
+
+    def _by_rows(self) -> Inverse | None:
+        matrix = _outer(self.B)
+        if (negative := self.signs < 0).any():
+            matrix -= 2 * _outer(self.B[:, negative])
+        return _cholesky(matrix, self.diagonal)
+
+    def _by_columns(self) -> Inverse | None:
+        """Woodbury's identity."""
+        D = self.diagonal
+        if sp.issparse(self.B):
+            matrix = _outer(self.Bt @ sp.diags_array(D**-0.5))
+        else:
+            matrix = _outer(self.Bt) / D[0] if D.min() == D.max() else _outer(self.Bt * D**-0.5)
+        small = _cholesky(matrix, self.signs) if self.signs.min() > 0 else _indefinite(matrix, self.signs)
+        return small and (lambda e: (e - self.B @ small(self.Bt @ (e / D))) / D)
+
+    def _by_sparse_factors(self) -> Inverse | None:
+        """From [-I B'; B D], which stays sparse beside dense columns. Negative terms are left to PCG."""
+        from lagrangia._linalg.ldl import Factorization, analyze
+
+        B = self.B[:, self.signs > 0]
+        rows, columns = B.shape
+        blocks = [[-sp.eye_array(columns), B.T], [None, sp.diags_array(self.diagonal)]]
+        upper = Csc.from_scipy(sp.block_array(blocks, format="csc").sorted_indices())
+        analysis = analyze(upper, 1)
+        if analysis.flops > 4 * _WORTH * (B.nnz + 5 * rows) * 5 or analysis.bytes > _LARGEST_FACTOR:
+            return None
+        factors = Factorization(analysis)
+        factors.factor(upper.data, np.repeat([-1.0, 1.0], [columns, rows]), 0.0, float(self.diagonal.max()))
+
+        def inverse(e: Array) -> Array:
+            both = np.concatenate([np.zeros(columns), e])
+            factors.solve(both, both)
+            return both[columns:]
+
+        return inverse
+
+
+def _outer(B: Any) -> Array:
+    """B B' as a dense matrix."""
+    return (B @ B.T).toarray() if sp.issparse(B) else B @ B.T
+
+
+def _cholesky(matrix: Array, diagonal: Array) -> Inverse | None:
+    from scipy.linalg.lapack import dpotrf, dpotrs
+
+    np.fill_diagonal(matrix, matrix.diagonal() * (1 + _NUDGE) + diagonal)
+    factor, failed = dpotrf(matrix.T, lower=True, overwrite_a=True, clean=False)
+    return None if failed else lambda e: dpotrs(factor, e, lower=True)[0]
+
+
+def _indefinite(matrix: Array, diagonal: Array) -> Inverse | None:
+    from scipy.linalg.lapack import dgetrf, dgetrs
+
+    np.fill_diagonal(matrix, matrix.diagonal() + diagonal)
+    factor, pivots, failed = dgetrf(matrix.T, overwrite_a=True)
+    return None if failed else lambda e: dgetrs(factor, pivots, e)[0]
