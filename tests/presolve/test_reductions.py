@@ -88,6 +88,10 @@ def test_rounding_is_no_certificate(A, b):
     assert presolved.program.A.shape == (0, 0)
 
 
+def test_a_cost_of_rounding_size_gives_no_direction():
+    assert presolve(dense([1, -2e-16], [], 0, 0, 0, INF).program()).direction is None
+
+
 def test_small_data_is_not_rounding():
     presolved = presolve(dense([1, 1], [[1, 2]], 2e-18, 2e-18, 0, INF).program())
     x, _ = presolved.restore(np.zeros(0), np.zeros(0))

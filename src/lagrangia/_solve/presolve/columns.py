@@ -77,7 +77,7 @@ def sweep_columns(P: Csc, A: Csc, At: Csc, state: State) -> int:
             reduction = Reduction.DOMINATED_COLUMN.value if count else Reduction.EMPTY_COLUMN.value
             fitted = abs(value) == np.inf  # at no cost it can satisfy all its rows
             if fitted and cost != 0.0:
-                if book.sign == 0.0 and abs(cost) > CONFLICT * column.cost_cancelled:
+                if book.sign == 0.0 and abs(cost) > CONFLICT * (column.cost_cancelled + book.cost_floor):
                     book.direction_steps, book.column = book.steps, j
                     book.sign = 1.0 if value > 0.0 else -1.0
                 continue

@@ -89,7 +89,8 @@ def _reduced(program: Program, state: State, rows: Indices, columns: Indices) ->
 def _next_state(program: Program, state: State, rows: Indices, columns: Indices) -> State:
     """A fresh state that remembers how much rounding its numbers carry."""
     fresh = State.of(program, state.tally)
-    fresh.ledger["floor"] = state.ledger["floor"]
+    for name in "floor", "cost_floor":
+        fresh.ledger[name] = state.ledger[name]
     fresh.rows["cancelled"] = state.rows["cancelled"][rows]
     for name in "cancelled", "cost_cancelled":
         fresh.columns[name] = state.columns[name][columns]

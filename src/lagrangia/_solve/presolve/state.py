@@ -37,10 +37,10 @@ STEP = _record("pivot ratio offset low high lb ub", "kind row column partner")
 
 # The constant of the objective, the length of the log, and the best evidence against a solution: the ray
 # y[row] = weight, y[partner] = partner_weight or the direction x[column] = sign, each with the length
-# that the log had when it was found. `floor` is the least scale for judging a row: data often holds 1e-16
-# where zero was meant.
+# that the log had when it was found. The floors are the least scales for judging a row and a cost: data
+# often holds 1e-16 where zero was meant.
 LEDGER = _record(
-    "floor constant violation weight partner_weight sign",
+    "floor cost_floor constant violation weight partner_weight sign",
     "steps ray_steps row partner direction_steps column",
 )
 
@@ -89,6 +89,7 @@ class State(NamedTuple):
         rows["alive"] = rows["dirty"] = columns["alive"] = columns["dirty"] = True
         sides = np.abs(np.concatenate((program.l, program.u, program.lb, program.ub)))
         ledger["floor"] = 0.1 * min(1.0, sides.max(initial=1e-200, where=sides < np.inf))
+        ledger["cost_floor"] = 1e-4 * min(1.0, np.abs(program.q).max(initial=0.0))
         ledger["constant"] = program.constant
         # A row logs its exit and causes at most two RELAX steps; a column logs two steps and causes one.
         # Only the part that is written takes up memory.
