@@ -117,7 +117,7 @@ def test_a_ray_is_reported_even_if_nothing_can_be_removed():
     p = dense([0, 0], [[1, 1]], 3, INF, 0, 1, EYE)
     presolved = presolve(p.program())
     assert proves_infeasible(p, presolved.infeasibility)
-    assert presolved.summary == "presolve left 1 of 1 rows, 2 of 2 columns and 2 of 2 nonzeros"
+    assert presolved.summary == "kept 1 of 1 rows, 2 of 2 columns and 2 of 2 nonzeros"
 
 
 def _sparse_program(A, q, l, u):

@@ -44,7 +44,7 @@ class Presolved:
     def summary(self) -> str:
         before, after = self.stages[0].source.A, self.program.A
         return (
-            f"presolve left {after.rows:,} of {before.rows:,} rows, {after.columns:,} of {before.columns:,} "
+            f"kept {after.rows:,} of {before.rows:,} rows, {after.columns:,} of {before.columns:,} "
             f"columns and {after.nnz:,} of {before.nnz:,} nonzeros"
         )
 
