@@ -1,0 +1,71 @@
+"""Lagrangia: accelerated Lagrangian methods for convex problems with linear constraints."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from lagrangia._errors import FileFormatError, InputError, MethodError
+from lagrangia._version import __version__
+
+if TYPE_CHECKING:
+    from lagrangia import functions, methods, models, operators
+    from lagrangia._io.api import read, read_solution, write, write_solution
+    from lagrangia._io.solution import Solution
+    from lagrangia._problem.expressions import Variable
+    from lagrangia._problem.problem import Problem
+    from lagrangia._solve.api import solve, solve_qp
+    from lagrangia._solve.result import Iterate, Progress, Result, Status
+
+# Names load on first use, which keeps `import lagrangia` and `lagrangia --help` instant.
+_HOMES = {
+    "Iterate": "_solve.result",
+    "Problem": "_problem.problem",
+    "Progress": "_solve.result",
+    "Result": "_solve.result",
+    "Solution": "_io.solution",
+    "Status": "_solve.result",
+    "Variable": "_problem.expressions",
+    "read": "_io.api",
+    "read_solution": "_io.api",
+    "solve": "_solve.api",
+    "solve_qp": "_solve.api",
+    "write": "_io.api",
+    "write_solution": "_io.api",
+}
+_MODULES = ("cvxpy", "decentralized", "functions", "methods", "models", "operators", "scipy", "sklearn")
+
+__all__ = [
+    "FileFormatError",
+    "InputError",
+    "Iterate",
+    "MethodError",
+    "Problem",
+    "Progress",
+    "Result",
+    "Solution",
+    "Status",
+    "Variable",
+    "__version__",
+    "functions",
+    "methods",
+    "models",
+    "operators",
+    "read",
+    "read_solution",
+    "solve",
+    "solve_qp",
+    "write",
+    "write_solution",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return importlib.import_module(f"lagrangia.{name}")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'lagrangia' has no attribute {name!r}")
+    globals()[name] = getattr(importlib.import_module(f"lagrangia.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

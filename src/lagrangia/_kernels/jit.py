@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import logging
 import os
 import sys
 from collections.abc import Callable
@@ -37,6 +38,18 @@ class _Cache(FunctionCache):
     def _index_key(self, sig: Any, codegen: Any) -> tuple[Any, ...]:
         files = sorted(str(sys.modules[name].__file__) for name in _sources_of(self._py_func.__module__))
         return (*super()._index_key(sig, codegen), tuple(os.stat(file).st_mtime for file in files))
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        loaded = super().load_overload(sig, target_context)
+        if loaded is None:
+            _announce_compilation()
+        return loaded
+
+
+@functools.cache
+def _announce_compilation() -> None:
+    """Once per process. As a logged warning it reaches standard error unless the application says otherwise."""
+    logging.getLogger("lagrangia").warning("lagrangia: compiling kernels; later runs load them from disk")
 
 
 @overload

@@ -48,6 +48,10 @@ class Function:
     def gradient(self, x: Array) -> Array:
         raise NotImplementedError(f"{self!r} has no gradient")
 
+    def subgradient(self, x: Array) -> Array:
+        """Any subgradient. A separable function that has one keeps its conjugate when a box joins it."""
+        raise NotImplementedError(f"{self!r} has no subgradient")
+
     def conjugate_value(self, z: Array) -> float:
         """sup <z, x> - f(x), at a point of the dual domain."""
         raise NotImplementedError(f"{self!r} has no conjugate")
@@ -112,6 +116,12 @@ class Function:
 
     __rmul__ = __mul__
 
+    def __add__(self, other: Function) -> Function:
+        """The sum as one function, where that keeps a cheap prox or a gradient."""
+        from lagrangia.functions._sums import added  # sums are built from the classes here
+
+        return added(self, other) if isinstance(other, Function) else NotImplemented
+
     def __repr__(self) -> str:
         return type(self).__name__
 
@@ -152,6 +162,11 @@ def is_number(value: Step, number: float) -> bool:
     return not isinstance(value, np.ndarray) and value == number
 
 
+def single(step: Step) -> float:
+    """The step of a function that couples all its entries."""
+    return float(step[0] if len(step) else 1.0) if isinstance(step, np.ndarray) else step
+
+
 def common_size(*data: Any) -> int | None:
     """The length shared by those of a function's parameters that are arrays."""
     sizes = {len(values) for values in data if isinstance(values, np.ndarray)}
@@ -186,6 +201,9 @@ class Transformed(Function):
 
     def gradient(self, x: Array) -> Array:
         return self.weight * self.stretch * self.base.gradient(self._inner(x))
+
+    def subgradient(self, x: Array) -> Array:
+        return self.weight * self.stretch * self.base.subgradient(self._inner(x))
 
     def conjugate_value(self, z: Array) -> float:
         w = z / self.stretch
@@ -268,7 +286,7 @@ class Conjugate(Function):
         return self.base.domain()
 
     def offers(self, method: str) -> bool:
-        return method == "conjugate_value" or (method != "gradient" and self.base.offers(method))
+        return method == "conjugate_value" or ("gradient" not in method and self.base.offers(method))
 
     def pooled(self, values: Array) -> Array:
         return self.base.pooled(values)

@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 
 from lagrangia import _checks
+from lagrangia._kernels.jit import kernel
 from lagrangia._types import Array
-from lagrangia.functions._base import Function, Set, Step, common_size, is_number
+from lagrangia.functions._base import Function, Set, Step, common_size, is_number, single
 from lagrangia.functions._box import Box
+from lagrangia.functions._partition import Partition, clipping_jacobian
 from lagrangia.operators._base import Diagonal, Operator
 
 
@@ -25,7 +27,14 @@ class L1(Function):
 
     def prox(self, v: Array, step: Step = 1.0) -> Array:
         threshold = step * self.weight
-        return v - np.minimum(np.maximum(v, -threshold), threshold)
+        if isinstance(threshold, np.ndarray):
+            return v - np.minimum(np.maximum(v, -threshold), threshold)
+        out = np.empty(len(v))
+        _soft_threshold(np.ascontiguousarray(v, np.float64), float(threshold), out)
+        return out
+
+    def subgradient(self, x: Array) -> Array:
+        return self.weight * np.sign(x)
 
     def prox_jacobian(self, v: Array, step: Step = 1.0) -> Operator:
         return Diagonal(np.abs(v) >= step * self.weight)
@@ -42,6 +51,12 @@ class L1(Function):
         return L1(weight * np.abs(stretch) * self.weight)
 
 
+@kernel
+def _soft_threshold(v: Array, threshold: float, out: Array) -> None:
+    for i in range(len(v)):
+        out[i] = v[i] - min(max(v[i], -threshold), threshold)
+
+
 class L2(Function):
     """weight |x|, the Euclidean norm (of a matrix: the Frobenius norm)."""
 
@@ -54,6 +69,9 @@ class L2(Function):
     def prox(self, v: Array, step: Step = 1.0) -> Array:
         length = float(np.linalg.norm(v))
         return v * np.maximum(1 - step * self.weight / length, 0.0) if length > 0 else v
+
+    def prox_jacobian(self, v: Array, step: Step = 1.0) -> Operator:
+        return clipping_jacobian(Partition.whole(len(v)), v, single(step) * self.weight, True)
 
     def conjugate_value(self, z: Array) -> float:
         return 0.0
@@ -74,6 +92,9 @@ class L2Ball(Set):
 
     def project(self, v: Array) -> Array:
         return v * self.shrink(v)
+
+    def prox_jacobian(self, v: Array, step: Step = 1.0) -> Operator:
+        return clipping_jacobian(Partition.whole(len(v)), v, self.radius, False)
 
     def conjugate_value(self, z: Array) -> float:
         return self.radius * float(np.linalg.norm(z))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from functools import cached_property
 from typing import Any
 
@@ -12,11 +11,11 @@ import scipy.sparse as sp
 from lagrangia import _checks
 from lagrangia._errors import InputError
 from lagrangia._linalg.convexity import convex_part
-from lagrangia._linalg.pcg import pcg
 from lagrangia._types import Array
 from lagrangia.functions._base import Function, Set, Step, common_size, is_number
 from lagrangia.functions._box import Box
-from lagrangia.operators._base import Diagonal, Operator
+from lagrangia.functions._resolvent import Resolvent
+from lagrangia.operators._base import Diagonal, Operator, SymmetricMap
 from lagrangia.operators._matrices import Dense, Sparse, as_operator, is_matrix_free
 
 
@@ -39,6 +38,8 @@ class DiagonalQuadratic(Function):
     def gradient(self, x: Array) -> Array:
         return self.weight * (x - self.center) + self.slope
 
+    subgradient = gradient
+
     def prox(self, v: Array, step: Step = 1.0) -> Array:
         return (v + step * (self.weight * self.center - self.slope)) / (1 + step * self.weight)
 
@@ -59,7 +60,7 @@ class DiagonalQuadratic(Function):
     def curvature(self) -> Step:
         return self.weight
 
-    def transformed(self, weight: float = 1.0, stretch: Step = 1.0, shift: Step = 0.0) -> Function:
+    def transformed(self, weight: float = 1.0, stretch: Step = 1.0, shift: Step = 0.0) -> DiagonalQuadratic:
         return DiagonalQuadratic(
             weight * self.weight * stretch**2,
             (self.center + shift) / stretch,
@@ -116,8 +117,14 @@ class Quadratic(Function):
         return self.P.apply(x) + self.q
 
     def prox(self, v: Array, step: Step = 1.0) -> Array:
-        steps = 100 + 20 * int(math.sqrt(1 + self.lipschitz * float(np.max(step))))
-        return pcg(lambda x: self.P.apply(x) + x / step, v / step - self.q, rtol=1e-13, max_steps=steps)[0]
+        return self._resolvent.solve(v / step - self.q, step)
+
+    def prox_jacobian(self, v: Array, step: Step = 1.0) -> Operator:
+        return SymmetricMap(lambda d: self._resolvent.solve(d / step, step), len(v))
+
+    @cached_property
+    def _resolvent(self) -> Resolvent:
+        return Resolvent(self.P)
 
     def offers(self, method: str) -> bool:
         return method == "gradient" or super().offers(method)  # without the cost of a norm estimate

@@ -5,14 +5,18 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from lagrangia import _checks
 from lagrangia._errors import InputError
 from lagrangia._types import Array
-from lagrangia.functions._base import Function, Set, Step
+from lagrangia.functions._base import Function, Set, Step, common_size
 from lagrangia.functions._box import EVERYTHING, Box
+from lagrangia.functions._boxed import Boxed, intersection
+from lagrangia.functions._groups import BoxedGroupL2, GroupL2
+from lagrangia.functions._norms import L1
 from lagrangia.functions._quadratic import DiagonalQuadratic
 from lagrangia.operators._base import Diagonal, Operator
 from lagrangia.operators._grid import Grid, spans
@@ -82,7 +86,7 @@ class SeparableSum(Function):
         return separable_sum([each or EVERYTHING for each in sets], self.sizes).domain()
 
     def offers(self, method: str) -> bool:
-        return all(part.offers(method) for part in self.parts)
+        return method != "subgradient" and all(part.offers(method) for part in self.parts)
 
     def transformed(self, weight: float = 1.0, stretch: Step = 1.0, shift: Step = 0.0) -> Function:
         parts = [part.transformed(weight, piece(stretch, span), piece(shift, span)) for part, span in self.pieces]
@@ -153,6 +157,9 @@ class SmoothSum(Function):
     def offers(self, method: str) -> bool:
         return method == "gradient"
 
+    def bind(self, shape: tuple[int, ...]) -> Function:
+        return SmoothSum([(h.bind(shape) if A is None else h, A) for h, A in self.terms])
+
 
 class Tilted(Function):
     """base + quadratic. The quadratic's weight is equal among the entries that the base couples."""
@@ -176,34 +183,107 @@ class Tilted(Function):
         quadratic = self.quadratic
         if quadratic.lipschitz == 0:
             return self.base.conjugate_value(z - quadratic.slope) - quadratic.constant
-        x = self.base.prox(quadratic.center + (z - quadratic.slope) / quadratic.weight, 1 / quadratic.weight)
-        return float(z @ x) - self.value(x)
+        curved = np.greater(quadratic.weight, 0)
+        reach = 1 / np.where(curved, quadratic.weight, 1.0)
+        # The conjugate of a sum is the least sum of conjugates over the ways to split z. Without curvature the
+        # quadratic takes just its slope; with it, the split follows from the maximizer x.
+        x = self.base.prox(quadratic.center + (z - quadratic.slope) * reach, reach)
+        if quadratic.strong_convexity > 0:
+            return float(z @ x) - self.value(x)
+        share = quadratic.gradient(x)
+        return self.base.conjugate_value(z - share) + quadratic.conjugate_value(share)
 
     def domain(self) -> Set | None:
         return self.base.domain()
 
     def dual_domain(self) -> Set | None:
-        inner = self.base.dual_domain() if self.quadratic.lipschitz == 0 else None
+        inner = self.base.dual_domain() if self.quadratic.strong_convexity == 0 else None
+        if isinstance(inner, Box) and self.quadratic.lipschitz > 0:
+            curved = np.greater(self.quadratic.weight, 0)
+            inner = Box._of(np.where(curved, -np.inf, inner.lower), np.where(curved, np.inf, inner.upper))
         return None if inner is None else inner.transformed(shift=self.quadratic.slope)
 
     def offers(self, method: str) -> bool:
         if method == "conjugate_value" and self.quadratic.lipschitz > 0:
-            return self.quadratic.strong_convexity > 0
-        return method != "gradient" and self.base.offers(method)
+            return self.quadratic.strong_convexity > 0 or (self.separable and self.base.offers(method))
+        return method not in ("gradient", "subgradient") and self.base.offers(method)
+
+    def bind(self, shape: tuple[int, ...]) -> Function:
+        self.quadratic.bind(shape)
+        base = self.base.bind(shape)
+        return self if base is self.base else Tilted(base, self.quadratic)
+
+    def transformed(self, weight: float = 1.0, stretch: Step = 1.0, shift: Step = 0.0) -> Function:
+        quadratic = self.quadratic.transformed(weight, stretch, shift)
+        return Tilted(self.base.transformed(weight, stretch, shift), quadratic)
+
+    def __repr__(self) -> str:
+        return f"{self.base!r} + a quadratic"
 
     def pooled(self, values: Array) -> Array:
         return self.base.pooled(values)
 
 
+class ElasticNet(Tilted):
+    """The sum of l1 |x| + l2 x^2 / 2; each weight is one number or one per entry."""
+
+    def __init__(self, l1: Any = 1.0, l2: Any = 1.0) -> None:
+        weights = _checks.weights("l1", l1), _checks.weights("l2", l2)
+        common_size(*weights)
+        super().__init__(L1(weights[0]), DiagonalQuadratic(weights[1]))
+
+
 def combined(g: Function, other: Function) -> Function | None:
-    """g + other as one function with a prox in closed form, if there is such a one."""
-    if g is EVERYTHING:
-        return other if other.offers("prox") else None
+    """g + other as one function with an exact, cheap prox, if there is such a one."""
+    if g is EVERYTHING or other is EVERYTHING:
+        only = other if g is EVERYTHING else g
+        return only if only.offers("prox") else None
+    if not (g.offers("prox") and other.offers("prox")):
+        return None
+    return _absorbed(g, other) or _absorbed(other, g)
+
+
+def _absorbed(g: Function, other: Function) -> Function | None:
     if isinstance(other, DiagonalQuadratic):
         weight = other.weight
         even = np.ndim(weight) == 0 or np.allclose(g.pooled(np.asarray(weight)), weight, rtol=1e-12, atol=0)
         return Tilted(g, other) if even else None
-    if isinstance(g, Box) and isinstance(other, Box):
-        both = Box._of(np.maximum(g.lower, other.lower), np.minimum(g.upper, other.upper))
-        return both if np.all(both.lower <= both.upper) else None
-    return None
+    if isinstance(g, Tilted):
+        inner = combined(g.base, other)
+        return inner and _absorbed(inner, g.quadratic)
+    if isinstance(g, L1) and isinstance(other, L1):
+        return L1(g.weight + other.weight)
+    if isinstance(g, Boxed | BoxedGroupL2):
+        if isinstance(other, Box):
+            box = intersection(g.box, other)
+            return box and combined(g.base, box)
+        inner = combined(g.base, other)
+        return inner and combined(inner, g.box)
+    return _on_box(g, other) if isinstance(other, Box) and not isinstance(g, DiagonalQuadratic) else None
+
+
+def _on_box(g: Function, box: Box) -> Function | None:
+    if isinstance(g, Box):
+        return intersection(g, box)
+    if isinstance(g, GroupL2):
+        return BoxedGroupL2(g, box) if g.size is not None else None
+    if not g.separable or not isinstance(domain := g.domain() or EVERYTHING, Box):
+        return None
+    both = intersection(domain, box)
+    return both and Boxed(g, both)
+
+
+def added(first: Function, second: Function) -> Function:
+    """first + second, for users."""
+    if None not in (first.size, second.size) and first.size != second.size:
+        raise InputError(f"{first!r} takes {first.size} entries and {second!r} takes {second.size}")
+    if isinstance(first, DiagonalQuadratic) and isinstance(second, DiagonalQuadratic):
+        size = first.size or second.size
+        if size or first.center == second.center:
+            return first.plus(second, size or 1)
+    if first.offers("gradient") and second.offers("gradient"):
+        return SmoothSum([(first, None), (second, None)])
+    both = combined(first, second)
+    if both is None:
+        raise InputError(f"{first!r} + {second!r} has no cheap prox; add their terms instead: f(x) + g(x)")
+    return both

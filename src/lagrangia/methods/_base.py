@@ -11,6 +11,7 @@ import numpy as np
 
 from lagrangia import _checks
 from lagrangia._problem.form import Form, Point
+from lagrangia._problem.magnitudes import solution_sizes
 from lagrangia._problem.reformulate import Reformulation
 
 
@@ -20,6 +21,8 @@ class Run(ABC):
     form: Form
     state: Any
     """A dataclass of all that changes: arrays, numbers, None, and dataclasses or runs of the same kind."""
+    name: str = ""
+    """What ran, for `result.method`; by default the method's name."""
     stalled: bool = False
     """Set when further steps cannot help."""
 
@@ -121,6 +124,10 @@ class Method(ABC):
     def name(self) -> str:
         """What `result.method` says."""
 
+    def _wants_scaling(self, form: Form) -> bool:
+        """Whether preconditioning should equilibrate; a method that scales for itself says no."""
+        return True
+
     def _reformulate(self, form: Form) -> Reformulation:
         """The form that the method works on; raises `Mismatch` if there is none. Cheap: it may be a mere probe."""
         return Reformulation(form)
@@ -132,7 +139,5 @@ class Method(ABC):
 
 def first_penalty(form: Form, start: Point) -> float:
     """A guess at |y*| / (|K| |x*|) from the data alone, in step with any change of units."""
-    from lagrangia._problem.magnitudes import solution_sizes
-
     image, dual = solution_sizes(form, start)
     return dual / image

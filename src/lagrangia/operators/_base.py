@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -149,6 +150,18 @@ class Diagonal(Operator):
     @property
     def T(self) -> Operator:
         return self
+
+
+class SymmetricMap(Operator):
+    """A function of a vector that is linear and its own adjoint, such as a prox Jacobian."""
+
+    def __init__(self, product: Callable[[Array], Array], size: int) -> None:
+        self.product, self.shape = product, (size, size)
+
+    def apply(self, x: Array) -> Array:
+        return self.product(x)
+
+    adjoint = apply
 
 
 class Adjoint(Operator):

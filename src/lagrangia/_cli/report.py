@@ -1,0 +1,100 @@
+"""The outcome of solving a file, for a person to read."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lagrangia._cli.terminal import Page
+from lagrangia._io.named import program_of
+from lagrangia._problem.problem import Problem
+from lagrangia._problem.program import Labels, Program
+from lagrangia._solve.result import Result
+from lagrangia._solve.thinning import Conflict, thin_conflict, thin_direction
+from lagrangia._types import Array
+
+_MOST_LINES = 20
+_ADVICE = {
+    "iteration_limit": "raise --max-iter or loosen --tol",
+    "time_limit": "raise --time-limit or loosen --tol",
+    "interrupted": "with --output and --warm-start a later run can start from it",
+    "numerical_error": "loosen --tol, rescale the model or try another --method",
+}
+
+
+def headline(result: Result) -> str:
+    has_point = result.certificate is None
+    return f"{result.status}, objective {result.objective:.10g}" if has_point else f"{result.status}"
+
+
+def show_outcome(page: Page, problem: Problem, result: Result, *, relaxed: bool) -> None:
+    program, labels = program_of(problem)
+    kind = ("relaxed " if relaxed else "") + ("QP" if program.P.nnz else "LP")
+    sense = "maximize" if labels.maximize else "minimize"
+    size = f"{program.A.rows:,} rows, {program.A.columns:,} columns, {program.A.nnz:,} nonzeros"
+    page.line(f"{labels.name or 'Problem'}: {kind} to {sense}, {size}")
+    page.line(headline(result), "bold green" if result.status == "optimal" else "bold yellow")
+    page.line(f"{result.iterations:,} iterations of {result.method} in {result.seconds:.3g} s")
+    if result.certificate is not None:
+        return
+    page.line(
+        f"primal residual {result.primal_residual:.1e}, dual residual {result.dual_residual:.1e}, "
+        f"gap {result.gap:.1e}"
+    )
+    if result.status != "optimal":
+        page.line(f"This is the best point seen, not a solution; {_ADVICE[f'{result.status}']}.")
+    elif max(program.A.shape) <= _MOST_LINES:
+        _show_values(page, ("column", "value", "dual"), labels.columns, result.x, result.z)
+        _show_values(page, ("row", "activity", "dual"), labels.rows, program.A.times(result.x), result.y)
+
+
+def _show_values(page: Page, headings: tuple[str, ...], names: list[str], values: Array, duals: Array) -> None:
+    if names:
+        page.line()
+        page.table(headings, zip(names, _rounded(values), _rounded(duals), strict=True), align="<>>")
+
+
+def _rounded(values: Array) -> list[str]:
+    return [f"{value:.6g}" for value in values + 0.0]
+
+
+def explain(page: Page, problem: Problem, result: Result, seconds_left: float | None) -> Array:
+    """Name the few things that make a problem infeasible or unbounded, and return their certificate."""
+    program, labels = program_of(problem)
+    assert result.certificate is not None
+    page.line()
+    if result.status == "infeasible":
+        page.line("These limits cannot all hold; at least one must be loosened:")
+        conflict = thin_conflict(program, result.certificate, seconds_left)
+        _show_largest(page, ("kind", "name", "limit"), *_limits(program, labels, conflict), align="<<<")
+        return conflict.rows
+    page.line("The objective improves without end along this direction; a bound or a row may be missing:")
+    direction = thin_direction(program, result.certificate, seconds_left)
+    moving = np.flatnonzero(direction)
+    steps = direction[moving] / np.abs(direction).max()
+    lines = [(labels.columns[j], f"{step:+.6g}") for j, step in zip(moving, steps, strict=True)]
+    _show_largest(page, ("column", "step"), lines, np.abs(steps), align="<>")
+    return direction
+
+
+def _limits(program: Program, labels: Labels, conflict: Conflict) -> tuple[list[tuple[str, ...]], Array]:
+    lines: list[tuple[str, ...]] = []
+    for kind, names, weights, lower, upper in (
+        ("row", labels.rows, conflict.rows, program.l, program.u),
+        ("bound", labels.columns, conflict.bounds, program.lb, program.ub),
+    ):
+        for k in np.flatnonzero(weights):
+            relation, limit = ("<=", upper[k]) if weights[k] > 0 else (">=", lower[k])
+            lines.append((kind, names[k], f"{'=' if lower[k] == upper[k] else relation} {limit:.10g}"))
+    # Rows come first: most bounds in a conflict only say that a variable is not negative.
+    rows, bounds = (np.abs(weights[weights != 0]) for weights in conflict)
+    is_plain = np.where(conflict.bounds > 0, program.ub, program.lb)[conflict.bounds != 0] == 0
+    return lines, np.append(rows, np.where(is_plain, 0.0, bounds))
+
+
+def _show_largest(
+    page: Page, headings: tuple[str, ...], lines: Sequence[Sequence[str]], sizes: Array, *, align: str
+) -> None:
+    shown = np.sort(np.argsort(-sizes, kind="stable")[:_MOST_LINES])
+    page.table(headings, (lines[k] for k in shown), align=align)
+    if len(lines) > len(shown):
+        page.line(f"  and {len(lines) - len(shown):,} more of less weight; --output writes the whole ray")

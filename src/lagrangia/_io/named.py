@@ -1,0 +1,16 @@
+"""A problem as a program with names, which is what files hold."""
+
+from lagrangia._errors import InputError
+from lagrangia._io.mps_writer import default_labels
+from lagrangia._problem.problem import Problem
+from lagrangia._problem.program import Labels, Program
+
+
+def program_of(problem: Problem) -> tuple[Program, Labels]:
+    """Rows and columns that came from no file are numbered."""
+    if not isinstance(problem, Problem):
+        raise InputError(f"problem must be a Problem, not {type(problem).__name__}")
+    program = problem._form().program
+    if program is None:
+        raise InputError("only a linear or quadratic program with explicit matrices can go into a file")
+    return program, problem._labels or default_labels(*program.A.shape)

@@ -1,0 +1,35 @@
+"""Row and column scales that even out a sparse matrix."""
+
+import numpy as np
+from numpy import uint32
+
+from lagrangia._kernels.csc import Csc
+from lagrangia._kernels.jit import kernel
+from lagrangia._types import Array
+
+
+def equilibrate(A: Csc, ruiz_passes: int, sum_passes: int) -> tuple[Array, Array]:
+    """Ruiz's passes on the largest entries, then Pock and Chambolle's on the sums, which leave a norm <= 1."""
+    rows, columns = np.ones(A.rows), np.ones(A.columns)
+    _passes(A, ruiz_passes, sum_passes, rows, columns, np.zeros(A.rows))
+    return rows, columns
+
+
+@kernel
+def _passes(A: Csc, ruiz_passes: int, sum_passes: int, rows: Array, columns: Array, row_size: Array) -> None:
+    indptr, indices, data, _ = A
+    for done in range(ruiz_passes + sum_passes):
+        summing = done >= ruiz_passes
+        for j in range(len(columns)):
+            size = 0.0
+            for k in range(uint32(indptr[j]), uint32(indptr[j + 1])):
+                i = uint32(indices[k])
+                entry = abs(data[k]) * rows[i] * columns[j]
+                size = size + entry if summing else max(size, entry)
+                row_size[i] = row_size[i] + entry if summing else max(row_size[i], entry)
+            if size > 0:
+                columns[j] /= np.sqrt(size)
+        for i in range(len(rows)):
+            if row_size[i] > 0:
+                rows[i] /= np.sqrt(row_size[i])
+            row_size[i] = 0.0

@@ -1,0 +1,146 @@
+"""Algorithms 1 and 2, for minimize f(u) + sum_i g_i(v_i) subject to A u + sum_i B_i v_i = c.
+
+The paper's x and y are u and v here, and its multiplier is -y.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from lagrangia._problem.form import Form, Point
+from lagrangia._types import Array
+from lagrangia.functions._base import Step
+from lagrangia.functions._sums import piece
+from lagrangia.methods._base import Restartable
+from lagrangia.methods._neapal.sides import ExactBlock, ExactState, ProxBlocks, Rows
+
+
+@dataclass
+class State:
+    exact: ExactState
+    v: Array
+    ahead: Array
+    """The paper's y-tilde."""
+    image: Array
+    image_ahead: Array
+    """B v and B ahead."""
+    residual: Array
+    """A u + B v - c."""
+    y: Array
+    multiplier: Array
+    """The last step's y + rho r. This tends to the solution; y covers only a third of the way."""
+    rho0: float
+    tau: float = 1.0
+
+
+class NeapalRun(Restartable):
+    """Algorithm 1. With tau = 1/(k + 1), rho = rho0/tau and beta = 2 rho L_B + L_f:
+
+    v^  = (1 - tau) v + tau v~, and u^ likewise
+    u+  = argmin f(u) + <y, A u> + (rho/2) |A u + B v^ - c|^2 + (gamma/2) |u - u^|^2
+    v+  = prox of g/beta at v^ - B'(y + rho (A u+ + B v^ - c)) / beta
+    v~+ = v~ + (v+ - v^) / tau, and u~ likewise
+    y+  = y + (rho/2) (residual+ - (1 - tau) residual)
+    """
+
+    state: State
+
+    def __init__(
+        self, form: Form, start: Point, exact: Rows | ExactBlock, blocks: ProxBlocks, L: Step, rho0: float
+    ) -> None:
+        self.form, self.exact, self.blocks, self.L = form, exact, blocks, L
+        self.smoothness = blocks.smoothness()
+        self.restart(start, rho0)
+
+    @property
+    def penalty(self) -> float:  # type: ignore[override]
+        return self.state.rho0
+
+    def restart(self, start: Point, penalty: float) -> None:
+        v, y = start.x[self.exact.size :].copy(), start.y.copy()
+        image, exact = self.blocks.B.apply(v), self.exact.begin(start.x.copy())
+        self.state = State(exact, v, v, image, image, np.zeros(len(y)), y, y, penalty)
+
+    def step(self) -> None:
+        s = self.state
+        tau, rho = s.tau, self.rho()
+        center, image = s.v + tau * (s.ahead - s.v), s.image + tau * (s.image_ahead - s.image)
+        offset = self.exact.step(s.exact, tau, rho, image, s.y)
+        s.multiplier = s.y + rho * (offset + image)
+        self.move(center, image, self.beta(rho))
+        residual = offset + s.image
+        s.y = s.y + rho / 2 * (residual - (1 - tau) * s.residual)
+        s.residual, s.tau = residual, self.next_tau()
+
+    def rho(self) -> float:
+        return self.state.rho0 / self.state.tau
+
+    def beta(self, rho: float) -> Step:
+        return 2 * rho * self.L + self.smoothness
+
+    def next_tau(self) -> float:
+        return self.state.tau / (1 + self.state.tau)
+
+    def move(self, center: Array, image: Array, beta: Step) -> None:
+        """The new v and v~ with their images, from v^ and its image."""
+        s, step = self.state, 1 / beta
+
+        def update(prox: Callable[..., Array], gradient: Array, span: slice) -> tuple[Array, ...]:
+            return (prox(center[span] - piece(step, span) * gradient, piece(step, span)),)
+
+        (s.v,), (s.image,) = self.blocks.sweep(s.multiplier, center, update)
+        s.ahead = s.ahead + (s.v - center) / s.tau
+        s.image_ahead = s.image_ahead + (s.image - image) / s.tau
+
+    def points(self) -> list[Point]:
+        s = self.state
+        return [Point(np.concatenate([s.exact.u, s.v]), s.multiplier)]
+
+    def movement(self, start: Point, end: Point) -> tuple[float, float]:
+        moved = (end.x - start.x)[self.exact.size :]
+        return self.form.primal.norm(np.sqrt(self.L) * moved), self.form.dual.norm(end.y - start.y)
+
+
+class StrongRun(NeapalRun):
+    """Algorithm 2, for strongly convex g. With rho = rho0/tau^2 and G the gradient of Algorithm 1:
+
+    v~+  = prox of g/(tau beta) at v~ - G / (tau beta)
+    v+   = (1 - tau) v + tau v~+ (Option 1), or prox of g/beta at v^ - G/beta (Option 2)
+    tau+ = tau (sqrt(tau^2 + 4) - tau) / 2
+    """
+
+    option = 1
+    cap = math.inf
+    """The largest rho0 that a restart may choose."""
+
+    def restart(self, start: Point, penalty: float) -> None:
+        super().restart(start, min(penalty, self.cap))
+
+    def rho(self) -> float:
+        return self.state.rho0 / self.state.tau**2
+
+    def next_tau(self) -> float:
+        tau = self.state.tau
+        return tau * (math.sqrt(tau * tau + 4) - tau) / 2
+
+    def move(self, center: Array, image: Array, beta: Step) -> None:
+        s, tau = self.state, self.state.tau
+        starts = [(s.ahead, 1 / (tau * beta)), (center, 1 / beta)][: self.option]
+
+        def update(prox: Callable[..., Array], gradient: Array, span: slice) -> tuple[Array, ...]:
+            return tuple(prox(v[span] - piece(step, span) * gradient, piece(step, span)) for v, step in starts)
+
+        vectors, images = self.blocks.sweep(s.multiplier, center, update)
+        s.ahead, s.image_ahead = vectors[0], images[0]
+        if self.option == 1:
+            s.v, s.image = s.v + tau * (s.ahead - s.v), s.image + tau * (s.image_ahead - s.image)
+        else:
+            s.v, s.image = vectors[1], images[1]
+
+    def points(self) -> list[Point]:
+        s = self.state
+        return [*super().points(), Point(np.concatenate([s.exact.u, s.ahead]), s.multiplier)]

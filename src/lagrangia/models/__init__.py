@@ -1,0 +1,1 @@
+"""The papers' applications, each as one call that builds an ordinary `Problem`."""
