@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from lagrangia import _checks
 from lagrangia._errors import InputError
 from lagrangia._linalg.convexity import convex_part
+from lagrangia._linalg.lanczos import largest_eigenvalue
 from lagrangia._types import Array
 from lagrangia.functions._base import Function, Set, Step, common_size, is_number
 from lagrangia.functions._box import Box
@@ -121,6 +122,15 @@ class Quadratic(Function):
 
     def prox_jacobian(self, v: Array, step: Step = 1.0) -> Operator:
         return SymmetricMap(lambda d: self._resolvent.solve(d / step, step), len(v))
+
+    def curvature(self) -> Step:
+        """The least multiple of P's diagonal that bounds P."""
+        entries = self.P.explicit()
+        if entries is None:
+            return self.lipschitz
+        diagonal = np.maximum(entries.diagonal(), 0.0)
+        scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, np.inf))
+        return diagonal * largest_eigenvalue(lambda v: scale * self.P.apply(scale * v), len(scale))
 
     @cached_property
     def _resolvent(self) -> Resolvent:

@@ -3,7 +3,7 @@
 from lagrangia.methods._alm import Acg, ProximalGradient, RestartedAcg
 from lagrangia.methods._apd import ApdExplicit, ApdImplicit, ApdSemiFb, ApdSemiImplicit, apd_flow
 from lagrangia.methods._base import Method
-from lagrangia.methods._flag import Flag
+from lagrangia.methods._flag import Flag, PrimalMap, check_nice
 
 __all__ = [
     "Acg",
@@ -13,7 +13,9 @@ __all__ = [
     "ApdSemiImplicit",
     "Flag",
     "Method",
+    "PrimalMap",
     "ProximalGradient",
     "RestartedAcg",
     "apd_flow",
+    "check_nice",
 ]

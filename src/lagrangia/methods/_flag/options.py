@@ -1,0 +1,133 @@
+"""FLAG's options, and the run that they ask for."""
+
+import math
+from dataclasses import dataclass
+
+from lagrangia import _checks
+from lagrangia._errors import InputError
+from lagrangia._problem.convex_parts import curvature_in_prox
+from lagrangia._problem.form import Form, Point
+from lagrangia._problem.reformulate import Mismatch, Reformulation, smooth_rows_in_objective
+from lagrangia.methods._base import Method, Run, first_penalty
+from lagrangia.methods._flag.anchored import AnchoredRun
+from lagrangia.methods._flag.fused import FusedRun
+from lagrangia.methods._flag.maps import MAPS, PaperMap
+from lagrangia.methods._flag.plug_in import PrimalMap
+from lagrangia.methods._flag.run import FlagRun
+
+
+@dataclass(frozen=True, kw_only=True)
+class Flag(Method):
+    """Sabach and Teboulle's faster Lagrangian method, around a primal map.
+
+    With restarts and the default map, Halpern's anchor replaces the paper's mean. `restart=None` gives the
+    paper's non-ergodic form, with its rate of 1/k, or 1/k^2 if `strongly_convex`.
+    """
+
+    map: str | type[PrimalMap] = "chambolle-pock"
+    """Or "proximal-al", "linearized-al", "proximal-admm", "linearized-admm", "jacobi", "pcpm", "smooth-al",
+    "smooth-linearized-al", or a subclass of `PrimalMap`."""
+    strongly_convex: bool = False
+    """Whether the penalty grows, as the objective's strong convexity allows (the paper's p = 2)."""
+    ergodic: bool | None = None
+    """Whether the map sees y in place of lambda (section 4.3); by default with restarts."""
+    anchor: bool | None = None
+    """Whether to anchor; by default with restarts, unless another option needs the paper's loop."""
+    rho: float | None = None
+    """A fixed penalty; by default it comes from the data, and restarts rebalance it."""
+    mu: float | None = None
+    """The length of the dual step: up to delta, by default half of that; if ergodic, up to 1 + delta."""
+    delta: float | None = None
+    """The margin that the ADMM, Chambolle-Pock, Jacobi and PCPM maps leave; smaller means longer steps."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not (isinstance(self.map, type) and issubclass(self.map, PrimalMap)):
+            _checks.choice("map, unless it is a subclass of PrimalMap,", self.map, *MAPS)
+        _checks.choice("strongly_convex", self.strongly_convex, True, False)
+        for name in ("ergodic", "anchor"):
+            _checks.choice(name, getattr(self, name), True, False, None)
+        for name in ("rho", "mu", "delta"):
+            if getattr(self, name) is not None:
+                _checks.number(name, getattr(self, name), above=0)
+        if self.delta is not None and self.delta >= 1:
+            raise InputError(f"delta must be below 1, not {self.delta}")
+        if self.anchor and not self._can_anchor:
+            raise InputError("anchor needs the default map, without strongly_convex, ergodic, mu or delta")
+
+    @property
+    def name(self) -> str:
+        return "flag"
+
+    @property
+    def _can_anchor(self) -> bool:
+        plain = self.ergodic is None and self.mu is None and self.delta is None
+        return plain and self.map == "chambolle-pock" and not self.strongly_convex
+
+    @property
+    def _anchors(self) -> bool:
+        return self._can_anchor and self.restart is not None if self.anchor is None else self.anchor
+
+    @property
+    def _map_class(self) -> type[PrimalMap]:
+        return MAPS[self.map] if isinstance(self.map, str) else self.map
+
+    def _reformulate(self, form: Form) -> Reformulation:
+        if self._anchors:
+            return smooth_rows_in_objective(form, lambda h: not h.offers("prox"))
+        if not self.strongly_convex:
+            return self._map_class._reformulate(form)
+        path = curvature_in_prox(form).then(self._map_class._reformulate)
+        if not 0 < self._primal_map(path.form)._sigma < math.inf:
+            raise Mismatch(
+                "a strongly convex objective when strongly_convex is set: in the second block for the ADMM and "
+                "Chambolle-Pock maps, and for the others in every block, slacks included"
+            )
+        return path
+
+    def _primal_map(self, form: Form) -> PrimalMap:
+        kind = self._map_class
+        if not issubclass(kind, PaperMap):
+            return kind(form)
+        made = kind(form, self.delta or (0.02 if self._is_ergodic and self.restart is not None else 0.5))
+        made.varying = self.strongly_convex
+        made.looks_ahead = self.strongly_convex and made.lipschitz > made._sigma / 4
+        return made
+
+    @property
+    def _is_ergodic(self) -> bool:
+        return self.restart is not None if self.ergodic is None else self.ergodic
+
+    def _start(self, form: Form, start: Point, warm: bool) -> Run:
+        rho = self.rho or first_penalty(form, start)
+        if self._anchors:
+            kind = FusedRun if form.program is not None else AnchoredRun
+            return kind(form, start, rho, fixed_rho=self.rho is not None)
+        primal_map = self._primal_map(form)
+        if not 0 < primal_map.delta <= 1:
+            raise InputError(f"a primal map's delta must lie in (0, 1], not {primal_map.delta}")
+        longest = primal_map.delta + self._is_ergodic
+        if self.mu is not None and self.mu > longest:
+            raise InputError(f"mu must be at most {longest:g} for this map and form, not {self.mu}")
+        ceiling = _largest_penalty(primal_map, rho) if self.strongly_convex else math.inf
+        if self.rho is not None and self.rho > ceiling * (1 + 1e-9):
+            raise InputError(f"rho must be at most {ceiling:.6g} for this strong convexity, not {self.rho}")
+        return FlagRun(
+            form,
+            start,
+            primal_map,
+            rho,
+            self.mu or (1.0 if self._is_ergodic else primal_map.delta / 2),
+            ergodic=self._is_ergodic,
+            strong=self.strongly_convex,
+            rho_range=(self.rho, self.rho) if self.rho else (0.0, ceiling),
+        )
+
+
+def _largest_penalty(primal_map: PrimalMap, rho: float) -> float:
+    """The rate 1/k^2 needs P <= sigma / 2, and the norm of P is taken to grow linearly with rho."""
+    low, high = primal_map._metric_norm(rho), primal_map._metric_norm(2 * rho)
+    room = primal_map._sigma / 2 - max(2 * low - high, 0.0)
+    if room <= 0:
+        raise InputError("the map's P exceeds half the strong convexity for every rho")
+    return room * rho / (high - low) if high > low else math.inf
