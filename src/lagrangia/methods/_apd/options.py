@@ -74,7 +74,7 @@ class ApdImplicit(_Apd):
         if self._takes_barrier(form):
             from lagrangia.methods._barrier import BarrierRun
 
-            return BarrierRun(form, start, warm)
+            return BarrierRun(form)
         if self.restart == "adaptive":
             return MultiplierRun(form, start, warm, self.theta0, self.gamma0)
         penalty = 1 / self.theta0 if self.theta0 else first_penalty(form, start)

@@ -20,6 +20,7 @@ AIM, DT, DZ = range(3)
 """Rows of a direction's `moves`."""
 
 DROPPED = 1e100
+"""A diagonal entry that takes its unknown out of the system."""
 
 
 @kernel
@@ -173,7 +174,7 @@ def damped(
         t_end, z_end = t[k] + primal_end * dt, z[k] + dual_end * dz
         if t_end * z_end < least_product:
             if t_end < (1 - share) * t[k]:
-                primal_step = min(primal_step, max(least_product / z_end - t[k], -inf) / dt)
+                primal_step = min(primal_step, (least_product / z_end - t[k]) / dt)
             if z_end < (1 - share) * z[k]:
                 dual_step = min(dual_step, (least_product / t_end - z[k]) / dz)
     return max(primal_step, min(1.0, share * primal)), max(dual_step, min(1.0, share * dual))

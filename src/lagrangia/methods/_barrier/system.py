@@ -11,12 +11,11 @@ from lagrangia._kernels.csc import Csc
 from lagrangia._linalg.ldl import Analysis, Factorization, analyze, available_memory
 from lagrangia._types import Array, Indices
 from lagrangia.methods._barrier import reduction
+from lagrangia.methods._barrier.steps import DROPPED
 
 ALWAYS_FITS = 50 << 20
 """Bytes that are taken without asking the system."""
 
-DROPPED = 1e100
-"""A diagonal entry that takes its unknown out of the system."""
 
 
 def fits(size: float) -> bool:
@@ -104,7 +103,7 @@ class SparseSystem(NewtonSystem):
             self.inverse,
             *self.scratch,
         )
-        return self.factorization.factor(self.values, self.signs, 0.0, DROPPED, T.pivot)
+        return self.factorization.factor(self.values, self.signs, 0.0, DROPPED, 1e-16)
 
     def solve(self, rhs: Array, out: Array) -> None:
         reduced = self.reduced
@@ -137,7 +136,4 @@ def newton_system(P: Csc, A: Csc) -> NewtonSystem:
     if m * m <= 4 * A.nnz:
         long = m
     kept = np.flatnonzero((lengths > long) | (coupled > 0))
-    if T.full: kept = np.arange(n)
     return SparseSystem(P, A, At, kept, curvature)
-
-from lagrangia.methods._barrier.tune import T
