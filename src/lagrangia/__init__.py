@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from lagrangia._problem.problem import Problem
     from lagrangia._solve.api import solve, solve_qp
     from lagrangia._solve.result import Iterate, Progress, Result, Status
+    from lagrangia._solve.solver import Solver
 
 # Names load on first use, which keeps `import lagrangia` and `lagrangia --help` instant.
 _HOMES = {
@@ -22,6 +23,7 @@ _HOMES = {
     "Progress": "_solve.result",
     "Result": "_solve.result",
     "Solution": "_io.solution",
+    "Solver": "_solve.solver",
     "Status": "_solve.result",
     "Variable": "_problem.expressions",
     "read": "_io.api",
@@ -42,6 +44,7 @@ __all__ = [
     "Progress",
     "Result",
     "Solution",
+    "Solver",
     "Status",
     "Variable",
     "__version__",

@@ -49,6 +49,9 @@ class Context:
     notes: list[str] = field(default_factory=list)
     """What was chosen and why, for `verbose`."""
 
+    incumbent: Point | None = None
+    """The best point that the driver has seen, in the user's problem."""
+
     def expired(self) -> bool:
         """Whether long inner loops should give up. Ranks must agree, so there only the driver decides."""
         return not (self.primal.distributed or self.dual.distributed) and time.perf_counter() > self.deadline
@@ -125,7 +128,7 @@ class Form:
     @staticmethod
     def of_program(program: Program, context: Context) -> Form:
         P, q, A, l, u, lb, ub, constant = program
-        f = Quadratic(Sparse(P), q, constant) if P.nnz else DiagonalQuadratic(slope=q, constant=constant)
+        f = Quadratic._of(Sparse(P), q, constant) if P.nnz else DiagonalQuadratic(slope=q, constant=constant)
         form = Form([Block(len(q), Box._of(lb, ub), f)], [Rows(len(l), Box._of(l, u))], [[Sparse(A)]], context)
         vars(form)["program"] = program  # what the property would work out
         return form

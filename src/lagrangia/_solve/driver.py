@@ -60,7 +60,7 @@ class Driver:
             if verdict.error > context.tol:
                 verdict = min(verdict, self.judge(point), key=lambda each: each.error)
         if record.best is None or verdict.error < record.best.error:
-            record.best = verdict
+            record.best, context.incumbent = verdict, Point(verdict.x, verdict.y)
         if verdict.error < 0.99 * record.improved_to:
             record.improved_at, record.improved_to = record.iterations, verdict.error
         progress = Progress(record.iterations, time.perf_counter() - self.started, context.products, *verdict[3:])
@@ -72,7 +72,7 @@ class Driver:
         record = self.record
         if verdict.error <= self.judge.form.context.tol:
             return Status.OPTIMAL
-        last = run.stalled or record.iterations == self.max_iter
+        last = run.ending or record.iterations == self.max_iter
         if last or record.iterations < 200 or record.iterations >= _RAY_SPACING * record.rays_tested_at:
             record.rays_tested_at = record.iterations
             for ray in run.rays():
@@ -93,7 +93,7 @@ class Driver:
             return Status.ITERATION_LIMIT
         if late:
             return Status.TIME_LIMIT
-        if run.stalled or math.isnan(verdict.objective):
+        if run.stalled or (math.isnan(verdict.objective) and not run.ending):
             return Status.NUMERICAL_ERROR
         unlimited = self.max_iter is None and context.deadline == math.inf
         if unlimited and record.iterations > max(_LONG_RUN, _HOPELESS * record.improved_at):

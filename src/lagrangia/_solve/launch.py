@@ -49,7 +49,7 @@ class _NoState:
     pass
 
 
-class _NothingLeft(Run):
+class NothingLeft(Run):
     """What runs when presolve has removed every variable."""
 
     stalled = True
@@ -92,7 +92,7 @@ def launch(form: Form, method: Method, start: Point | None = None, *, presolve: 
             path, known_rays = presolved(form)
             if path.form.n == 0:
                 method._reformulate(form)
-                return Translated(form, path, _NothingLeft(path.form, method.name), known_rays)
+                return Translated(form, path, NothingLeft(path.form, method.name), known_rays)
         if method._wants_scaling(path.form):
             path = path.then(equilibrated)
     path = path.then(method._reformulate)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lagrangia._kernels.csc import Csc
 from lagrangia._kernels.equilibrate import equilibrate
 from lagrangia._problem.form import Block, Form, Point, Rows
 from lagrangia._problem.program import Program
@@ -15,22 +16,26 @@ _EVEN = 6.0  # scales within this ratio become one number, which keeps a block's
 
 
 def equilibrated(form: Form) -> Reformulation:
-    if form.program is not None:
-        rows, columns = equilibrate(form.program.A, 10, 1)
-        scaled = Form.of_program(_scaled_program(form.program, rows, columns), form.context)
-    else:
-        rows, columns = _scales(form)
-        scaled = _scaled_form(form, rows, columns)
+    if (program := form.program) is not None:
+        rows, columns = equilibrate(program.A, 10, 1)
+        return rescaled(form, rows, columns, program.P.scaled(columns, columns), program.A.scaled(rows, columns))
+    rows, columns = _scales(form)
+    return _with_way_back(_scaled_form(form, rows, columns), rows, columns)
 
+
+def rescaled(form: Form, rows: Array, columns: Array, P: Csc, A: Csc) -> Reformulation:
+    """A program in given scales, in which its matrices are P and A."""
+    p = form.program
+    assert p is not None
+    scaled = Program(P, p.q * columns, A, p.l * rows, p.u * rows, p.lb / columns, p.ub / columns, p.constant)
+    return _with_way_back(Form.of_program(scaled, form.context), rows, columns)
+
+
+def _with_way_back(scaled: Form, rows: Array, columns: Array) -> Reformulation:
     def back(found: Point) -> Point:
         return Point(found.x * columns, found.y * rows)
 
     return Reformulation(scaled, lambda given: Point(given.x / columns, given.y / rows), back, back)
-
-
-def _scaled_program(p: Program, rows: Array, columns: Array) -> Program:
-    P, A = p.P.scaled(columns, columns), p.A.scaled(rows, columns)
-    return Program(P, p.q * columns, A, p.l * rows, p.u * rows, p.lb / columns, p.ub / columns, p.constant)
 
 
 def _scales(form: Form) -> tuple[Array, Array]:

@@ -13,6 +13,7 @@ import scipy.sparse as sp
 
 from lagrangia._problem.program import Program
 from lagrangia._solve.api import solve_qp
+from lagrangia._solve.ray_search import through_zero
 from lagrangia._solve.result import Result
 from lagrangia._types import Array, Mask
 
@@ -98,8 +99,8 @@ def thin_direction(program: Program, direction: Array, seconds: float | None = N
         return direction
     # The directions are the d with Pd = 0 that no finite limit stops, and with q'd < 0.
     A = sp.vstack([program.A.to_scipy(), program.P.to_scipy()], format="csc")
-    l, u = (np.append(_through_zero(limit), np.zeros(n)) for limit in (program.l, program.u))
-    lb, ub = _through_zero(program.lb), _through_zero(program.ub)
+    l, u = (np.append(through_zero(limit), np.zeros(n)) for limit in (program.l, program.u))
+    lb, ub = through_zero(program.lb), through_zero(program.ub)
     moves = sp.hstack([sp.eye_array(n), -sp.eye_array(n)], format="csc")[:, np.append(ub > 0, lb < 0)]
     slope = program.q * (np.abs(direction).max() / abs(program.q @ direction))
     steps, attempts = sp.vstack([A, slope[None]]) @ moves, _Attempts(seconds)
@@ -113,7 +114,3 @@ def thin_direction(program: Program, direction: Array, seconds: float | None = N
             ray[columns] = result.certificate
             return ray
     return direction
-
-
-def _through_zero(limits: Array) -> Array:
-    return np.where(np.isfinite(limits), 0.0, limits)

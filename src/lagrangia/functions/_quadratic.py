@@ -28,8 +28,11 @@ class DiagonalQuadratic(Function):
     def __init__(self, weight: Step = 0.0, center: Step = 0.0, slope: Step = 0.0, constant: float = 0.0) -> None:
         self.weight, self.center, self.slope, self.constant = weight, center, slope, constant
         self.size = common_size(weight, center, slope)
-        self.lipschitz = float(np.max(weight, initial=0.0))
-        self.strong_convexity = float(np.min(weight, initial=self.lipschitz))
+        if isinstance(weight, np.ndarray):
+            self.lipschitz = float(weight.max(initial=0.0))
+            self.strong_convexity = float(weight.min(initial=self.lipschitz))
+        else:
+            self.lipschitz = self.strong_convexity = float(weight)
 
     def value(self, x: Array) -> float:
         offset = x - self.center
@@ -106,6 +109,13 @@ class Quadratic(Function):
             self.P = Dense(entries.to_scipy().toarray()) if dense else Sparse(entries)
         self.size = self.P.shape[0]
         self.q, self.constant = _checks.vector("q", q, self.size), _checks.number("constant", constant)
+
+    @staticmethod
+    def _of(P: Operator, q: Array, constant: float) -> Quadratic:
+        """From data that is checked already."""
+        made = object.__new__(Quadratic)
+        made.P, made.q, made.constant, made.size = P, q, constant, len(q)
+        return made
 
     @cached_property
     def lipschitz(self) -> float:  # type: ignore[override]

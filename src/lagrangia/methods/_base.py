@@ -26,6 +26,11 @@ class Run(ABC):
     stalled: bool = False
     """Set when further steps cannot help."""
 
+    @property
+    def ending(self) -> bool:
+        """Whether these are the last rays that the present method will offer."""
+        return self.stalled
+
     def step(self) -> None:
         """One iteration as the paper counts it; for methods with an inner loop, one inner step."""
         raise NotImplementedError

@@ -9,4 +9,4 @@ __all__ = ["Judge", "Verdict", "judge_for"]
 
 
 def judge_for(form: Form) -> Judge:
-    return GeneralJudge(form) if form.program is None else ProgramJudge(form, form.program)
+    return GeneralJudge(form) if form.program is None else ProgramJudge(form)

@@ -18,10 +18,11 @@ _FAR = 1e7  # a bound this many times further out than x takes no multiplier: it
 
 
 class ProgramJudge(Judge):
-    def __init__(self, form: Form, program: Program) -> None:
+    def __init__(self, form: Form, scales: tuple[Array, Array] | None = None) -> None:
         super().__init__(form)
-        self.program = program
-        self.row_scale, self.column_scale = equilibrate(program.A, 4, 0)
+        assert form.program is not None
+        self.program = program = form.program
+        self.row_scale, self.column_scale = scales or equilibrate(program.A, 4, 0)
         self.units = _data_units(program, self.row_scale, self.column_scale)
         self.work = np.empty((2, len(program.l)))
 

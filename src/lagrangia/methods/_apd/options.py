@@ -72,9 +72,12 @@ class ApdImplicit(_Apd):
 
     def _start(self, form: Form, start: Point, warm: bool) -> Run:
         if self._takes_barrier(form):
-            from lagrangia.methods._barrier import BarrierRun
+            from lagrangia.methods._barrier import BarrierRun, newton_system
 
-            return BarrierRun(form)
+            assert form.program is not None
+            if not (system := newton_system(form.program)).fits():
+                raise Mismatch(f"{system.bytes / 1e9:.3g} GB for a factorization, which is more than is free")
+            return BarrierRun(form, system)
         if self.restart == "adaptive":
             return MultiplierRun(form, start, warm, self.theta0, self.gamma0)
         penalty = 1 / self.theta0 if self.theta0 else first_penalty(form, start)

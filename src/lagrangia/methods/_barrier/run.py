@@ -13,7 +13,8 @@ from lagrangia._types import Array
 from lagrangia.methods._barrier import steps
 from lagrangia.methods._barrier.refinement import Refinement, refine
 from lagrangia.methods._barrier.start import first_point
-from lagrangia.methods._barrier.system import NewtonSystem, newton_system
+from lagrangia.methods._barrier.system import NewtonSystem
+from lagrangia.methods._barrier.choice import newton_system
 from lagrangia.methods._base import Run
 
 _FIRST_PROXIMAL, _LEAST_PROXIMAL, _MOST_PROXIMAL = 1e-12, 1e-16, 1e-5
@@ -80,11 +81,12 @@ class BarrierRun(Run):
 
     state: State
 
-    def __init__(self, form: Form, system: NewtonSystem | None = None) -> None:
+    def __init__(self, form: Form, system: NewtonSystem | None = None, tol: float | None = None) -> None:
         program = form.program
         assert program is not None
         self.form, self.program, self.n = form, program, len(program.q)
-        self.system = system or newton_system(program.P, program.A)
+        self.system = system or newton_system(program)
+        self.system.active_diagonal, self.tol = None, tol or form.context.tol
         self.lower = np.concatenate((program.lb, program.l))
         self.upper = np.concatenate((program.ub, program.u))
         size = len(self.lower)
@@ -119,7 +121,7 @@ class BarrierRun(Run):
         for taken in range(steps):
             if not super().advance(1):
                 return taken
-            if self.gap < 3 * self.form.context.tol or self.state.idle > 2:
+            if self.gap < 3 * self.tol or self.state.idle > 2:
                 return taken + 1
         return steps
 
@@ -156,7 +158,7 @@ class BarrierRun(Run):
         s, now = self.state, self.now
         free = max(s.rho, min(_FREE_PROXIMAL, mu / (1 + now.x_top) ** 2))
         steps.diagonals(self.n, self.lower, self.upper, self.weight, s.rho, free, s.delta, self.exact, self.diagonal)
-        level = 0.01 * max(now.products, 0.01 * self.form.context.tol * self.size)
+        level = 0.01 * max(now.products, 0.01 * self.tol * self.size)
         cap = min(1.0, level / self.size)
         self.allowed = (
             max(_FORCING * now.dual, min(level / (1e-9 + now.x_sum), cap * (1 + self.q_top)), 1e-15 * (1 + now.y_top)),
@@ -175,7 +177,7 @@ class BarrierRun(Run):
                 self._move(1.0, 1.0)
             return
         sigma = min(1.0, max(1 + reach.change / now.products, 1e-3)) ** 3
-        target = max(sigma * mu, min(0.1 * mu, 1e-3 * self.form.context.tol * self.size / count))
+        target = max(sigma * mu, min(0.1 * mu, 1e-3 * self.tol * self.size / count))
         steps.aim(s.t, s.z, target, min(1.0, 10 * min(reach.steps)), self.moves)
         reach = self._direction(self.dw, self.moves, True)
         s.careful = self.refinement.corrections > 0

@@ -13,13 +13,9 @@ from lagrangia._types import Array, Indices
 from lagrangia.methods._barrier import reduction
 from lagrangia.methods._barrier.steps import DROPPED
 
-ALWAYS_FITS = 50 << 20
+_ALWAYS_FITS = 50 << 20
 """Bytes that are taken without asking the system."""
 
-
-
-def fits(size: float) -> bool:
-    return size <= ALWAYS_FITS or size <= 0.8 * available_memory()
 
 
 class NewtonSystem(ABC):
@@ -29,6 +25,15 @@ class NewtonSystem(ABC):
     cost: float
     solve_cost: float
     bytes: float
+    active_diagonal: Array | None = None
+    """The diagonal that `ActiveSetRun` factorized last, for as long as nothing else has been."""
+
+    def fits(self) -> bool:
+        return self.bytes <= _ALWAYS_FITS or self._has_room
+
+    @cached_property
+    def _has_room(self) -> bool:
+        return self.bytes <= 0.8 * available_memory()
 
     @abstractmethod
     def load(self, P: Csc, A: Csc) -> None:
@@ -124,16 +129,3 @@ def diagonal_of(P: Csc) -> tuple[Array, Indices]:
     if P.nnz:
         reduction.survey(*P[:3], diagonal, coupled)
     return diagonal, coupled
-
-
-def newton_system(P: Csc, A: Csc) -> NewtonSystem:
-    """The cheapest form that we can find for these patterns."""
-    m, n = A.shape
-    curvature, coupled = diagonal_of(P)
-    At = A.transposed()
-    lengths = A.indptr[1:] - A.indptr[:-1]
-    long = max(30.0, 4.0 * A.nnz / max(n, 1))
-    if m * m <= 4 * A.nnz:
-        long = m
-    kept = np.flatnonzero((lengths > long) | (coupled > 0))
-    return SparseSystem(P, A, At, kept, curvature)

@@ -1,0 +1,27 @@
+"""Which form the Newton system of a program takes."""
+
+import numpy as np
+
+from lagrangia._problem.program import Program
+from lagrangia.methods._barrier.dense import DenseSystem
+from lagrangia.methods._barrier.system import NewtonSystem, SparseSystem, diagonal_of
+
+_LEAST_DENSE = 20_000  # entries; below this, calls to LAPACK cost more than they save
+
+
+def newton_system(program: Program, *, eliminate: bool = True) -> NewtonSystem:
+    """The cheapest form that we can find for these patterns.
+
+    Without `eliminate` it is the whole saddle-point system, which is slower but loses fewer digits.
+    """
+    P, A = program.P, program.A
+    m, n = A.shape
+    curvature, coupled = diagonal_of(P)
+    if eliminate and A.nnz + P.nnz >= _LEAST_DENSE:
+        is_coupled = bool(coupled.any())
+        if 5 * (A.nnz + is_coupled * P.nnz) > m * n + is_coupled * n * n and (m > 40 or is_coupled):
+            return DenseSystem(P, A, is_coupled, program.l == program.u)
+    # A long column would fill the normal equations, unless they are small anyway.
+    long = m if m * m <= 4 * A.nnz else max(30.0, 4.0 * A.nnz / max(n, 1))
+    kept = (A.indptr[1:] - A.indptr[:-1] > long) | (coupled > 0) | (not eliminate)
+    return SparseSystem(P, A, A.transposed(), np.flatnonzero(kept), curvature)
