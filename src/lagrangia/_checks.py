@@ -20,6 +20,8 @@ INFINITY = 1e20
 LARGEST_INDEX = 2**31 - 2
 """Rows, columns and entries of a sparse matrix are counted in 32 bits."""
 
+_LARGE = 10_000
+
 
 def number(name: str, value: Any, *, above: float | None = None, at_least: float | None = None) -> float:
     """A finite real number."""
@@ -43,6 +45,19 @@ def count(name: str, value: Any, *, at_least: int = 0) -> int:
     return int(checked)
 
 
+def shape(name: str, value: Any) -> tuple[int, ...]:
+    """One length, or several."""
+    sides = tuple(count(name, side, at_least=1) for side in (value if np.iterable(value) else [value]))
+    if math.prod(sides) > LARGEST_INDEX:
+        raise InputError(f"{name} {sides} has more than {LARGEST_INDEX} entries")
+    return sides
+
+
+def real_pairs(value: Any) -> Any:
+    """Complex numbers as (real, imaginary) along a new last axis; anything else as it is."""
+    return np.stack([np.real(value), np.imag(value)], axis=-1) if np.iscomplexobj(value) else value
+
+
 def choice(name: str, value: Any, *allowed: Any) -> None:
     if not any(value is option or (isinstance(value, str) and value == option) for option in allowed):
         raise InputError(f"{name} must be one of {', '.join(map(repr, allowed))}, not {value!r}")
@@ -58,6 +73,11 @@ def array(name: str, value: Any, *, infinite: bool = False, copy: bool = True) -
         values = np.array(raw, dtype=np.float64, copy=True if fresh else None)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} must be a rectangular array of real numbers") from None
+    if values.size > _LARGE and not infinite:
+        flat = values.ravel(order="K")
+        with np.errstate(all="ignore"):
+            if math.isfinite(flat @ flat):  # one pass of the BLAS, without a mask
+                return values
     bad = np.isnan(values) if infinite else ~np.isfinite(values)
     if bad.any():
         place = tuple(np.argwhere(bad)[0])

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import math
-import numbers
 from collections.abc import Sequence
 from typing import Any, NamedTuple, NoReturn
 
@@ -43,9 +42,7 @@ class Expression:
 
     def _constant(self, value: Any, infinite: bool = False) -> Array | float:
         """A number, or an array spread over this shape and flattened. Complex entries become real pairs."""
-        if np.iscomplexobj(value):
-            value = np.stack([np.real(value), np.imag(value)], axis=-1)
-        values = _checks.array("the constant", value, infinite=infinite)
+        values = _checks.array("the constant", _checks.real_pairs(value), infinite=infinite)
         if values.ndim == 0:
             return float(values)
         if values.size == self.size and (values.ndim == 1 or len(self.shape) == 1):
@@ -153,8 +150,7 @@ class Variable(Expression):
     """An unknown vector, matrix or image: one block of the problem. `Variable(())` is a number."""
 
     def __init__(self, shape: int | Sequence[int], name: str | None = None) -> None:
-        sides = [shape] if isinstance(shape, numbers.Number) else list(shape)  # type: ignore[arg-type]
-        checked = tuple(_checks.count("shape", side, at_least=1) for side in sides)
+        checked = _checks.shape("shape", shape)
         self.name, self._serial = name, next(_serial_numbers)
         super().__init__({self: Diagonal(1.0, math.prod(checked))}, 0.0, checked)
 

@@ -91,9 +91,8 @@ def newton_legs(main: Prepared, warm: bool) -> list[Leg]:
     ]
 
 
-def program_rule(form: Form, start: Point | None) -> Run | None:
-    if form.program is None:
-        return None
+def program_rule(form: Form, start: Point | None) -> Run:
+    assert form.program is not None
     main = Prepared(form, presolve=form.program.A.nnz + form.program.P.nnz >= _TINY)
     if main.inner.n == 0:
         return Relay(form, newton_legs(main, warm=False), start)

@@ -55,7 +55,8 @@ class RaySearch(Translated):
 
     def advance(self, steps: int) -> int:
         taken = super().advance(steps)
-        self.stalled |= self.barrier.error < _ACCURACY or self.barrier.state.idle > 8
+        state = self.barrier.state
+        self.stalled |= state.best < _ACCURACY or (state.best < 1e-9 and state.idle > 5)
         return taken
 
     def stride(self, done: int) -> int:

@@ -1,1 +1,36 @@
-"""The papers' applications, each as one call that builds an ordinary `Problem`."""
+"""The papers' applications. Each function builds an ordinary `Problem` from public parts.
+
+Data matrices may be dense, sparse or matrix-free. They are not copied: leave them unchanged until the solve.
+"""
+
+from lagrangia.models._classification import l1_svm, logistic_regression, svm
+from lagrangia.models._imaging import poisson_deblur, tv_deblur, tv_denoise
+from lagrangia.models._low_rank import low_rank_recovery, matrix_completion, robust_pca
+from lagrangia.models._path import path
+from lagrangia.models._regression import (
+    basis_pursuit,
+    elastic_net,
+    group_basis_pursuit,
+    group_lasso,
+    lasso,
+    sqrt_lasso,
+)
+
+__all__ = [
+    "basis_pursuit",
+    "elastic_net",
+    "group_basis_pursuit",
+    "group_lasso",
+    "l1_svm",
+    "lasso",
+    "logistic_regression",
+    "low_rank_recovery",
+    "matrix_completion",
+    "path",
+    "poisson_deblur",
+    "robust_pca",
+    "sqrt_lasso",
+    "svm",
+    "tv_deblur",
+    "tv_denoise",
+]

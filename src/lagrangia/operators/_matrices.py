@@ -19,6 +19,10 @@ class Dense(Operator):
         self.entries, self.shape = entries, (entries.shape[0], entries.shape[1])
 
     def apply(self, x: Array) -> Array:
+        if self.entries.size > _ENTRIES_AT_ONCE:
+            used = np.flatnonzero(x)
+            if len(used) * (4 if self.entries.flags.f_contiguous else 30) < len(x):
+                return self.entries[:, used] @ x[used]
         return self.entries @ x
 
     def adjoint(self, y: Array) -> Array:
@@ -92,17 +96,22 @@ class Foreign(Operator):
     """A SciPy or PyLops linear operator, or anything else with `shape`, `matvec` and `rmatvec`."""
 
     def __init__(self, name: str, inner: Any) -> None:
-        self.name, self.inner, self.shape = name, inner, (int(inner.shape[0]), int(inner.shape[1]))
+        self.is_complex = np.dtype(getattr(inner, "dtype", None)).kind == "c"
+        self.name, self.inner = name, inner
+        self.shape = (int(inner.shape[0]) * (1 + self.is_complex), int(inner.shape[1]))
 
     @property
     def output_shape(self) -> tuple[int, ...]:
-        return tuple(getattr(self.inner, "dimsd", (self.shape[0],)))
+        return (*getattr(self.inner, "dimsd", self.inner.shape[:1]), *[2] * self.is_complex)
 
     def apply(self, x: Array) -> Array:
+        if self.is_complex:
+            return self._checked(_checks.real_pairs(self.inner.matvec(x + 0j) + 0j), self.shape[0])
         return self._checked(self.inner.matvec(x.copy()), self.shape[0])
 
     def adjoint(self, y: Array) -> Array:
-        return self._checked(self.inner.rmatvec(y.copy()), self.shape[1])
+        values = y[0::2] + 1j * y[1::2] if self.is_complex else y.copy()
+        return self._checked(np.real(self.inner.rmatvec(values)), self.shape[1])
 
     def _checked(self, product: Any, size: int) -> Array:
         """A copy, because foreign code may reuse its buffer."""
@@ -115,14 +124,19 @@ class Foreign(Operator):
 def as_operator(value: Any, name: str = "A", *, copy: bool = True) -> Operator:
     """An operator from an array, a sparse matrix, or a SciPy or PyLops linear operator.
 
+    A complex one acts on real vectors, and each of its values becomes a pair: real, imaginary.
     `name` is used in error messages. Without `copy`, a matrix must not change while the operator is in use.
     """
     if isinstance(value, Operator):
         return value
-    if sp.issparse(value):
-        return Sparse(_checks.sparse_matrix(name, value, copy=copy))
     if is_matrix_free(value):
         return Foreign(name, value)
+    if np.iscomplexobj(value) and np.ndim(value) == 2:
+        m = np.shape(value)[0]
+        parts = sp.vstack([value.real, value.imag], "csr") if sp.issparse(value) else np.vstack([np.real(value), np.imag(value)])
+        value = parts[np.arange(2 * m).reshape(2, m).T.ravel()]
+    if sp.issparse(value):
+        return Sparse(_checks.sparse_matrix(name, value, copy=copy))
     return Dense(_checks.dense_matrix(name, value, copy=copy))
 
 

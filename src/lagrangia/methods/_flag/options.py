@@ -14,13 +14,16 @@ from lagrangia.methods._flag.fused import FusedRun
 from lagrangia.methods._flag.maps import MAPS, PaperMap
 from lagrangia.methods._flag.plug_in import PrimalMap
 from lagrangia.methods._flag.run import FlagRun
+from lagrangia.methods._flag.splitting import SplittingRun, for_splitting
+from lagrangia.methods._subproblem import gram_diagonal
 
 
 @dataclass(frozen=True, kw_only=True)
 class Flag(Method):
     """Sabach and Teboulle's faster Lagrangian method, around a primal map.
 
-    With restarts and the default map, Halpern's anchor replaces the paper's mean. `restart=None` gives the
+    With restarts, Halpern's anchor replaces the paper's mean for the default map, and Anderson's
+    extrapolation does for "proximal-admm", unless `ergodic`, `mu` or `delta` is given. `restart=None` gives the
     paper's non-ergodic form, with its rate of 1/k, or 1/k^2 if `strongly_convex`.
     """
 
@@ -72,7 +75,18 @@ class Flag(Method):
     def _map_class(self) -> type[PrimalMap]:
         return MAPS[self.map] if isinstance(self.map, str) else self.map
 
+    @property
+    def _splits(self) -> bool:
+        plain = self.ergodic is None and self.mu is None and self.delta is None and not self.strongly_convex
+        return plain and self.map == "proximal-admm" and self.restart == "adaptive"
+
+    def _wants_scaling(self, form: Form) -> bool:
+        """Scaling would spoil what makes the x-step of an image or a diagonal coupling easy."""
+        return not self._splits or (form.K.explicit() is not None and gram_diagonal(form.K) is None)
+
     def _reformulate(self, form: Form) -> Reformulation:
+        if self._splits:
+            return for_splitting(form)
         if self._anchors:
             return smooth_rows_in_objective(form, lambda h: not h.offers("prox"))
         if not self.strongly_convex:
@@ -100,6 +114,8 @@ class Flag(Method):
 
     def _start(self, form: Form, start: Point, warm: bool) -> Run:
         rho = self.rho or first_penalty(form, start)
+        if self._splits:
+            return SplittingRun(form, start, rho, fixed_rho=self.rho is not None)
         if self._anchors:
             kind = FusedRun if form.program is not None else AnchoredRun
             return kind(form, start, rho, fixed_rho=self.rho is not None)

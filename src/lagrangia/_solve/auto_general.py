@@ -1,0 +1,82 @@
+"""What `auto` does with anything but an LP or QP. Each leg goes on from the last one's best point."""
+
+from collections.abc import Callable
+
+from lagrangia._problem.epigraph import as_program
+from lagrangia._problem.form import Form, Point
+from lagrangia._problem.reformulate import Mismatch
+from lagrangia._solve.auto_program import Prepared
+from lagrangia._solve.launch import Translated, launch
+from lagrangia._solve.relay import Leg, Relay
+from lagrangia.functions._base import Set
+from lagrangia.functions._box import EVERYTHING, Box
+from lagrangia.functions._quadratic import DiagonalQuadratic, Quadratic
+from lagrangia.methods import Acg, ApdImplicit, Flag, Method
+from lagrangia.methods._base import Run
+from lagrangia.methods._subproblem import gram_diagonal
+from lagrangia.methods._working_set import WorkingSetRun, sparse_fit
+
+_MOST_ENTRIES = 3_000_000  # for the analysis of a factorization
+_NEWTON_WORTH = 3000  # products that twenty factorizations may cost
+_NEWTON_SIDE, _NEWTON_STEPS = 2000, 600
+_SPLITTING_STEPS = 50_000
+
+
+def general_rule(form: Form, start: Point | None) -> Run:
+    def by(method: Method, wanted: Callable[[Form], bool]) -> Callable[[Point | None], Run | None]:
+        def leg(point: Point | None) -> Run | None:
+            try:
+                return launch(form, method, point) if wanted(form) else None
+            except Mismatch:
+                return None
+
+        return leg
+
+    legs = [
+        Leg(lambda point: _working_set(form, point), "a sparse fit, so a working set with its Gram matrix"),
+        Leg(lambda point: _barrier(form), "piecewise linear and quadratic terms, so Newton with a barrier"),
+        Leg(by(Flag(map="proximal-admm"), _splits), "the x-step is one solve or one prox", _SPLITTING_STEPS),
+        Leg(by(ApdImplicit(), _suits_newton), "one side is small, so semismooth Newton", _NEWTON_STEPS),
+        Leg(by(Acg(), _is_composite), "a smooth term plus one with a prox"),
+        Leg(by(Flag(), lambda form: True), "products and proxes only"),
+    ]
+    return Relay(form, legs, start)
+
+
+def _working_set(form: Form, start: Point | None) -> Run | None:
+    fit = sparse_fit(form)
+    return fit and WorkingSetRun(form, fit, start)
+
+
+def _barrier(form: Form) -> Run | None:
+    if form.K.distributed or form.K.cost > _MOST_ENTRIES or (path := as_program(form)) is None:
+        return None
+    prepared = Prepared(path.form, presolve=False)
+    affordable = 20 * prepared.system.cost < 1.0 + _NEWTON_WORTH * 2e-9 * form.K.cost
+    run = prepared.barrier(None) if affordable else None
+    return run and Translated(form, path, run)
+
+
+def _splits(form: Form) -> bool:
+    """Cones with explicit matrices, an image, or a coupling that is diagonal."""
+    if form.K.distributed or not form.m or not all(rows.h.offers("prox") for rows in form.rows):
+        return False
+    if not all(isinstance(block.f, DiagonalQuadratic | Quadratic | None) for block in form.blocks):
+        return False
+    boxes = all(isinstance(block.g, Box) for block in form.blocks)
+    if boxes and len(form.blocks) == 1 and all(hasattr(cell, "grid_shape") for [cell] in form.cells):
+        return True
+    if isinstance(form.g, Set) and isinstance(form.h, Set) and form.K.cost < _MOST_ENTRIES:
+        return form.K.explicit() is not None
+    return form.g is not EVERYTHING and gram_diagonal(form.K) is not None
+
+
+def _suits_newton(form: Form) -> bool:
+    if form.K.distributed or not 0 < min(form.m, form.n) <= _NEWTON_SIDE or not form.g.separable:
+        return False
+    return all(column.explicit() is not None for column in form.columns)
+
+
+def _is_composite(form: Form) -> bool:
+    """With a free block, ACG's multipliers lag too far behind for a certificate."""
+    return not form.m or (len(form.blocks) == 1 and form.h.offers("gradient") and not form.K.distributed)
