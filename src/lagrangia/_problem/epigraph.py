@@ -14,7 +14,7 @@ from lagrangia._types import Array
 from lagrangia.functions._base import Function, Step, Transformed
 from lagrangia.functions._box import EVERYTHING, Box
 from lagrangia.functions._boxed import Boxed
-from lagrangia.functions._losses import Hinge, Huber
+from lagrangia.functions._losses import Hinge, Huber, SquaredHinge
 from lagrangia.functions._norms import L1
 from lagrangia.functions._quadratic import DiagonalQuadratic
 from lagrangia.functions._sums import Tilted
@@ -38,6 +38,8 @@ def _kink(h: Function) -> _Kink | None:
         return _Kink(0.0, -h.weight, h.weight)
     if isinstance(h, Hinge):
         return _Kink(1.0, -h.weight, 0.0)
+    if isinstance(h, SquaredHinge):
+        return _Kink(1.0, -np.inf, 0.0, 2 * h.weight)
     if isinstance(h, Huber):
         return _Kink(0.0, -h.delta * h.weight, h.delta * h.weight, h.weight)
     if isinstance(h, DiagonalQuadratic) and not np.any(h.slope):

@@ -55,6 +55,35 @@ class Hinge(_Loss):
         return Box._of(-self.weight, 0.0 * self.weight)
 
 
+class SquaredHinge(_Loss):
+    """The sum of weight max(0, 1 - x)^2 over the margins x."""
+
+    def __init__(self, weight: Any = 1.0) -> None:
+        super().__init__(weight)
+        self.lipschitz = 2 * float(np.max(self.weight, initial=0.0))
+
+    def value(self, x: Array) -> float:
+        return self._total(np.maximum(1 - x, 0.0) ** 2)
+
+    def gradient(self, x: Array) -> Array:
+        return 2 * self.weight * np.minimum(x - 1, 0.0)
+
+    def curvature(self) -> Step:
+        return 2 * self.weight
+
+    def prox(self, v: Array, step: Step = 1.0) -> Array:
+        return np.maximum(v, 1 + (v - 1) / (1 + 2 * step * self.weight))
+
+    def prox_jacobian(self, v: Array, step: Step = 1.0) -> Operator:
+        return Diagonal(np.where(v < 1, 1 / (1 + 2 * step * self.weight), 1.0))
+
+    def conjugate_value(self, z: Array) -> float:
+        return float(z.sum() + z @ self._unweighted(z) / 4)
+
+    def dual_domain(self) -> Set:
+        return Box._of(np.where(np.greater(self.weight, 0), -np.inf, 0.0), 0.0 * self.weight)
+
+
 class Huber(_Loss):
     """The sum of weight x^2 / 2 where |x| <= delta, and of weight delta (|x| - delta / 2) elsewhere."""
 

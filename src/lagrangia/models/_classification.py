@@ -9,7 +9,7 @@ from lagrangia._errors import InputError
 from lagrangia._problem.expressions import Expression, Variable
 from lagrangia._problem.problem import Problem
 from lagrangia._types import Array
-from lagrangia.functions import L1, ElasticNet, Function, Hinge, Logistic, SquaredL2
+from lagrangia.functions import L1, ElasticNet, Function, Hinge, Logistic, SquaredHinge, SquaredL2
 from lagrangia.models._data import design, prediction, weight, weights_for
 
 
@@ -37,16 +37,16 @@ def _margins(X: Any, labels: Any, intercept: bool, sample_weight: Any) -> tuple[
     return *prediction(operator, _signs(labels, count), intercept), weights
 
 
-def svm(X: Any, labels: Any, lam: float, *, intercept: bool = False, sample_weight: Any = None) -> Problem:
-    """The sum of hinge losses + lam |w|^2 / 2."""
+def svm(X: Any, labels: Any, lam: float, *, intercept: bool = False, sample_weight: Any = None, squared: bool = False) -> Problem:
+    """The sum of hinge losses, or of their squares, + lam |w|^2 / 2."""
     w, margins, weights = _margins(X, labels, intercept, sample_weight)
-    return Problem(Hinge(weights)(margins) + SquaredL2(weight("lam", lam))(w), output=w)
+    return Problem((SquaredHinge if squared else Hinge)(weights)(margins) + SquaredL2(weight("lam", lam))(w), output=w)
 
 
-def l1_svm(X: Any, labels: Any, lam: Any, *, intercept: bool = False, sample_weight: Any = None) -> Problem:
-    """The sum of hinge losses + lam |w|_1."""
+def l1_svm(X: Any, labels: Any, lam: Any, *, intercept: bool = False, sample_weight: Any = None, squared: bool = False) -> Problem:
+    """The sum of hinge losses, or of their squares, + lam |w|_1."""
     w, margins, weights = _margins(X, labels, intercept, sample_weight)
-    return Problem(Hinge(weights)(margins) + L1(weights_for("lam", lam, w.size))(w), output=w)
+    return Problem((SquaredHinge if squared else Hinge)(weights)(margins) + L1(weights_for("lam", lam, w.size))(w), output=w)
 
 
 def logistic_regression(

@@ -181,7 +181,7 @@ class WorkingSetRun(Run):
         s, x = self.state, np.zeros(self.form.n)
         x[self.gram.chosen] = s.x
         if self.fit.free.size:
-            x[self.size :] = np.linalg.lstsq(self.fit.free, self.loss.b - s.x @ self.gram.rows)[0]
+            x[self.size :] = np.linalg.lstsq(self.fit.free, self.loss.b - self.fit.A[:, self.gram.chosen] @ s.x)[0]
         return [Point(x, s.residual / s.t)]
 
     def rays(self) -> list[Point]:

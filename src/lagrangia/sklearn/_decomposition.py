@@ -1,0 +1,54 @@
+"""Principal components that gross errors do not move."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+import numpy as np
+import scipy.sparse as sp
+from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.utils.validation import check_array, check_is_fitted, validate_data
+
+import lagrangia as lg
+from lagrangia import _checks
+from lagrangia._types import Array
+from lagrangia.sklearn._common import solved
+
+
+class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
+    """Splits X into `low_rank_` + `sparse_` by |L|_* + alpha |X - L|_1, and projects on the rows of L.
+
+    X is not centred. By default alpha is one over the root of its longer side, and `n_components` is L's rank.
+    """
+
+    def __init__(
+        self, n_components: int | None = None, *, alpha: float | None = None, tol: float = 1e-6, max_iter: int | None = None
+    ) -> None:
+        self.n_components, self.alpha, self.tol, self.max_iter = n_components, alpha, tol, max_iter
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        X = validate_data(self, X, accept_sparse="csr", dtype=np.float64)
+        X = X.toarray() if sp.issparse(X) else X
+        result = solved(self, lg.models.robust_pca(X, self.alpha))
+        self.low_rank_, self.sparse_, self.n_iter_ = result.x, X - result.x, max(result.iterations, 1)
+        _, values, rows = np.linalg.svd(result.x, full_matrices=False)
+        count = max(1, int((values > 10 * self.tol * values[0]).sum()))
+        if self.n_components is not None:
+            count = min(_checks.count("n_components", self.n_components, at_least=1), len(values))
+        signs = np.sign(rows[np.arange(count), np.abs(rows[:count]).argmax(axis=1)])
+        self.components_, self.singular_values_ = rows[:count] * signs[:, None], values[:count]
+        self.n_components_ = self._n_features_out = count
+        return self
+
+    def transform(self, X: Any) -> Array:
+        check_is_fitted(self)
+        return validate_data(self, X, accept_sparse="csr", reset=False) @ self.components_.T
+
+    def inverse_transform(self, X: Any) -> Array:
+        check_is_fitted(self)
+        return check_array(X) @ self.components_
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
