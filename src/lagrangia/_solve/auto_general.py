@@ -9,11 +9,11 @@ from lagrangia._solve.auto_program import Prepared
 from lagrangia._solve.launch import Translated, launch
 from lagrangia._solve.relay import Leg, Relay
 from lagrangia.functions._base import Set
-from lagrangia.functions._box import EVERYTHING, Box
+from lagrangia.functions._box import Box
 from lagrangia.functions._quadratic import DiagonalQuadratic, Quadratic
 from lagrangia.methods import Acg, ApdImplicit, Flag, Method
 from lagrangia.methods._base import Run
-from lagrangia.methods._subproblem import gram_diagonal
+from lagrangia.methods._flag.split_form import is_one_prox
 from lagrangia.methods._working_set import WorkingSetRun, sparse_fit
 
 _MOST_ENTRIES = 3_000_000  # for the analysis of a factorization
@@ -68,7 +68,7 @@ def _splits(form: Form) -> bool:
         return True
     if isinstance(form.g, Set) and isinstance(form.h, Set) and form.K.cost < _MOST_ENTRIES:
         return form.K.explicit() is not None
-    return form.g is not EVERYTHING and gram_diagonal(form.K) is not None
+    return is_one_prox(form)
 
 
 def _suits_newton(form: Form) -> bool:

@@ -14,7 +14,8 @@ from lagrangia.methods._flag.fused import FusedRun
 from lagrangia.methods._flag.maps import MAPS, PaperMap
 from lagrangia.methods._flag.plug_in import PrimalMap
 from lagrangia.methods._flag.run import FlagRun
-from lagrangia.methods._flag.splitting import SplittingRun, for_splitting
+from lagrangia.methods._flag.splitting import SplittingRun
+from lagrangia.methods._flag.split_form import for_splitting
 from lagrangia.methods._subproblem import gram_diagonal
 
 

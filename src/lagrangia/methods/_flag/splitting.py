@@ -3,39 +3,43 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from lagrangia._problem.form import Block, Form, Point, Rows
-from lagrangia._problem.reformulate import Reformulation, is_equality, one_block, smooth_rows_in_objective
+from lagrangia._problem.form import Form, Point, Rows
+from lagrangia._problem.reformulate import is_equality
 from lagrangia._types import Array
 from lagrangia.functions._box import EVERYTHING
-from lagrangia.functions._quadratic import DiagonalQuadratic
 from lagrangia.methods._base import Run
 from lagrangia.methods._flag.anderson import Anderson
-from lagrangia.methods._subproblem import Warm, block_solver, gram_diagonal, quadratic_of
-from lagrangia.operators._base import Diagonal, Operator
+from lagrangia.methods._subproblem import Warm, block_solver
 
-import os
-E=lambda k,d: float(os.environ.get(k,d))
-_RELAXATION = E('RX',1.7)
-_EQUALITY_WEIGHT = E('EW',16.0)  # on the rows, so that the penalty is its square times as large
-_MEMORY, _LONGEST_FOR_MEMORY = int(E('MEM',10)), E('LM',100_000)
+_RELAXATION = 1.7
+_EQUALITY_WEIGHT = 16.0  # equalities are sure to hold, so they can take a far larger penalty
+_WIDEST_WEIGHT = 30.0
+_MEMORY, _LONGEST_FOR_MEMORY = 10, 100_000  # on longer vectors, extrapolation costs more than it saves
+_WORTH_CHANGING = 1.4
 
 
 @dataclass
 class State:
+    """Rows are multiplied by their group's weight, so its penalty is rho times that squared."""
+
     v: Array
     x: Array
     image: Array
     s: Array
     y: Array
     rho: float
+    weights: Array
     warm: Warm
     anderson: Anderson
-    marks: Array = field(repr=False)
-    """x, s and y when the penalty was last reviewed."""
+    old_x: Array
+    old_s: Array
+    old_y: Array
+    """From when the penalties were last reviewed."""
     steps: int = 0
     review: int = 5
 
@@ -52,18 +56,30 @@ class SplittingRun(Run):
 
     def __init__(self, form: Form, start: Point, rho: float, *, fixed_rho: bool) -> None:
         self.form, self.fixed_rho, self.first_rho = form, fixed_rho, rho
-        self.solver = block_solver(form.g, form.f, form.K)
+        self.loose = [j for j, rows in enumerate(form.rows) if not is_equality(rows) and rows.h is not EVERYTHING]
+        mixed = bool(self.loose) and not fixed_rho
+        weights = np.array([_EQUALITY_WEIGHT if mixed and is_equality(rows) else 1.0 for rows in form.rows])
+        self._weigh(weights)
         form.context.notes.append(f"x-step: {self.solver.description}")
-        image = form.K.apply(start.x)
+        x, y, image = start.x, start.y / self.scale, self.inner.K.apply(start.x)
         anderson = Anderson.empty(_MEMORY * (form.m <= _LONGEST_FOR_MEMORY and not form.K.distributed), form.m)
-        marks = np.concatenate([start.x, image, start.y])
-        self.state = State(image + start.y / rho, start.x, image, image, start.y, rho, Warm(start.x), anderson, marks)
+        self.state = State(image + y / rho, x, image, image, y, rho, weights, Warm(x), anderson, x, image, y)
+
+    def _weigh(self, weights: Array) -> None:
+        form = self.inner = self.form
+        self.scale: Array | float = 1.0
+        if (weights != 1).any():
+            pairs = list(zip(form.rows, form.cells, weights.tolist(), strict=True))
+            rows = [Rows(size, h.transformed(stretch=1 / w)) for (size, h), _, w in pairs]
+            cells = [[cell if cell is None or w == 1 else cell.scaled(w, 1.0)] for _, [cell], w in pairs]
+            self.inner, self.scale = Form(form.blocks, rows, cells, form.context), np.repeat(weights, form.heights)
+        self.solver = block_solver(form.g, form.f, self.inner.K)
 
     def step(self) -> None:
         s = self.state
-        if s.steps == s.review:
+        if s.steps == s.review and not self.fixed_rho:
             self._review()
-        s.s = self.form.h.prox(s.v, 1 / s.rho)
+        s.s = self.inner.h.prox(s.v, 1 / s.rho)
         s.y = s.v - s.s
         s.x, s.image, _ = self.solver.solve(s.warm, 0.0, s.rho, s.s - s.y, 0.0, s.x)
         s.y *= s.rho
@@ -72,87 +88,52 @@ class SplittingRun(Run):
         s.v = s.anderson.next(s.v, change)
         s.steps += 1
 
+    def _wanted_factor(self, span: slice) -> float:
+        """By which rho should change to become the ratio of how far y and s have moved."""
+        s, dual = self.state, self.form.dual
+        ds, dy = dual.norm(s.s[span] - s.old_s[span]), dual.norm(s.y[span] - s.old_y[span])
+        if not 0 < ds + dy < math.inf:
+            return 1.0
+        return min(max(dy / (ds * s.rho), 0.1), 10.0) if ds else 3.0
+
     def _review(self) -> None:
-        """Move rho towards the ratio of how far y and s have moved, at ever longer intervals."""
+        """At ever longer intervals, so that the penalties settle."""
         s, form = self.state, self.form
-        _, old_s, old_y = np.split(s.marks, [form.n, form.n + form.m])
-        primal, dual = form.dual.norm(s.s - old_s), form.dual.norm(s.y - old_y)
-        s.marks, s.review = np.concatenate([s.x, s.s, s.y]), s.steps + max(int(E('RV',10)), int(s.steps *E('RG',.3)))
-        if self.fixed_rho or not (0 < primal < math.inf and 0 < dual < math.inf):
+        factor, stretches = self._wanted_factor(slice(None)), np.ones(len(form.rows))
+        if len(self.loose) > 1 and not form.K.distributed:
+            for j in self.loose:
+                own = math.sqrt(self._wanted_factor(form.row_spans[j]) / factor)
+                own = min(max(own * s.weights[j], 1 / _WIDEST_WEIGHT), _WIDEST_WEIGHT) / s.weights[j]
+                stretches[j] = 1.0 if 1 / _WORTH_CHANGING < own < _WORTH_CHANGING else own
+            for j in range(1, len(form.rows)):  # free rows complete the group before them
+                stretches[j] = stretches[j - 1] if form.rows[j].h is EVERYTHING else stretches[j]
+        if 1 / _WORTH_CHANGING < factor < _WORTH_CHANGING or not 1e-8 < factor * s.rho / self.first_rho < 1e8:
+            factor = 1.0
+        s.old_x, s.old_s, s.old_y = s.x, s.s, s.y
+        s.review = s.steps + max(5, s.steps // 5)
+        if factor == 1 and (stretches == 1).all():
             return
-        factor = min(max((E('BI',1)*dual / primal / s.rho)**E('TR',.5), 0.1), 10.0)
-        if os.environ.get('TRACE'): print(s.steps,s.rho,factor)
-        if not 1 / E('DB',1.4) < factor < E('DB',1.4) and 1e-8 < factor * s.rho / self.first_rho < 1e8:
-            slack = form.h.prox(s.v, 1 / s.rho)
-            s.v, s.rho = slack + (s.v - slack) / factor, s.rho * factor
-            s.anderson.forget()
+        slack, stretch = self.inner.h.prox(s.v, 1 / s.rho), np.repeat(stretches, form.heights)
+        s.v, s.rho = stretch * slack + (s.v - slack) / (factor * stretch), s.rho * factor
+        s.old_s, s.old_y, s.weights = s.s * stretch, s.y / stretch, s.weights * stretches
+        s.anderson.forget()
+        if (stretches != 1).any():
+            self._weigh(s.weights)
 
     def points(self) -> list[Point]:
         """The multiplier of the x-step makes x stationary; the other one lies in the domain of h*."""
         s = self.state
-        return [Point(s.x, s.y), Point(s.x, s.y + s.rho * (s.image - s.s))]
+        return [Point(s.x, self.scale * (s.y + s.rho * (s.image - s.s))), Point(s.x, self.scale * s.y)]
 
     def rays(self) -> list[Point]:
         s = self.state
-        old_x, _, old_y = np.split(s.marks, [self.form.n, self.form.n + self.form.m])
-        return [Point(s.x - old_x, s.y - old_y), Point(s.x, s.image - s.s)] if s.steps > 20 else []
+        if s.steps <= 20:
+            return []
+        return [Point(s.x - s.old_x, self.scale * (s.y - s.old_y)), Point(s.x, self.scale * (s.image - s.s))]
 
     def stride(self, done: int) -> int:
         return max(10, min(done // 8, 100))
 
-
-def for_splitting(form: Form) -> Reformulation:
-    """One block whose subproblem is a prox or a linear system, with everything else in the rows."""
-    return (
-        smooth_rows_in_objective(form, lambda h: isinstance(h, DiagonalQuadratic) or not h.offers("prox"))
-        if gram_diagonal(form.K) is None
-        else Reformulation(form)
-    ).then(_prox_parts_in_rows).then(one_block).then(_weighted)
-
-
-def _prox_parts_in_rows(form: Form) -> Reformulation:
-    smooth = quadratic_of(form.f, form.n)
-    if smooth is not None and smooth.P is None and gram_diagonal(form.K) is not None:
-        return Reformulation(form)
-    blocks, rows, cells = [], list(form.rows), list(form.cells)
-
-    def add(i: int, operator: Operator, h: object) -> None:
-        rows.append(Rows(operator.shape[0], h))  # type: ignore[arg-type]
-        cells.append([operator if k == i else None for k in range(len(form.blocks))])
-
-    for i, (size, g, f) in enumerate(form.blocks):
-        blocks.append(Block(size, EVERYTHING, f))
-        if g is not EVERYTHING:
-            gain = E('GW',.3) * (form.columns[i].norm or 1.0)
-            add(i, Diagonal(gain, size), g.transformed(stretch=1 / gain))
-        for line in form.cells:
-            # Free rows for the differences across the border make an image's system one for the FFT.
-            if _wraps(smooth and smooth.P) and (rest := getattr(line[i], "wrap_around", lambda: None)()):
-                add(i, rest, EVERYTHING)
-    split = Form(blocks, rows, cells, form.context)
-
-    def back(found: Point) -> Point:
-        return Point(found.x, found.y[: form.m])
-
-    return Reformulation(split, lambda given: Point(given.x, np.pad(given.y, (0, split.m - form.m))), back, back)
-
-
-def _wraps(operator: object) -> bool:
-    """Whether a periodic convolution is part of it."""
-    parts = vars(operator).values() if isinstance(operator, Operator) else ()
-    return getattr(operator, "border", None) == "periodic" or any(map(_wraps, parts))
-
-
-def _weighted(form: Form) -> Reformulation:
-    """Equalities among other rows are sure to hold, so they can take a far larger penalty."""
-    weights = [_EQUALITY_WEIGHT if is_equality(rows) else 1.0 for rows in form.rows]
-    if len(set(weights)) < 2 or form.g is not EVERYTHING:
-        return Reformulation(form)
-    rows = [Rows(size, h.transformed(stretch=1 / w)) for (size, h), w in zip(form.rows, weights, strict=True)]
-    cells = [[cell and (cell if w == 1 else cell.scaled(w, 1.0))] for [cell], w in zip(form.cells, weights, strict=True)]
-    scale = np.repeat(weights, form.heights)
-
-    def back(found: Point) -> Point:
-        return Point(found.x, found.y * scale)
-
-    return Reformulation(Form(form.blocks, rows, cells, form.context), lambda given: Point(given.x, given.y / scale), back, back)
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        super().restore(snapshot)
+        self._weigh(self.state.weights)

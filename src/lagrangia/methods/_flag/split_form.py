@@ -1,0 +1,59 @@
+"""The form on which `SplittingRun` works."""
+
+import numpy as np
+
+from lagrangia._problem.form import Block, Form, Point, Rows
+from lagrangia._problem.reformulate import Reformulation, one_block, smooth_rows_in_objective
+from lagrangia.functions._base import Function
+from lagrangia.functions._box import EVERYTHING
+from lagrangia.functions._quadratic import DiagonalQuadratic
+from lagrangia.methods._subproblem import gram_diagonal, quadratic_of
+from lagrangia.operators._base import Diagonal, Operator
+
+_COPY_GAIN = 0.15  # of the block's norm, for the rows that take over its prox part
+
+
+def for_splitting(form: Form) -> Reformulation:
+    """One block whose subproblem is a prox or a linear system, with everything else in the rows."""
+    if is_one_prox(form):
+        return one_block(form)
+    folded = smooth_rows_in_objective(form, lambda h: isinstance(h, DiagonalQuadratic) or not h.offers("prox"))
+    return folded.then(_prox_parts_in_rows).then(one_block)
+
+
+def is_one_prox(form: Form) -> bool:
+    smooth = quadratic_of(form.f, form.n)
+    if smooth is None or smooth.P is not None or len(form.rows) > 1 or (gram := gram_diagonal(form.K)) is None:
+        return False
+    return form.g.separable or np.ndim(gram + smooth.weight) == 0
+
+
+def _prox_parts_in_rows(form: Form) -> Reformulation:
+    smooth = quadratic_of(form.f, form.n)
+    blocks, rows, cells = [], list(form.rows), list(form.cells)
+
+    def add(i: int, operator: Operator, h: Function) -> None:
+        rows.append(Rows(operator.shape[0], h))
+        cells.append([operator if k == i else None for k in range(len(form.blocks))])
+
+    for i, (size, g, f) in enumerate(form.blocks):
+        blocks.append(Block(size, EVERYTHING, f))
+        for line in form.cells:
+            # Free rows for the differences across the border make an image's system one for the FFT.
+            if _wraps(smooth and smooth.P) and (rest := getattr(line[i], "wrap_around", lambda: None)()):
+                add(i, rest, EVERYTHING)
+        if g is not EVERYTHING:
+            gain = _COPY_GAIN * (form.columns[i].norm or 1.0)
+            add(i, Diagonal(gain, size), g.transformed(stretch=1 / gain))
+    split = Form(blocks, rows, cells, form.context)
+
+    def back(found: Point) -> Point:
+        return Point(found.x, found.y[: form.m])
+
+    return Reformulation(split, lambda given: Point(given.x, np.pad(given.y, (0, split.m - form.m))), back, back)
+
+
+def _wraps(operator: object) -> bool:
+    """Whether a periodic convolution is part of it."""
+    parts = vars(operator).values() if isinstance(operator, Operator) else ()
+    return getattr(operator, "border", None) == "periodic" or any(map(_wraps, parts))
