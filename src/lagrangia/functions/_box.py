@@ -44,9 +44,11 @@ class Box(Set):
         return bool(np.all(np.isinf(self.lower)) and np.all(np.isinf(self.upper)))
 
     def project(self, v: Array) -> Array:
-        return v if self is EVERYTHING else np.minimum(np.maximum(v, self.lower), self.upper)
+        return v if self is EVERYTHING else _clipped(v, self.lower, self.upper)
 
     def conjugate_value(self, z: Array) -> float:
+        if self.size is None and math.isfinite(self.lower + self.upper):
+            return float((self.upper - self.lower) * np.abs(z).sum() + (self.upper + self.lower) * z.sum()) / 2
         touched = np.where(z > 0, self.upper, self.lower)
         return float(np.where(np.isinf(touched), 0.0, touched) @ z)
 
@@ -79,6 +81,11 @@ class Box(Set):
         common_size(self.lower, self.upper, stretch, shift)
         ends = (self.lower + shift) / stretch, (self.upper + shift) / stretch
         return Box._of(np.minimum(*ends), np.maximum(*ends))
+
+
+def _clipped(v: Array, lower: Step, upper: Step) -> Array:
+    out = np.maximum(v, lower)
+    return np.minimum(out, upper, out=out)
 
 
 EVERYTHING = Box()

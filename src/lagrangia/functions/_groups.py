@@ -63,6 +63,11 @@ class GroupL2(Function):
         return float(np.sum(self.weight * self.partition.lengths(x)))
 
     def prox(self, v: Array, step: Step = 1.0) -> Array:
+        threshold = step * self.weight if not np.ndim(step) else None
+        if self.axis == (0,) and isinstance(threshold, float):
+            out = np.empty((self.argument_shape[0], self.partition.count))
+            _shrink_planes(self.partition.checked(v).reshape(out.shape), threshold, out)
+            return out.ravel()
         lengths = self.partition.lengths(v)
         excess = np.maximum(lengths - self.partition.per_group(step) * self.weight, 0.0)
         return self.partition.scaled(v, ratio(excess, lengths))
@@ -199,6 +204,26 @@ class _OpenBalls(Set):
 
     def pooled(self, values: Array) -> Array:
         return self.balls.pooled(values)
+
+
+@kernel
+def _shrink_planes(v: Array, threshold: float, out: Array) -> None:
+    """The prox where each column of v is a group, as for an image's gradient, in loops that vectorize."""
+    planes, count = v.shape
+    for first in range(0, count, 1024):
+        shares = out[0, first : first + 1024]
+        shares[:] = 0.0
+        for plane in range(planes):
+            own = v[plane, first : first + 1024]
+            for i in range(len(shares)):
+                shares[i] += own[i] * own[i]
+        for i in range(len(shares)):
+            length = math.sqrt(shares[i])
+            shares[i] = 1 - threshold / length if length > threshold else 0.0
+        for plane in range(planes - 1, -1, -1):
+            own, target = v[plane, first : first + 1024], out[plane, first : first + 1024]
+            for i in range(len(shares)):
+                target[i] = own[i] * shares[i]
 
 
 @kernel

@@ -4,8 +4,8 @@ import numpy as np
 
 from lagrangia._types import Array
 
-_RESOLVED = 1e-4
-"""Squaring leaves singular values above this share of the Frobenius norm with eight digits or more."""
+_RESOLVED = 1e-5
+"""Squaring leaves singular values above this share of the Frobenius norm with six digits or more."""
 
 _SUBSET_FROM = 100  # columns; from here on it pays to compute only the eigenvectors that are needed
 
@@ -28,7 +28,7 @@ def nuclear_norm(matrix: Array) -> float:
         if not floor < size < np.inf:
             return total + size
         squares, vectors = np.linalg.eigh(gram)
-        resolved = squares > min(_RESOLVED * size, 0.5 * size / len(squares)) ** 2
+        resolved = squares > min(10 * _RESOLVED * size, 0.5 * size / len(squares)) ** 2
         total += float(np.sqrt(squares[resolved]).sum())
         # What squaring has drowned is measured again, without the large values beside it.
         tall, floor = tall @ vectors[:, ~resolved], 1e-13 * total

@@ -32,6 +32,8 @@ class Grid(Operator):
         ]
 
     def _forward(self, x: Array, product: Callable[[Operator, Array], Array]) -> Array:
+        if len(self.column_spans) == 1 and len(self.present) == len(self.row_spans) > 0:
+            return np.concatenate([product(cell, x) for _, _, cell in self.present])
         out = np.zeros(self.shape[0])
         for rows, columns, cell in self.present:
             out[rows] += product(cell, x[columns])

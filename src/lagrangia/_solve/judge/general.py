@@ -74,8 +74,9 @@ class GeneralJudge(Judge):
         curved = not isinstance(form.g, Set) or not isinstance(form.h, Set)
         curved |= any(not isinstance(b.f, DiagonalQuadratic | Quadratic | None) for b in form.blocks)
         plain = all(piece.smooth is None and piece.has_conjugate for piece in (*self.blocks, *self.rows))
-        flags = form.dual.largest(*form.primal.largest(curved, not plain))
-        self.is_conic, self.can_shrink = not flags[0], not flags[1]
+        self._everywhere = all(piece.dual_domain is None for piece in self.blocks) and not form.K.distributed
+        flags = form.dual.largest(*form.primal.largest(curved, not plain, not form.g.separable, self._everywhere))
+        self.is_conic, self.can_shrink, self.is_separable, self.has_dual_domain = (not flag for flag in flags)
 
     def __call__(self, point: Point) -> Verdict:
         form = self.form
@@ -99,7 +100,7 @@ class GeneralJudge(Judge):
 
         pull = -form.K.adjoint(y)
         bounds = [self._shrunk_bound(x, y, pull)] if self.can_shrink else []
-        if not bounds or bounds[0].residual or max(errors(bounds[0])) > form.context.tol:
+        if not bounds or (self.has_dual_domain and (bounds[0].residual or (self.is_separable and max(errors(bounds[0])) > form.context.tol))):
             bounds.append(self._bound(x, y, pull, row_conjugate))
         if self._floor_of_objective is not None:
             bounds.append(self._floor_of_objective)
@@ -237,6 +238,8 @@ class GeneralJudge(Judge):
 
     def _objective_size(self, value: float, bound: float) -> float:
         size = min(abs(value), abs(bound)) if value * bound > 0 else abs(value)
+        if not self.is_conic and math.isfinite(size) and abs(value - bound) <= self.form.context.tol * size > 0:
+            return size  # the floor, which may take a norm estimate, could only make it easier
         return max(size, self._least_objective_size) if math.isfinite(size) else 1.0
 
     @cached_property

@@ -42,8 +42,6 @@ class Anderson:
         from scipy.linalg.lapack import dposv
 
         output, memory = point + change, len(self.products)
-        if not memory:
-            return output
         size = float(change @ change)
         if self.mixed and not size <= self.last_size:
             self.forget()

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from lagrangia._kernels.jit import kernel
 from lagrangia._problem.form import Form, Point, Rows
 from lagrangia._problem.reformulate import is_equality
 from lagrangia._types import Array
@@ -19,8 +20,9 @@ from lagrangia.methods._subproblem import Warm, block_solver
 _RELAXATION = 1.7
 _EQUALITY_WEIGHT = 16.0  # equalities are sure to hold, so they can take a far larger penalty
 _WIDEST_WEIGHT = 30.0
-_MEMORY, _LONGEST_FOR_MEMORY = 10, 100_000  # on longer vectors, extrapolation costs more than it saves
+_MEMORY, _LONG = 10, 40_000  # on longer vectors, extrapolating, or judging a second point, costs more than it saves
 _WORTH_CHANGING = 1.4
+_STEADYING = 0.28  # the share of |y| / |s| in the penalty; the ratio of the moves alone makes it swing
 
 
 @dataclass
@@ -60,10 +62,11 @@ class SplittingRun(Run):
         mixed = bool(self.loose) and not fixed_rho
         weights = np.array([_EQUALITY_WEIGHT if mixed and is_equality(rows) else 1.0 for rows in form.rows])
         self._weigh(weights)
+        self.target = np.empty(form.m)
         form.context.notes.append(f"x-step: {self.solver.description}")
         x, y, image = start.x, start.y / self.scale, self.inner.K.apply(start.x)
-        anderson = Anderson.empty(_MEMORY * (form.m <= _LONGEST_FOR_MEMORY and not form.K.distributed), form.m)
-        self.state = State(image + y / rho, x, image, image, y, rho, weights, Warm(x), anderson, x, image, y)
+        anderson = Anderson.empty(_MEMORY * (form.m <= _LONG and not form.K.distributed), form.m)
+        self.state = State(image + y / rho, x, image, image, y.copy(), rho, weights, Warm(x), anderson, x, image, y)
 
     def _weigh(self, weights: Array) -> None:
         form = self.inner = self.form
@@ -80,12 +83,13 @@ class SplittingRun(Run):
         if s.steps == s.review and not self.fixed_rho:
             self._review()
         s.s = self.inner.h.prox(s.v, 1 / s.rho)
-        s.y = s.v - s.s
-        s.x, s.image, _ = self.solver.solve(s.warm, 0.0, s.rho, s.s - s.y, 0.0, s.x)
-        s.y *= s.rho
-        change = s.image - s.s
-        change *= _RELAXATION
-        s.v = s.anderson.next(s.v, change)
+        s.s = s.s.copy() if s.s is s.v else s.s
+        _reflect(s.v, s.s, s.rho, s.y, self.target)
+        s.x, s.image, _ = self.solver.solve(s.warm, 0.0, s.rho, self.target, 0.0, s.x)
+        if len(s.anderson.products):
+            s.v = s.anderson.next(s.v, _RELAXATION * (s.image - s.s))
+        else:
+            _relax(s.v, s.image, s.s)
         s.steps += 1
 
     def _wanted_factor(self, span: slice) -> float:
@@ -94,7 +98,11 @@ class SplittingRun(Run):
         ds, dy = dual.norm(s.s[span] - s.old_s[span]), dual.norm(s.y[span] - s.old_y[span])
         if not 0 < ds + dy < math.inf:
             return 1.0
-        return min(max(dy / (ds * s.rho), 0.1), 10.0) if ds else 3.0
+        if not ds:
+            return 3.0
+        size = dual.norm(s.s[span])
+        ratio = (dy / ds) ** (1 - _STEADYING) * (dual.norm(s.y[span]) / size) ** _STEADYING if size else dy / ds
+        return min(max(ratio / s.rho, 0.1), 10.0)
 
     def _review(self) -> None:
         """At ever longer intervals, so that the penalties settle."""
@@ -109,7 +117,7 @@ class SplittingRun(Run):
                 stretches[j] = stretches[j - 1] if form.rows[j].h is EVERYTHING else stretches[j]
         if 1 / _WORTH_CHANGING < factor < _WORTH_CHANGING or not 1e-8 < factor * s.rho / self.first_rho < 1e8:
             factor = 1.0
-        s.old_x, s.old_s, s.old_y = s.x, s.s, s.y
+        s.old_x, s.old_s, s.old_y = s.x, s.s, s.y.copy()
         s.review = s.steps + max(5, s.steps // 5)
         if factor == 1 and (stretches == 1).all():
             return
@@ -123,11 +131,12 @@ class SplittingRun(Run):
     def points(self) -> list[Point]:
         """The multiplier of the x-step makes x stationary; the other one lies in the domain of h*."""
         s = self.state
-        return [Point(s.x, self.scale * (s.y + s.rho * (s.image - s.s))), Point(s.x, self.scale * s.y)]
+        multipliers = [s.y + s.rho * (s.image - s.s), s.y]
+        return [Point(s.x, self.scale * y) for y in multipliers[: 1 + (len(s.y) <= _LONG)]]
 
     def rays(self) -> list[Point]:
         s = self.state
-        if s.steps <= 20:
+        if s.steps <= 20 or not (self.form.h.domain() or self.form.f):
             return []
         return [Point(s.x - s.old_x, self.scale * (s.y - s.old_y)), Point(s.x, self.scale * (s.image - s.s))]
 
@@ -137,3 +146,15 @@ class SplittingRun(Run):
     def restore(self, snapshot: dict[str, Any]) -> None:
         super().restore(snapshot)
         self._weigh(self.state.weights)
+
+
+@kernel
+def _reflect(v: Array, s: Array, rho: float, y: Array, target: Array) -> None:
+    for i in range(len(v)):
+        y[i], target[i] = rho * (v[i] - s[i]), 2 * s[i] - v[i]
+
+
+@kernel
+def _relax(v: Array, image: Array, s: Array) -> None:
+    for i in range(len(v)):
+        v[i] += _RELAXATION * (image[i] - s[i])

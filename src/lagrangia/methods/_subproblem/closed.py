@@ -25,10 +25,11 @@ class ClosedForm(BlockSolver):
         if step is None:  # entries that nothing holds would need an infinite step
             held = self.flat * _FLOOR * (float(np.max(curvature, initial=0.0)) or rho)
             step, c = 1 / (curvature + held), c - held * warm.x
-        v = (rho * step) * self.K.adjoint(d)
+        pulled, gain = self.K.adjoint(d), rho * step
+        v = pulled if is_number(gain, 1) else gain * pulled
         if tau:
-            v += (tau * step) * x0
+            v = v + (tau * step) * x0
         if not (is_number(c, 0) and is_number(self.f.q, 0)):
-            v -= step * (c + self.f.q)
+            v = v - step * (c + self.f.q)
         x = self.g.prox(v, step)
         return Solution(x, self.K.apply(x))

@@ -9,7 +9,7 @@ import numpy as np
 from lagrangia._kernels.space import top
 from lagrangia._problem.form import Coupling
 from lagrangia._types import Array
-from lagrangia.functions._base import Step
+from lagrangia.functions._base import Step, is_number
 from lagrangia.methods._subproblem.base import Accuracy, BlockSolver, Solution, Terms, Warm
 from lagrangia.methods._subproblem.structure import QuadraticParts, probe
 from lagrangia.operators._base import Operator
@@ -101,7 +101,7 @@ class Spectral(BlockSolver):
     def _minimize(self, terms: Terms, warm: Warm, accuracy: Accuracy) -> Solution:
         c, rho, d, tau, x0 = terms
         r = rho * self.K.adjoint(d)
-        r -= c + self.f.q
+        r -= self.f.q if is_number(c, 0) else c + self.f.q
         x = self.inverse(rho, tau, r + tau * x0 if tau else r)
         return Solution(x, self.K.apply(x))
 

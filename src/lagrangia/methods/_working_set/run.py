@@ -17,7 +17,7 @@ from lagrangia.methods._working_set.lasso import Lasso, minimize
 from lagrangia.methods._working_set.pattern import SparseFit
 
 _DESCENT = 0.25  # of t per step; following the path keeps the support, and so the working set, small
-_NEARLY = 0.8  # columns whose correlation reaches this share of their weight are worth having
+_NEARLY = 0.9  # columns whose correlation reaches this share of their weight are worth having
 _FEWEST_NEW, _MOST_COLUMNS = 100, 5000
 _MOST_STEPS, _MOST_FAILURES = 200, 6
 
@@ -141,7 +141,7 @@ class WorkingSetRun(Run):
         new = np.flatnonzero(outside & (scores > _NEARLY))
         if not (scores[new] > 1).any():
             return
-        room = max(_FEWEST_NEW * self.partition.count // self.size, int(used.sum()), 10)
+        room = max(_FEWEST_NEW * self.partition.count // self.size, int(used.sum()) // 2, 10)
         new = np.sort(new[np.argsort(-scores[new], kind="stable")[:room]])
         kept, added = np.flatnonzero(np.repeat(keep, sizes)), self._columns(new)
         if len(kept) + len(added) > _MOST_COLUMNS:
