@@ -63,6 +63,18 @@ def choice(name: str, value: Any, *allowed: Any) -> None:
         raise InputError(f"{name} must be one of {', '.join(map(repr, allowed))}, not {value!r}")
 
 
+def positive_options(method: Any, *names: str) -> None:
+    """Each is None or a positive number."""
+    for name in names:
+        if getattr(method, name) is not None:
+            number(name, getattr(method, name), above=0)
+
+
+def flag_options(method: Any, *names: str) -> None:
+    for name in names:
+        choice(name, getattr(method, name), True, False)
+
+
 def array(name: str, value: Any, *, infinite: bool = False, copy: bool = True) -> Array:
     """Real numbers of any shape as contiguous, writable float64, without NaN."""
     try:

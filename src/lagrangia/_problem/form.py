@@ -206,6 +206,20 @@ class Form:
         """f(x) + g(x) at a point of the domain."""
         return self.primal.sum(self.g.value(x) + (self.f.value(x) if self.f else 0.0))
 
+    def ascend(self, y: Array, image: Array, step: float) -> Array:
+        """The dual step y + step (image - b), or in general prox_{step h*}(y + step image)."""
+        if self.b is not None:
+            return y + step * (image - self.b)
+        shifted = image + y / step
+        return step * (shifted - self.h.prox(shifted, 1 / step))
+
+    @cached_property
+    def diameter(self) -> float:
+        """Of the domain of g."""
+        domain = self.g.domain()
+        own = (domain.diameter(self.n) if domain else math.inf) if self.n else 0.0
+        return math.sqrt(self.primal.sum(own * own))
+
     def origin(self) -> Point:
         """The default start: the feasible x nearest to zero, and y = 0."""
         domain = self.g.domain()

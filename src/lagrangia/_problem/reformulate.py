@@ -129,6 +129,20 @@ def one_block(form: Form) -> Reformulation:
     return Reformulation(form) if len(form.blocks) == 1 else regrouped(form, [range(len(form.blocks))])
 
 
+def slack_first(form: Form) -> Reformulation:
+    """Two blocks: the slack of every row, and all the variables."""
+    count = len(form.blocks)
+    return with_slack(form, every_row=True).then(lambda slack: regrouped(slack, [[count], range(count)]))
+
+
+def two_blocks(form: Form) -> Reformulation:
+    """The first is the slack or, if the rows are equalities between blocks, the least strongly convex block."""
+    if len(form.blocks) < 2 or form.primal.distributed or not all(map(is_equality, form.rows)):
+        return slack_first(form)
+    order = sorted(range(len(form.blocks)), key=lambda i: (form.blocks[i].g.strong_convexity, -i))
+    return regrouped(form, [order[:1], sorted(order[1:])])
+
+
 class _SpreadLoss(Function):
     """A smooth function of rows as a term of f, when processes share out the rows or the blocks.
 

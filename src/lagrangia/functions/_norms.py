@@ -66,6 +66,9 @@ class L2(Function):
     def value(self, x: Array) -> float:
         return self.weight * float(np.linalg.norm(x))
 
+    def subgradient(self, x: Array) -> Array:
+        return x * (self.weight / (float(np.linalg.norm(x)) or 1.0))
+
     def prox(self, v: Array, step: Step = 1.0) -> Array:
         length = float(np.linalg.norm(v))
         return v * np.maximum(1 - step * self.weight / length, 0.0) if length > 0 else v

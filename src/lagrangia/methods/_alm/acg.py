@@ -8,7 +8,7 @@ from lagrangia import _checks
 from lagrangia._problem.form import Form, Point
 from lagrangia._problem.reformulate import Reformulation
 from lagrangia._types import Array
-from lagrangia.methods._alm.options import check_fraction, check_positive, check_rule
+from lagrangia.methods._alm.options import check_fraction, check_rule
 from lagrangia.methods._alm.oracles import FrameworkRun, Objective, Oracle, curvature_spread, without_rows
 from lagrangia.methods._alm.schemes import Estimate, FloraScheme, LoraScheme, Rule
 from lagrangia.methods._base import Method, Run
@@ -154,7 +154,7 @@ class RestartedAcg(CompositeMethod):
 
     def __post_init__(self) -> None:
         check_rule(self)
-        check_positive(self, "step")
+        _checks.positive_options(self, "step")
         check_fraction(self, "sigma")
 
     @property

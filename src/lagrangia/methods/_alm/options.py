@@ -23,11 +23,6 @@ def _given(method: Method, names: tuple[str, ...]) -> Iterator[tuple[str, Any]]:
             yield name, getattr(method, name)
 
 
-def check_positive(method: Method, *names: str) -> None:
-    for name, value in _given(method, names):
-        _checks.number(name, value, above=0)
-
-
 def check_fraction(method: Method, *names: str, up_to_one: bool = False) -> None:
     for name, value in _given(method, names):
         if _checks.number(name, value, above=0) > 1 or (value == 1 and not up_to_one):

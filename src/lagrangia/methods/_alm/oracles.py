@@ -35,19 +35,12 @@ class Objective:
         self.strong_convexity = -least
 
 
-def diameter(form: Form) -> float:
-    """Of the domain of g."""
-    domain = form.g.domain()
-    own = (domain.diameter(form.n) if domain else math.inf) if form.n else 0.0
-    return math.sqrt(form.primal.sum(own * own))
-
-
 def curvature_spread(form: Form, objective: Objective, x: Array) -> float:
     """The paper's L = L_f - mu_f, kept positive. For a linear f any value is valid: we take one in its units."""
     if objective.lipschitz > 0:
         least = _LEAST_CURVATURE_SPREAD * objective.lipschitz
         return max(objective.lipschitz - objective.strong_convexity, least)
-    reach = diameter(form)
+    reach = form.diameter
     length = reach if 0 < reach < math.inf else form.primal.norm(x) or 1.0
     return (form.primal.norm(objective.gradient(x)) or 1.0) / length
 

@@ -47,12 +47,7 @@ class LinearizedRun(Restartable):
         self.state = State(x, x, lam, self.form.K.apply(x), lam, theta, gamma, penalty, Warm(x))
 
     def ascend(self, sigma: float) -> Array:
-        """lam + sigma (K v - b), or in general prox_{sigma h*}(lam + sigma K v)."""
-        s = self.state
-        if self.b is not None:
-            return s.lam + sigma * (s.Kv - self.b)
-        shifted = s.Kv + s.lam / sigma
-        return sigma * (shifted - self.form.h.prox(shifted, 1 / sigma))
+        return self.form.ascend(self.state.lam, self.state.Kv, sigma)
 
     def close_step(self, alpha: float, predicted: Array) -> None:
         s = self.state

@@ -33,9 +33,7 @@ class _Apd(Method):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for name in ("theta0", "gamma0"):
-            if getattr(self, name) is not None:
-                _checks.number(name, getattr(self, name), above=0)
+        _checks.positive_options(self, "theta0", "gamma0")
 
 
 @dataclass(frozen=True, kw_only=True)

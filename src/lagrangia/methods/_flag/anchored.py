@@ -64,8 +64,7 @@ class AnchoredRun(Restartable):
     def step(self) -> None:
         s, form, rho = self.state, self.form, self.state.rho
         x, image, lam = s.primal[X], s.dual[IMAGE], s.dual[LAM]
-        shifted = image + lam / rho
-        w = rho * (shifted - (form.h.prox(shifted, 1 / rho) if form.b is None else form.b))
+        w = form.ascend(lam, image, rho)
         alpha = 1 / (rho * self.gain + self.curvature)
         pull = form.K.adjoint(w)
         following = form.g.prox(x - alpha * (pull + form.f.gradient(x) if form.f else pull), alpha)

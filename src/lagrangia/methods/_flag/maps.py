@@ -15,9 +15,9 @@ import numpy as np
 from lagrangia._problem.form import Block, Context, Coupling, Form
 from lagrangia._problem.reformulate import (
     Reformulation,
-    is_equality,
     one_block,
-    regrouped,
+    slack_first,
+    two_blocks,
     smooth_by_prox,
     with_slack,
 )
@@ -230,11 +230,6 @@ class Jacobi(_OfBlocks):
         return rho * self._form.primal.largest(max(self.bounds, default=0.0))[0]
 
 
-def _slack_first(form: Form) -> Reformulation:
-    count = len(form.blocks)
-    return with_slack(form, every_row=True).then(lambda slack: regrouped(slack, [[count], range(count)]))
-
-
 class ProximalAdmm(_OfBlocks):
     """Lemma 5.4: exact updates of u, with m_1 = 0, and then of v. P = diag(0, m_2 + rho B'B)."""
 
@@ -245,11 +240,7 @@ class ProximalAdmm(_OfBlocks):
 
     @classmethod
     def _reformulate(cls, form: Form) -> Reformulation:
-        """u is the slack of the rows; if they are equalities between blocks, the least strongly convex block."""
-        if len(form.blocks) < 2 or form.primal.distributed or not all(map(is_equality, form.rows)):
-            return _slack_first(form)
-        order = sorted(range(len(form.blocks)), key=lambda i: (form.blocks[i].g.strong_convexity, -i))
-        return regrouped(form, [order[:1], sorted(order[1:])])
+        return two_blocks(form)
 
     @property
     def _strong_span(self) -> slice:
@@ -306,7 +297,7 @@ class ChambollePock(LinearizedAdmm):
 
     @classmethod
     def _reformulate(cls, form: Form) -> Reformulation:
-        return _slack_first(form)
+        return slack_first(form)
 
 
 MAPS: dict[str, type[PaperMap]] = {

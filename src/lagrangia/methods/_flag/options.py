@@ -51,9 +51,7 @@ class Flag(Method):
         _checks.choice("strongly_convex", self.strongly_convex, True, False)
         for name in ("ergodic", "anchor"):
             _checks.choice(name, getattr(self, name), True, False, None)
-        for name in ("rho", "mu", "delta"):
-            if getattr(self, name) is not None:
-                _checks.number(name, getattr(self, name), above=0)
+        _checks.positive_options(self, "rho", "mu", "delta")
         if self.delta is not None and self.delta >= 1:
             raise InputError(f"delta must be below 1, not {self.delta}")
         if self.anchor and not self._can_anchor:

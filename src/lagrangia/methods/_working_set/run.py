@@ -141,7 +141,7 @@ class WorkingSetRun(Run):
         new = np.flatnonzero(outside & (scores > _NEARLY))
         if not (scores[new] > 1).any():
             return
-        room = max(_FEWEST_NEW * self.partition.count // self.size, int(used.sum()) // 2, 10)
+        room = max(_FEWEST_NEW * self.partition.count // self.size, int(used.sum()), 10)
         new = np.sort(new[np.argsort(-scores[new], kind="stable")[:room]])
         kept, added = np.flatnonzero(np.repeat(keep, sizes)), self._columns(new)
         if len(kept) + len(added) > _MOST_COLUMNS:
