@@ -30,7 +30,10 @@ def robust_regression(rng, samples=2000, features=100):
 
 
 def max_cut(rng, nodes=120):
-    edges, X = np.triu(rng.random((nodes, nodes)) < 0.1, 1).astype(float), cp.Variable((nodes, nodes), PSD=True)
+    edges, X = (
+        np.triu(rng.random((nodes, nodes)) < 0.1, 1).astype(float),
+        cp.Variable((nodes, nodes), PSD=True),
+    )
     laplacian = np.diag((edges + edges.T).sum(axis=0)) - edges - edges.T
     return cp.Problem(cp.Maximize(cp.sum(cp.multiply(laplacian, X)) / 4), [cp.diag(X) == 1])
 
@@ -46,7 +49,10 @@ CASES = {case.__name__: case for case in (portfolio, robust_regression, max_cut,
 SOLVERS = {
     "lagrangia": lambda tol: (Lagrangia(), {"tol": tol, "time_limit": 30}),
     "scs": lambda tol: ("SCS", {"eps_abs": tol, "eps_rel": tol, "time_limit_secs": 30}),
-    "clarabel": lambda tol: ("CLARABEL", {"tol_feas": tol, "tol_gap_rel": tol, "tol_gap_abs": tol, "time_limit": 30}),
+    "clarabel": lambda tol: (
+        "CLARABEL",
+        {"tol_feas": tol, "tol_gap_rel": tol, "tol_gap_abs": tol, "time_limit": 30},
+    ),
 }
 
 

@@ -72,4 +72,6 @@ if __name__ == "__main__":
         theirs, error = closed_loop(peer(eps))
         if error <= TOL:
             break
-    print(f"OSQP at eps {eps:g}: {theirs * 1e6:.0f} microseconds, worst error {error:.1e}; ratio {seconds / theirs:.2f}")
+    print(
+        f"OSQP at eps {eps:g}: {theirs * 1e6:.0f} microseconds, worst error {error:.1e}; ratio {seconds / theirs:.2f}"
+    )

@@ -37,9 +37,7 @@ def race(files, repeats):
             size = plain.write_bytes(gzip.decompress(content) if path.suffix == ".gz" else content)
             ours, theirs = best_time(lg.read, plain, repeats), best_time(read_with_highs, plain, repeats)
             stored = best_time(lg.read, path, repeats)
-            print(
-                f"{path.name[:15]:16}{size / 1e6:7.1f}{ours:11.4f}{theirs:9.4f}{ours / theirs:7.2f}{stored:22.4f}"
-            )
+            print(f"{path.name[:15]:16}{size / 1e6:7.1f}{ours:11.4f}{theirs:9.4f}{ours / theirs:7.2f}{stored:22.4f}")
 
 
 def write_transport(path, sources, sinks):
@@ -51,8 +49,7 @@ def write_transport(path, sources, sinks):
         out.write("COLUMNS\n")
         for i in range(sources):
             out.writelines(
-                f" ship{i}_{j} cost {(1 + i + j) ** 0.5!r} source{i} 1\n ship{i}_{j} sink{j} 1\n"
-                for j in range(sinks)
+                f" ship{i}_{j} cost {(1 + i + j) ** 0.5!r} source{i} 1\n ship{i}_{j} sink{j} 1\n" for j in range(sinks)
             )
         out.write("ENDATA\n")
 
@@ -73,11 +70,7 @@ def main():
     parser.add_argument("--growth", action="store_true", help="time generated files of growing size")
     parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()
-    files = [
-        file
-        for path in arguments.paths
-        for file in (sorted(path.glob("*.?ps*")) if path.is_dir() else [path])
-    ]
+    files = [file for path in arguments.paths for file in (sorted(path.glob("*.?ps*")) if path.is_dir() else [path])]
     lg.read(Path(__file__).parents[1] / "examples" / "bakery.mps")  # loads the kernels
     if files:
         race(files, arguments.repeats)

@@ -13,7 +13,11 @@ def chain(masses=6, dt=0.5):
     forces = np.kron(np.eye(masses // 2), [[1.0], [-1.0]])
     n, m = 2 * masses, masses // 2
     motion = np.zeros((n + m, n + m))
-    motion[:masses, masses:n], motion[masses:n, :masses], motion[masses:n, n:] = np.eye(masses), springs, forces
+    motion[:masses, masses:n], motion[masses:n, :masses], motion[masses:n, n:] = (
+        np.eye(masses),
+        springs,
+        forces,
+    )
     step = expm(dt * motion)
     return step[:n, :n], step[:n, n:]
 

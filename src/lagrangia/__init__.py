@@ -7,7 +7,8 @@ from lagrangia._errors import FileFormatError, InputError, MethodError
 from lagrangia._version import __version__
 
 if TYPE_CHECKING:
-    from lagrangia import functions, methods, models, operators
+    from lagrangia import decentralized, distributed, functions, methods, models, operators
+    from lagrangia._compare import Comparison, compare
     from lagrangia._io.api import read, read_solution, write, write_solution
     from lagrangia._io.solution import Solution
     from lagrangia._problem.expressions import Variable
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
 
 # Names load on first use, which keeps `import lagrangia` and `lagrangia --help` instant.
 _HOMES = {
+    "Comparison": "_compare",
+    "compare": "_compare",
     "Iterate": "_solve.result",
     "Problem": "_problem.problem",
     "Progress": "_solve.result",
@@ -33,9 +36,20 @@ _HOMES = {
     "write": "_io.api",
     "write_solution": "_io.api",
 }
-_MODULES = ("cvxpy", "decentralized", "functions", "methods", "models", "operators", "scipy", "sklearn")
+_MODULES = (
+    "cvxpy",
+    "decentralized",
+    "distributed",
+    "functions",
+    "methods",
+    "models",
+    "operators",
+    "scipy",
+    "sklearn",
+)
 
 __all__ = [
+    "Comparison",
     "FileFormatError",
     "InputError",
     "Iterate",
@@ -48,6 +62,9 @@ __all__ = [
     "Status",
     "Variable",
     "__version__",
+    "compare",
+    "decentralized",
+    "distributed",
     "functions",
     "methods",
     "models",

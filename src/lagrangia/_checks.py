@@ -45,9 +45,9 @@ def count(name: str, value: Any, *, at_least: int = 0) -> int:
     return int(checked)
 
 
-def shape(name: str, value: Any) -> tuple[int, ...]:
+def shape(name: str, value: Any, shortest: int = 1) -> tuple[int, ...]:
     """One length, or several."""
-    sides = tuple(count(name, side, at_least=1) for side in (value if np.iterable(value) else [value]))
+    sides = tuple(count(name, side, at_least=shortest) for side in (value if np.iterable(value) else [value]))
     if math.prod(sides) > LARGEST_INDEX:
         raise InputError(f"{name} {sides} has more than {LARGEST_INDEX} entries")
     return sides

@@ -41,7 +41,13 @@ class Lagrangia(ConicSolver):
 
     MIP_CAPABLE = False
     BOUNDED_VARIABLES = True
-    SUPPORTED_CONSTRAINTS: ClassVar[list[Any]] = [*ConicSolver.SUPPORTED_CONSTRAINTS, SOC, SvecPSD, ExpCone, PowCone3D]
+    SUPPORTED_CONSTRAINTS: ClassVar[list[Any]] = [
+        *ConicSolver.SUPPORTED_CONSTRAINTS,
+        SOC,
+        SvecPSD,
+        ExpCone,
+        PowCone3D,
+    ]
     EXP_CONE_ORDER: ClassVar[list[int]] = [0, 1, 2]
     PSD_TRIANGLE_KIND = TriangleKind.LOWER
     PSD_SQRT2_SCALING = True
@@ -77,7 +83,7 @@ class Lagrangia(ConicSolver):
         self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
     ) -> lg.Result:
         given = {name: value for name, value in solver_opts.items() if name != "use_quad_obj"}
-        options = {"tol": _DEFAULT_TOL, "verbose": verbose} | self._options | _known(given)
+        options: dict[str, Any] = {"tol": _DEFAULT_TOL, "verbose": verbose} | self._options | _known(given)
         A, b, c, dims = data[settings.A], data[settings.B], data[settings.C], data[self.DIMS]
         P, bounds = data.get(settings.P), (data[settings.LOWER_BOUNDS], data[settings.UPPER_BOUNDS])
         P = None if P is None or not P.nnz else (P + P.T) / 2

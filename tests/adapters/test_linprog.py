@@ -25,7 +25,10 @@ def random_lp(seed):
 def test_agrees_with_scipy():
     seen = Counter()
     for seed in range(150):
-        mine, theirs = linprog(**random_lp(seed)), scipy.optimize.linprog(**random_lp(seed), options={"presolve": False})
+        mine, theirs = (
+            linprog(**random_lp(seed)),
+            scipy.optimize.linprog(**random_lp(seed), options={"presolve": False}),
+        )
         assert (mine.status, mine.success) == (theirs.status, theirs.success), seed
         assert set(theirs) <= set(mine)
         seen[mine.status] += 1
@@ -48,7 +51,9 @@ def test_signature_and_defaults():
 
 def test_marginals_have_the_opposite_sign():
     result = linprog([1, 3], A_eq=[[1, 1]], b_eq=[2], bounds=[(0, 1.5), (0, None)])
-    assert [*result.x, *result.eqlin.marginals, *result.upper.marginals] == pytest.approx([1.5, 0.5, 3, -2, 0], abs=1e-7)
+    assert [*result.x, *result.eqlin.marginals, *result.upper.marginals] == pytest.approx(
+        [1.5, 0.5, 3, -2, 0], abs=1e-7
+    )
 
 
 def test_limits_crossed_bounds_and_bad_input():

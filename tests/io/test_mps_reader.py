@@ -65,9 +65,7 @@ SAME_PROBLEM = {
     .replace("rhs", "RHS")
     .replace("\nz", "\nNAME")
     .replace(" z", " NAME"),
-    "numeric names": re.sub(
-        r"\b(x|y|z|cap|need|link|bnd|rhs)\b", lambda m: str("xyzcnlbr".index(m[0][0]) % 3), SAMPLE
-    ),
+    "numeric names": re.sub(r"\b(x|y|z|cap|need|link|bnd|rhs)\b", lambda m: str("xyzcnlbr".index(m[0][0]) % 3), SAMPLE),
     "fortran exponents": edited("1.5E2", "0.15D+03", edited("-0.25", "-2.5d-1")),
     "bare exponent": edited("1.5E2", "0.15+003"),
     "dollar comment": edited("1.5E2", "1.5E2 $ a remark"),
@@ -178,9 +176,7 @@ def test_integer_markers_need_the_relaxation(read):
     }
 
 
-@pytest.mark.parametrize(
-    ("line", "bounds"), [(" BV b x", (0, 1)), (" LI b x 2", (2, INF)), (" UI b x 5", (0, 5))]
-)
+@pytest.mark.parametrize(("line", "bounds"), [(" BV b x", (0, 1)), (" LI b x 2", (2, INF)), (" UI b x 5", (0, 5))])
 def test_integer_bounds_need_the_relaxation(read, line, bounds):
     with pytest.raises(FileFormatError, match=r"line 20: .* is integer.*relax"):
         read(with_bounds(line))
@@ -238,11 +234,7 @@ def test_a_file_cut_anywhere_is_refused(read):
 
 
 @settings(derandomize=True, deadline=None, max_examples=40)
-@given(
-    st.lists(
-        st.from_regex(r"[+-]?([0-9]{1,19}\.?|[0-9]{0,9}\.[0-9]{1,12})([eE][+-]?[0-9]{1,2})?", fullmatch=True)
-    )
-)
+@given(st.lists(st.from_regex(r"[+-]?([0-9]{1,19}\.?|[0-9]{0,9}\.[0-9]{1,12})([eE][+-]?[0-9]{1,2})?", fullmatch=True)))
 def test_numbers_are_rounded_as_by_python(numbers):
     words, _ = Words.split(Text("", bytearray(" ".join(numbers).encode())))
     assert words.numbers().tolist() == [float(number) for number in numbers]
@@ -250,11 +242,7 @@ def test_numbers_are_rounded_as_by_python(numbers):
 
 def mutated(content, generator):
     pieces = re.split(generator.choice([rb"(\s+)", rb"(?<=\n)", rb"(?<=.)"]), content)
-    odd = b"nan 1e999 -1e30 1e308 -0 $ * \xff \0 'MARKER' RHS ROWS NAME OBJSENSE BV N".split() + [
-        b"\n",
-        b" ",
-        b"",
-    ]
+    odd = [*b"nan 1e999 -1e30 1e308 -0 $ * \xff \x00 'MARKER' RHS ROWS NAME OBJSENSE BV N".split(), b"\n", b" ", b""]
     for _ in range(generator.randint(1, 3)):
         k = generator.randrange(len(pieces))
         pieces[k] = generator.choice([b"", pieces[k] * 2, generator.choice(pieces), generator.choice(odd)])

@@ -22,9 +22,7 @@ def random_program(generator, m, n):
     def limits(size):
         lower, upper = np.sort(numbers(2, size) * (generator.random((2, size)) < 0.9), axis=0)
         upper = np.where(generator.random(size) < 0.1, lower, upper)
-        return np.where(generator.random(size) < 0.2, -INF, lower), np.where(
-            generator.random(size) < 0.2, INF, upper
-        )
+        return np.where(generator.random(size) < 0.2, -INF, lower), np.where(generator.random(size) < 0.2, INF, upper)
 
     half = np.tril(numbers(n, n) * (generator.random((n, n)) < 0.2))
     q, A = numbers(n) * (generator.random(n) < 0.5), numbers(m, n) * (generator.random((m, n)) < 0.2)

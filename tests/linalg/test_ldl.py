@@ -197,9 +197,7 @@ def test_a_factor_that_does_not_fit_is_never_begun(monkeypatch):
         Factorization(analysis)
 
 
-@pytest.mark.parametrize(
-    "matrix", [[[1, 1], [0, 0]], [[1, 1], [1, 1]], [[0, 1], [0, 1]], [[1, 0], [0, 1], [0, 0]]]
-)
+@pytest.mark.parametrize("matrix", [[[1, 1], [0, 0]], [[1, 1], [1, 1]], [[0, 1], [0, 1]], [[1, 0], [0, 1], [0, 0]]])
 def test_only_an_upper_triangle_with_its_diagonal_is_taken(matrix):
     with pytest.raises(ValueError, match="upper triangle"):
         analyze(Csc.from_scipy(sp.csc_array(matrix)))

@@ -122,9 +122,7 @@ def test_a_ray_is_reported_even_if_nothing_can_be_removed():
 
 def _sparse_program(A, q, l, u):
     m, n = A.shape
-    return Program(
-        Csc.zeros(n, n), q, Csc.from_scipy(A), np.full(m, l), np.full(m, u), np.zeros(n), np.ones(n)
-    )
+    return Program(Csc.zeros(n, n), q, Csc.from_scipy(A), np.full(m, l), np.full(m, u), np.zeros(n), np.ones(n))
 
 
 def test_a_long_row_of_costly_singletons():

@@ -5,6 +5,8 @@ To keep `--help` instant, these modules import NumPy, Rich and the solver only i
 
 import click
 
+from lagrangia._cli.compare import compare
+from lagrangia._cli.fit import fit
 from lagrangia._cli.methods import methods
 from lagrangia._cli.solve import solve
 from lagrangia._cli.terminal import Commands
@@ -14,6 +16,8 @@ _EXAMPLES = """\b
 Examples:
   lagrangia solve model.mps
   lagrangia solve model.qps.gz --tol 1e-8 --output solution.csv
+  lagrangia fit lasso houses.csv --target price
+  lagrangia compare model.mps --methods flag,neapal --plot curves.png
   lagrangia solve --help
 
 Exit status: 0 optimal, 1 any other outcome of a solve, 2 bad input.
@@ -22,7 +26,7 @@ Exit status: 0 optimal, 1 any other outcome of a solve, 2 bad input.
 
 @click.group(
     cls=Commands,
-    commands=[solve, methods],
+    commands=[solve, fit, compare, methods],
     epilog=_EXAMPLES,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )

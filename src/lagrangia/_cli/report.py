@@ -37,8 +37,7 @@ def show_outcome(page: Page, problem: Problem, result: Result, *, relaxed: bool)
     if result.certificate is not None:
         return
     page.line(
-        f"primal residual {result.primal_residual:.1e}, dual residual {result.dual_residual:.1e}, "
-        f"gap {result.gap:.1e}"
+        f"primal residual {result.primal_residual:.1e}, dual residual {result.dual_residual:.1e}, gap {result.gap:.1e}"
     )
     if result.status != "optimal":
         page.line(f"This is the best point seen, not a solution; {_ADVICE[f'{result.status}']}.")

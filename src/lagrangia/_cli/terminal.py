@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from lagrangia._errors import InputError
+from lagrangia._extras import MissingExtra
 
 
 class BadInput(click.ClickException):
@@ -25,7 +26,7 @@ class Commands(click.Group):
             warnings.showwarning = _show_warning
             try:
                 return super().invoke(ctx)
-            except InputError as error:
+            except (InputError, MissingExtra) as error:
                 raise BadInput(printable(str(error))) from None
             except BrokenPipeError:
                 raise

@@ -182,9 +182,7 @@ class _Reader:
         names = self.columns.distinct
         entries.row_words.refuse(
             repeated,
-            lambda k: (
-                f"the column {names.quoted(columns[k])} has a second entry in {entries.row_words.quoted(k)}"
-            ),
+            lambda k: f"the column {names.quoted(columns[k])} has a second entry in {entries.row_words.quoted(k)}",
         )
         q, is_cost = np.zeros(len(names)), entries.rows == self.objective
         q[columns[is_cost]] = values[is_cost]
@@ -199,9 +197,7 @@ class _Reader:
         chosen[named] = sets.numbers == 0
         if len(sets) > 1:
             first, second = sets.distinct.quoted(0), sets.distinct.quoted(1)
-            message = (
-                f"only the first {keyword} set, {first}, is used; {second} and any later ones are ignored"
-            )
+            message = f"only the first {keyword} set, {first}, is used; {second} and any later ones are ignored"
             self.notes.append(sets.distinct.located(1, message))
         return chosen
 
@@ -212,17 +208,13 @@ class _Reader:
         entries = self._entries(lines[self._first_set(lines, lines.counts % 2 == 1, 0, keyword)])
         values, earliest = entries.value_words.numbers(finite=False), np.zeros(len(self.rows))
         earliest[entries.rows[::-1]] = values[::-1]
-        entries.row_words.refuse(
-            earliest[entries.rows] != values, f"the row {{}} has two values in {keyword}"
-        )
+        entries.row_words.refuse(earliest[entries.rows] != values, f"the row {{}} has two values in {keyword}")
         return entries, values
 
     def _row_limits(self) -> tuple[Array, Array, float]:
         entries, values = self._row_values("RHS")
         is_constant, types = entries.rows == self.objective, self.types[entries.rows]
-        entries.value_words.refuse(
-            is_constant & np.isinf(values), "the objective's constant {} is not finite"
-        )
+        entries.value_words.refuse(is_constant & np.isinf(values), "the objective's constant {} is not finite")
         constant = 0.0 - float(values[is_constant][:1].sum())
         values = _with_infinities(values)
         is_loose = (types == _N) | (types == np.where(values > 0, _L, _G))

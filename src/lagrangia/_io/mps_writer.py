@@ -60,19 +60,13 @@ def _lines(program: Program, labels: Labels) -> Iterator[str]:
     yield "RHS"
     if program.constant != 0:
         yield f"    RHS       {objective}{_number(-sign * float(program.constant))}"
-    yield from (
-        f"    RHS       {row}{_number(rhs)}" for row, (_, rhs, _) in zip(rows, limits, strict=True) if rhs
-    )
-    if ranges := [
-        f"    RANGE     {row}{width}" for row, (_, _, width) in zip(rows, limits, strict=True) if width
-    ]:
+    yield from (f"    RHS       {row}{_number(rhs)}" for row, (_, rhs, _) in zip(rows, limits, strict=True) if rhs)
+    if ranges := [f"    RANGE     {row}{width}" for row, (_, _, width) in zip(rows, limits, strict=True) if width]:
         yield from ("RANGES", *ranges)
 
     yield "BOUNDS"
     for column, lower, upper in zip(columns, program.lb.tolist(), program.ub.tolist(), strict=True):
-        yield from (
-            f" {kind} BOUND     {column}{value}".rstrip() for kind, value in _bound_form(lower, upper)
-        )
+        yield from (f" {kind} BOUND     {column}{value}".rstrip() for kind, value in _bound_form(lower, upper))
 
     if program.P.nnz:
         yield "QUADOBJ"
@@ -80,9 +74,7 @@ def _lines(program: Program, labels: Labels) -> Iterator[str]:
         owners = np.repeat(np.arange(len(columns)), np.diff(P.indptr))
         below = P.indices >= owners
         triangle = owners[below].tolist(), P.indices[below].tolist(), (sign * P.data[below]).tolist()
-        yield from (
-            f"    {columns[j]}{columns[i]}{_number(value)}" for j, i, value in zip(*triangle, strict=True)
-        )
+        yield from (f"    {columns[j]}{columns[i]}{_number(value)}" for j, i, value in zip(*triangle, strict=True))
     yield "ENDATA"
 
 
@@ -95,9 +87,7 @@ def _check_names(rows: list[str], columns: list[str]) -> None:
             seen.add(name)
     spaced = next((name for name in rows + columns if " " in name), None)
     if spaced and any(len(name.encode()) > _FIELD for name in rows + columns):
-        raise InputError(
-            f"the name {quoted(spaced)} holds a blank, which MPS allows only if all fit in 8 bytes"
-        )
+        raise InputError(f"the name {quoted(spaced)} holds a blank, which MPS allows only if all fit in 8 bytes")
 
 
 def _padded(name: str) -> str:
@@ -117,9 +107,7 @@ def _row_form(name: str, lower: float, upper: float) -> tuple[str, float, str]:
     if upper == math.inf:
         return "G", lower, ""
     if lower > upper:
-        raise InputError(
-            f"MPS cannot express the row {quoted(name)}, whose lower limit is above its upper one"
-        )
+        raise InputError(f"MPS cannot express the row {quoted(name)}, whose lower limit is above its upper one")
     width = upper - lower
     if width < INFINITY and lower + width == upper:
         return "G", lower, _number(width)

@@ -118,7 +118,7 @@ def from_json(text: Text) -> Solution:
         if kind is int and isinstance(value, float) and value.is_integer():
             return int(value)
         if not isinstance(value, kind):
-            expected = {str: "a string", dict: "an object"}.get(kind, "a number")
+            expected = "a string" if kind is str else "an object" if kind is dict else "a number"
             raise invalid(f"{where} must be {expected}, not {quoted(str(value))}")
         return value
 

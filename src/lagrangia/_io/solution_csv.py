@@ -8,7 +8,16 @@ from collections.abc import Iterator
 from typing import Any
 
 from lagrangia._errors import FileFormatError
-from lagrangia._io.solution import FORMAT, SCALARS, VECTORS, VERSION, Solution, finite_or_none, scalars, unknown_version
+from lagrangia._io.solution import (
+    FORMAT,
+    SCALARS,
+    VECTORS,
+    VERSION,
+    Solution,
+    finite_or_none,
+    scalars,
+    unknown_version,
+)
 from lagrangia._io.text import Text, decode, quoted
 from lagrangia._io.words import not_a_number, parse_number
 
@@ -31,8 +40,15 @@ def to_csv(solution: Solution) -> bytes:
         ray = solution.certificate if _RAY_KIND.get(solution.status) == kind else {}
         for name, value in getattr(solution, values).items():
             numbers = value, getattr(solution, duals).get(name), ray.get(name)
-            table.writerow((kind, _NOT_TEXT.sub("'", name), *map(finite_or_none, numbers)))
-    content = out.getvalue()
+            table.writerow((kind, as_text(name), *map(finite_or_none, numbers)))
+    return encoded(out.getvalue())
+
+
+def as_text(name: str) -> str:
+    return _NOT_TEXT.sub("'", name)
+
+
+def encoded(content: str) -> bytes:
     return content.encode("ascii" if content.isascii() else "utf-8-sig")  # spreadsheets need the mark
 
 

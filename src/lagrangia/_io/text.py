@@ -79,9 +79,7 @@ def read_text(path: FilePath, *, max_line: int = MAX_LINE) -> Text:
         except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
             if not packer:
                 raise
-            raise text.error(
-                len(text.data), f"the compressed data is cut short or damaged ({error})"
-            ) from None
+            raise text.error(len(text.data), f"the compressed data is cut short or damaged ({error})") from None
         except UnicodeError as error:
             raise text.error(len(text.data), f"the text from here on cannot be decoded ({error})") from None
         except MemoryError:
@@ -104,9 +102,7 @@ def _collect(chunks: Iterable[bytes], text: Text, file_size: int | None, max_lin
         if len(data) > MAX_BYTES:
             raise text.error(len(data), f"the text exceeds the limit of {MAX_BYTES:,} bytes")
         if file_size and len(data) > max(ALWAYS_UNPACKED, MAX_EXPANSION * file_size):
-            message = (
-                f"the file unpacks to over {MAX_EXPANSION} times its size; if it should, unpack it first"
-            )
+            message = f"the file unpacks to over {MAX_EXPANSION} times its size; if it should, unpack it first"
             raise text.error(len(data), message)
 
 
@@ -163,9 +159,5 @@ def writing(path: FilePath) -> Iterator[BinaryIO]:
             return
         module = importlib.import_module(packer)
         # Without a name and a time in its header, gzip gives the same bytes on every run.
-        with (
-            module.GzipFile("", "wb", 6, raw, mtime=0)
-            if packer == "gzip"
-            else module.open(raw, "wb") as stream
-        ):
+        with module.GzipFile("", "wb", 6, raw, mtime=0) if packer == "gzip" else module.open(raw, "wb") as stream:
             yield stream

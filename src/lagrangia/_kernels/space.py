@@ -14,6 +14,7 @@ class Space:
     """
 
     distributed = False
+    rank, size = 0, 1
 
     def total(self, parts: Array) -> Array:
         """The sum, entry by entry, of what each process computed from its share."""

@@ -49,9 +49,7 @@ def _check_pivots(name: str, P: Csc, diagonal: Array) -> None:
     for _ in range(4):
         v = unit.times(v / np.linalg.norm(v))
     if not is_positive_definite(unit, shift=INDEFINITENESS * max(1.0, float(np.linalg.norm(v)))):
-        raise InputError(
-            f"{name} is not convex: it has a negative eigenvalue, so the problem cannot be solved"
-        )
+        raise InputError(f"{name} is not convex: it has a negative eigenvalue, so the problem cannot be solved")
 
 
 @kernel

@@ -50,9 +50,7 @@ class Analysis(NamedTuple):
     def bytes(self) -> int:
         """About the most that a `Factorization` allocates."""
         blocks, upper = self.blocks, self.upper
-        return (
-            8 * (blocks.entries + blocks.largest + len(upper.indices)) + 12 * blocks.indices + 96 * upper.rows
-        )
+        return 8 * (blocks.entries + blocks.largest + len(upper.indices)) + 12 * blocks.indices + 96 * upper.rows
 
     @property
     def cost(self) -> float:
@@ -66,9 +64,7 @@ class Analysis(NamedTuple):
 
     def fits(self) -> bool:
         """Whether there is memory for a `Factorization` now."""
-        return self.bytes <= _SURELY_FITS or (
-            self.blocks.indices < 1 << 32 and self.bytes <= available_memory()
-        )
+        return self.bytes <= _SURELY_FITS or (self.blocks.indices < 1 << 32 and self.bytes <= available_memory())
 
 
 def analyze(upper: Csc, factorizations: int = 20) -> Analysis:
@@ -85,9 +81,7 @@ class Factorization:
 
     def __init__(self, analysis: Analysis) -> None:
         if not analysis.fits():
-            raise MemoryError(
-                f"the factorization needs {analysis.bytes / 1e9:.3g} GB, more than is available"
-            )
+            raise MemoryError(f"the factorization needs {analysis.bytes / 1e9:.3g} GB, more than is available")
         self.analysis = analysis
         self.factors, self._plan = allocate(*analysis)
         self._size, self._nnz = analysis.upper.rows, len(analysis.upper.indices)

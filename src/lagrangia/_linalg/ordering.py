@@ -22,9 +22,7 @@ _HOPED_SAVING = 1 / 3
 
 def best_order(graph: Graph, factorizations: int) -> tuple[Tree, Blocks]:
     reduction = reduction_of(graph) if _has_long_rows(graph) else None
-    tree = tree_of(
-        graph, reduction.expand(greedy_order(reduction.graph)) if reduction else greedy_order(graph)
-    )
+    tree = tree_of(graph, reduction.expand(greedy_order(reduction.graph)) if reduction else greedy_order(graph))
     blocks = blocks_of(tree)
     if not blocks.panels:
         return tree, blocks

@@ -57,10 +57,7 @@ def _forward(factors: Factors) -> None:
             y[j + 1], y[j + 2], y[j + 3] = yb, yc, yd
             for i in range(j + 4, height):
                 y[uint64(i)] -= (
-                    L[uint64(a + i)] * ya
-                    + L[uint64(b + i)] * yb
-                    + L[uint64(c + i)] * yc
-                    + L[uint64(d + i)] * yd
+                    L[uint64(a + i)] * ya + L[uint64(b + i)] * yb + L[uint64(c + i)] * yc + L[uint64(d + i)] * yd
                 )
         for j in range(width & -4, width):
             a, ya = offset[s] + j * height, y[j]

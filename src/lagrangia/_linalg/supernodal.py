@@ -34,9 +34,7 @@ class Panels:
         """To follow `factor_columns`. Returns the number of pivots that were mended."""
         done, mended = 0, 0
         while done < self._count:
-            done, more = _factor_some(
-                *self._setup, dgemm_address(), values, signs, mending, done, _FLOPS_PER_CALL
-            )
+            done, more = _factor_some(*self._setup, dgemm_address(), values, signs, mending, done, _FLOPS_PER_CALL)
             mended += more
         return mended
 

@@ -13,7 +13,7 @@ class MpiSpace(Space):
     distributed = True
 
     def __init__(self, team: Team) -> None:
-        self.team = team
+        self.team, self.rank, self.size = team, team.rank, team.size
 
     def total(self, parts: Array) -> Array:
         return self.team.reduce(parts)

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lagrangia._errors import InputError
+from lagrangia._extras import require
 from lagrangia._types import Array
 
 _SPINS = 20  # polls before the core is offered to others, who may be the ranks that we wait for
@@ -43,10 +44,8 @@ class Team:
     """
 
     def __init__(self, comm: Any) -> None:
-        try:
-            from mpi4py import MPI
-        except ImportError:
-            raise InputError("comm needs mpi4py: pip install 'lagrangia[mpi]'") from None
+        MPI = require("mpi4py.MPI", "mpi")
+        comm = MPI.COMM_WORLD if comm is None else comm
         if not isinstance(comm, MPI.Intracomm) or comm == MPI.COMM_NULL:
             raise InputError(f"comm must be an mpi4py communicator such as MPI.COMM_WORLD, not {comm!r}")
         self._mpi, self._given = MPI, comm
@@ -85,6 +84,16 @@ class Team:
         packed = pickle.dumps(value)
         self.reduce(np.zeros(1))  # once all are here, none can fail before the blocking call
         return [pickle.loads(each) for each in self._comm.allgather(packed)]
+
+    def deal(self, values: Any) -> Any:
+        """This rank's entry of rank 0's list."""
+        self.reduce(np.zeros(1))
+        return self._comm.scatter(values)
+
+    def collect(self, value: Any) -> Any:
+        """Every rank's value, on rank 0 only."""
+        self.reduce(np.zeros(1))
+        return self._comm.gather(value)
 
     def agree(self, **values: Any) -> None:
         """Refuse arguments that differ between ranks."""

@@ -56,11 +56,11 @@ def as_program(form: Form) -> Reformulation | None:
     blocks, rows, cells = [], list(form.rows), list(form.cells)
     for i, (size, g, f) in enumerate(form.blocks):
         if isinstance(g, Tilted) and f is None:
-            g, f = g.base, g.quadratic
-        g, box = (g.base, g.box) if isinstance(g, Boxed) else (None, g) if isinstance(g, Box) else (g, EVERYTHING)  # type: ignore[assignment]
-        blocks.append(Block(size, box, f))
-        if g is not None:
-            rows.append(Rows(size, g))
+            f = g.quadratic
+            g = g.base
+        blocks.append(Block(size, g.box if isinstance(g, Boxed) else g if isinstance(g, Box) else EVERYTHING, f))
+        if not isinstance(g, Box):
+            rows.append(Rows(size, g.base if isinstance(g, Boxed) else g))
             cells.append([Diagonal(1.0, size) if k == i else None for k in range(len(form.blocks))])
     kinks = [None if isinstance(h, Box) else _kink(h) for _, h in rows]
     if any(kink is None and not isinstance(h, Box) for kink, (_, h) in zip(kinks, rows, strict=True)):
@@ -71,7 +71,12 @@ def as_program(form: Form) -> Reformulation | None:
         return None
     absent = _Kink(0.0, -np.inf, np.inf)
     low, high, curvature = (
-        np.concatenate([np.zeros(0), *(np.full(size, (kink or absent)[k]) for kink, (size, _) in zip(kinks, rows, strict=True))])
+        np.concatenate(
+            [
+                np.zeros(0),
+                *(np.full(size, (kink or absent)[k]) for kink, (size, _) in zip(kinks, rows, strict=True)),
+            ]
+        )
         for k in (1, 2, 3)
     )
     has_kinks = any(not isinstance(block.g, Box) for block in form.blocks)
@@ -81,7 +86,11 @@ def as_program(form: Form) -> Reformulation | None:
         return Point(_snapped(form, x, y) if has_kinks else x, y)
 
     program = _with_parts(core.program, low, high, curvature)
-    return Reformulation(Form.of_program(program, form.context), back=back, ray_back=lambda ray: Point(ray.x[: form.n], ray.y[: form.m]))
+    return Reformulation(
+        Form.of_program(program, form.context),
+        back=back,
+        ray_back=lambda ray: Point(ray.x[: form.n], ray.y[: form.m]),
+    )
 
 
 def _with_parts(core: Program, low: Array, high: Array, curvature: Array) -> Program:
@@ -92,10 +101,15 @@ def _with_parts(core: Program, low: Array, high: Array, curvature: Array) -> Pro
     A = core.A
     indptr = np.append(A.indptr, A.nnz + 1 + np.arange(more, dtype=np.int32))
     A = Csc(indptr, np.append(A.indices, owners), np.append(A.data, np.repeat([-1.0, 1.0, -1.0], counts)), A.rows)
-    P = sp.block_diag([core.P.to_scipy(), sp.diags_array(np.append(np.zeros(more - counts[2]), curvature[round_]))], "csc")
+    P = sp.block_diag(
+        [core.P.to_scipy(), sp.diags_array(np.append(np.zeros(more - counts[2]), curvature[round_]))], "csc"
+    )
     P.eliminate_zeros()
     q = np.concatenate([core.q, high[up], -low[down], np.zeros(counts[2])])
-    lb, ub = np.append(core.lb, np.repeat([0.0, 0.0, -np.inf], counts)), np.append(core.ub, np.full(more, np.inf))
+    lb, ub = (
+        np.append(core.lb, np.repeat([0.0, 0.0, -np.inf], counts)),
+        np.append(core.ub, np.full(more, np.inf)),
+    )
     return Program(Csc.from_scipy(P), q, A, core.l, core.u, lb, ub, core.constant)
 
 
@@ -103,5 +117,10 @@ def _snapped(form: Form, x: Array, y: Array) -> Array:
     """A short proximal step, which gives an interior point the exact zeros that it tends to."""
     gradient = form.K.adjoint(y) + (form.f.gradient(x) if form.f else 0.0)
     lengths = np.maximum(form.g.pooled(form.K.adjoint_magnitudes(np.ones(form.m))), 1e-300)
-    step = 1e-3 * (top(x * lengths) or 1.0) / (top(gradient / lengths) or 1.0) / np.maximum(lengths, 1e-8 * top(lengths)) ** 2
+    step = (
+        1e-3
+        * (top(x * lengths) or 1.0)
+        / (top(gradient / lengths) or 1.0)
+        / np.maximum(lengths, 1e-8 * top(lengths)) ** 2
+    )
     return form.g.prox(x - step * gradient, step)

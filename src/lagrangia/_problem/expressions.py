@@ -150,7 +150,7 @@ class Variable(Expression):
     """An unknown vector, matrix or image: one block of the problem. `Variable(())` is a number."""
 
     def __init__(self, shape: int | Sequence[int], name: str | None = None) -> None:
-        checked = _checks.shape("shape", shape)
+        checked = _checks.shape("shape", shape, shortest=0)
         self.name, self._serial = name, next(_serial_numbers)
         super().__init__({self: Diagonal(1.0, math.prod(checked))}, 0.0, checked)
 

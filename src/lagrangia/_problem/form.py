@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -52,9 +52,17 @@ class Context:
     incumbent: Point | None = None
     """The best point that the driver has seen, in the user's problem."""
 
+    stop_requested: bool = False
+    show: Callable[[int], None] | None = None
+    """Set if somebody watches. A run with few, long steps calls it between checks, with the steps taken since."""
+
+    @property
+    def distributed(self) -> bool:
+        return self.primal.distributed or self.dual.distributed
+
     def expired(self) -> bool:
         """Whether long inner loops should give up. Ranks must agree, so there only the driver decides."""
-        return not (self.primal.distributed or self.dual.distributed) and time.perf_counter() > self.deadline
+        return (self.stop_requested or time.perf_counter() > self.deadline) and not self.distributed
 
 
 class Block(NamedTuple):
@@ -94,7 +102,7 @@ class Coupling(Operator):
 
     @property
     def distributed(self) -> bool:
-        return self.context.primal.distributed or self.context.dual.distributed
+        return self.context.distributed
 
     @cached_property
     def norm(self) -> float:
@@ -229,7 +237,7 @@ class Form:
     def program(self) -> Program | None:
         """The same problem as an LP or QP with explicit matrices, if it is one."""
         g, h = self.g, self.h
-        if not isinstance(g, Box) or not isinstance(h, Box):
+        if not isinstance(g, Box) or not isinstance(h, Box) or self.context.distributed:
             return None
         parts = [_expanded(block.f or DiagonalQuadratic(), block.size) for block in self.blocks]
         quadratics = [part for part in parts if part is not None]

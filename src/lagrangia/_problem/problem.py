@@ -51,7 +51,7 @@ class Problem:
     def __init__(
         self, objective: Any = 0.0, constraints: Iterable[Objective] = (), *, output: Variable | None = None
     ) -> None:
-        stated = [constraints] if isinstance(constraints, Objective) else list(constraints)
+        stated: list[Objective] = [constraints] if isinstance(constraints, Objective) else list(constraints)
         for number, constraint in enumerate(stated):
             if not isinstance(constraint, Objective) or not constraint._is_constraint:
                 raise InputError(f"constraints[{number}] is {constraint!r}, not a constraint on an expression")

@@ -55,6 +55,8 @@ def with_slack(form: Form, every_row: bool = False) -> Reformulation:
     The slacks form one new last block. With `every_row`, equalities get a slack too, so that its column is -I.
     """
     slack = [j for j, rows in enumerate(form.rows) if every_row or not is_equality(rows)]
+    if form.dual.distributed and form.dual.largest(bool(slack))[0]:
+        raise Mismatch("slack variables, which a split by rows cannot have")
     if not slack and not every_row:
         return Reformulation(form)
     if not all(form.rows[j].h.offers("prox") for j in slack):
@@ -62,16 +64,17 @@ def with_slack(form: Form, every_row: bool = False) -> Reformulation:
             lambda folded: with_slack(folded, every_row)
         )
     sizes = [form.heights[j] for j in slack]
-    block = Block(sum(sizes), separable_sum([form.rows[j].h for j in slack], sizes))
+    holds = form.primal.rank == 0  # when processes share out the blocks, the first takes this one
+    block = Block(sum(sizes), separable_sum([form.rows[j].h for j in slack], sizes)) if holds else Block(0)
     rows = [Rows(rows.size, point(0.0)) if j in slack else rows for j, rows in enumerate(form.rows)]
 
     def slack_cell(j: int) -> Operator | None:
         line = [Diagonal(-1.0, form.heights[j]) if k == j else None for k in slack]
-        return grid([line], [form.heights[j]], sizes) if j in slack else None
+        return grid([line], [form.heights[j]], sizes) if j in slack and holds else None
 
     def forward(given: Point) -> Point:
         image, domain = form.K.apply(given.x), block.g.domain()
-        s = np.concatenate([np.zeros(0), *(image[form.row_spans[j]] for j in slack)])
+        s = np.concatenate([np.zeros(0), *(image[form.row_spans[j]] for j in slack if holds)])
         return Point(np.concatenate([given.x, domain.project(s) if domain else s]), given.y)
 
     def back(found: Point) -> Point:
@@ -87,6 +90,8 @@ def smooth_by_prox(form: Form) -> Reformulation:
     for i, (size, g, f) in enumerate(form.blocks):
         both = g if f is None else combined(g, f)
         if both is None and f is not None:
+            if form.context.distributed:
+                raise Mismatch(f"a closed prox for {g!r} + {f!r}, when the problem is distributed")
             if not f.offers("prox"):
                 raise Mismatch(f"a prox for every term, and {f!r} has only a gradient")
             rows.append(Rows(size, f))

@@ -39,9 +39,14 @@ class Driver:
     check_every: int | None = None
     observe: Callable[[Progress, Verdict], bool] = lambda progress, verdict: False
     """Called at each check; True asks to stop."""
+    keep: Callable[[bool], None] | None = None
+    """Called when the state is worth saving, with whether that is for the last time."""
+
+    watched: bool = False
 
     def drive(self, run: Run) -> Status:
         record = self.record
+        self.judge.form.context.show = (lambda steps: self._show(run, steps)) if self.watched else None
         while True:
             steps = self.check_every or run.stride(record.iterations)
             if self.max_iter is not None:
@@ -49,6 +54,8 @@ class Driver:
             record.iterations += run.advance(steps)
             verdict, stop = self.check(run.points())
             status = self._decided(run, verdict) or self._given_up(run, verdict, stop)
+            if self.keep is not None:
+                self.keep(status is not None)
             if status is not None:
                 return status
 
@@ -63,9 +70,21 @@ class Driver:
             record.best, context.incumbent = verdict, Point(verdict.x, verdict.y)
         if verdict.error < 0.99 * record.improved_to:
             record.improved_at, record.improved_to = record.iterations, verdict.error
-        progress = Progress(record.iterations, time.perf_counter() - self.started, context.products, *verdict[3:])
-        record.history.append(progress)
-        return verdict, self.observe(progress, verdict)
+        return verdict, self._report(record.iterations, verdict)
+
+    def _show(self, run: Run, steps: int) -> None:
+        """A verdict for the observer alone: being watched changes no iterate and no decision."""
+        context = self.judge.form.context
+        products, verdict = context.products, self.judge(run.points()[0])
+        context.products = products
+        context.stop_requested |= self._report(self.record.iterations + steps, verdict)
+
+    def _report(self, iteration: int, verdict: Verdict) -> bool:
+        progress = Progress(
+            iteration, time.perf_counter() - self.started, self.judge.form.context.products, *verdict[3:]
+        )
+        self.record.history.append(progress)
+        return self.observe(progress, verdict)
 
     def _decided(self, run: Run, verdict: Verdict) -> Status | None:
         """Optimal or infeasible; or unbounded, provided that a feasible point exists."""
@@ -86,7 +105,10 @@ class Driver:
 
     def _given_up(self, run: Run, verdict: Verdict, stop: bool) -> Status | None:
         record, context = self.record, self.judge.form.context
-        late, stop_anywhere = context.dual.largest(*context.primal.largest(time.perf_counter() > context.deadline, stop))
+        stop |= context.stop_requested
+        late, stop_anywhere = context.dual.largest(
+            *context.primal.largest(time.perf_counter() > context.deadline, stop)
+        )
         if stop_anywhere:
             return Status.INTERRUPTED
         if self.max_iter is not None and record.iterations >= self.max_iter:

@@ -6,8 +6,8 @@ import scipy.sparse as sp
 from lagrangia._kernels.csc import Csc
 from lagrangia._problem.form import Form, Point
 from lagrangia._problem.program import Program
-from lagrangia._solve.launch import Translated
 from lagrangia._problem.reformulate import Reformulation
+from lagrangia._solve.launch import Translated
 from lagrangia._types import Array
 from lagrangia.methods._barrier import BarrierRun
 from lagrangia.methods._base import Run
@@ -32,7 +32,10 @@ def steepest_direction(program: Program) -> Program:
     P = program.P.to_scipy().tocsr()
     curved = P[np.diff(P.indptr) > 0]
     curved = sp.diags_array(1 / np.maximum(abs(curved).sum(axis=1), 1e-300)) @ curved
-    A, flat = Csc.from_scipy(sp.vstack([program.A.to_scipy(), curved], format="csc")), np.zeros(curved.shape[0])
+    A, flat = (
+        Csc.from_scipy(sp.vstack([program.A.to_scipy(), curved], format="csc")),
+        np.zeros(curved.shape[0]),
+    )
     l, u = (np.append(through_zero(limits), flat) for limits in (program.l, program.u))
     lb, ub = (np.clip(through_zero(limits), -1.0, 1.0) for limits in (program.lb, program.ub))
     return Program(Csc.zeros(n, n), program.q / (np.abs(program.q).max() or 1.0), A, l, u, lb, ub)

@@ -111,7 +111,10 @@ class Result:
         return [
             ("status", f"{self.status} ({self.message})"),
             ("objective", f"{self.objective:.10g}"),
-            ("errors", f"primal {self.primal_residual:.1e}, dual {self.dual_residual:.1e}, gap {self.gap:.1e}"),
+            (
+                "errors",
+                f"primal {self.primal_residual:.1e}, dual {self.dual_residual:.1e}, gap {self.gap:.1e}",
+            ),
             ("method", f"{self.method}, {self.iterations} iterations, {self.seconds:.3g} s"),
             ("x", f"shape {self.x.shape}, {int((self.x != 0).sum())} nonzero"),
         ]

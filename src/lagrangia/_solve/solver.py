@@ -14,10 +14,12 @@ from lagrangia._linalg.convexity import convex_part
 from lagrangia._problem.form import Form, Point
 from lagrangia._problem.problem import Problem, quadratic_program
 from lagrangia._problem.program import Program
-from lagrangia._solve.api import Options, conduct, starter_for
+from lagrangia._solve.api import checked_problem, starter_for
 from lagrangia._solve.auto import launch_auto
+from lagrangia._solve.conduct import conduct
 from lagrangia._solve.judge.program import ProgramJudge
 from lagrangia._solve.launch import Translated
+from lagrangia._solve.options import Options
 from lagrangia._solve.relay import Leg, Relay
 from lagrangia._solve.result import Result
 from lagrangia._solve.scaling import rescaled
@@ -75,17 +77,23 @@ class Solver:
     """
 
     def __init__(
-        self, P: Any, q: Any, A: Any = None, l: Any = None, u: Any = None, lb: Any = None, ub: Any = None, **options: Any
+        self,
+        P: Any,
+        q: Any,
+        A: Any = None,
+        l: Any = None,
+        u: Any = None,
+        lb: Any = None,
+        ub: Any = None,
+        **options: Any,
     ) -> None:
         self._adopt(quadratic_program(P, q, A, l, u, lb, ub, copy=True), options)
 
     @classmethod
     def from_problem(cls, problem: Problem, **options: Any) -> Solver:
         """For a problem from `read`, or any other that is an LP or QP. If it maximizes, P and q are negated."""
-        if not isinstance(problem, Problem):
-            raise InputError(f"problem must be a Problem, not {type(problem).__name__}")
         solver = object.__new__(cls)
-        solver._adopt(problem, options)
+        solver._adopt(checked_problem(problem), options)
         return solver
 
     def _adopt(self, problem: Problem, options: dict[str, Any]) -> None:
@@ -98,7 +106,15 @@ class Solver:
         self._last: Point | None = None
 
     def update(
-        self, *, P: Any = None, q: Any = None, A: Any = None, l: Any = None, u: Any = None, lb: Any = None, ub: Any = None
+        self,
+        *,
+        P: Any = None,
+        q: Any = None,
+        A: Any = None,
+        l: Any = None,
+        u: Any = None,
+        lb: Any = None,
+        ub: Any = None,
     ) -> None:
         """Replace some of the data by data of the same shape. After an error, the solver is as it was."""
         old = new = self._program
@@ -135,9 +151,9 @@ class Solver:
             def starter(own: Form, point: Point | None) -> Run:
                 return setup.launch(own, point) if own is form else launch_auto(own, point)
 
-            result = conduct(ProgramJudge(form, setup.judge_scales), starter, start, self._layout, checked)
+            result = conduct(ProgramJudge(form, setup.judge_scales), starter, start, self._layout, checked, "solver")
         else:
-            result = conduct(ProgramJudge(form), starter_for(method), start, self._layout, checked)
+            result = conduct(ProgramJudge(form), starter_for(method), start, self._layout, checked, method)
         if result.status == "optimal":
             self._last = result._point
         return result

@@ -48,9 +48,10 @@ class Network:
         shares = _shares(held, agents, team)
         self.agents, self.size = shares[team.rank if team else 0], sum(map(len, shares))
         self.weights = adjacency(graph, self.size)
+        parts = self.weights.indptr, self.weights.indices, self.weights.data
+        self.digest = hashlib.sha256(np.concatenate(parts).tobytes()).hexdigest()
         if team:
-            parts = self.weights.indptr, self.weights.indices, self.weights.data
-            team.agree(graph=hashlib.sha256(np.concatenate(parts).tobytes()).digest())
+            team.agree(graph=self.digest)
         self.all_degrees = self.weights.sum(axis=1)
         self.degrees = self.all_degrees[self.agents, None]
         self._laplacian = sp.csr_array(sp.diags_array(self.all_degrees) - self.weights)

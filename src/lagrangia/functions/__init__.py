@@ -12,4 +12,33 @@ from lagrangia.functions._quadratic import Linear, Quadratic, SquaredL2
 from lagrangia.functions._sums import ElasticNet, SeparableSum
 from lagrangia.functions._triple_cones import ExponentialCone, PowerCone
 
-__all__ = ["L1", "L2", "Box", "ElasticNet", "ExponentialCone", "Function", "GroupL2", "HalfSpace", "Hinge", "Huber", "L1Ball", "L2Ball", "LInf", "Linear", "Logistic", "Nuclear", "Poisson", "PowerCone", "Quadratic", "Schatten", "SecondOrderCone", "SemidefiniteCone", "SeparableSum", "Set", "Simplex", "SpectralBall", "SquaredHinge", "SquaredL2"]
+__all__ = [
+    "L1",
+    "L2",
+    "Box",
+    "ElasticNet",
+    "ExponentialCone",
+    "Function",
+    "GroupL2",
+    "HalfSpace",
+    "Hinge",
+    "Huber",
+    "L1Ball",
+    "L2Ball",
+    "LInf",
+    "Linear",
+    "Logistic",
+    "Nuclear",
+    "Poisson",
+    "PowerCone",
+    "Quadratic",
+    "Schatten",
+    "SecondOrderCone",
+    "SemidefiniteCone",
+    "SeparableSum",
+    "Set",
+    "Simplex",
+    "SpectralBall",
+    "SquaredHinge",
+    "SquaredL2",
+]

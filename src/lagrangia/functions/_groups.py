@@ -63,10 +63,9 @@ class GroupL2(Function):
         return float(np.sum(self.weight * self.partition.lengths(x)))
 
     def prox(self, v: Array, step: Step = 1.0) -> Array:
-        threshold = step * self.weight if not np.ndim(step) else None
-        if self.axis == (0,) and isinstance(threshold, float):
+        if self.axis == (0,) and isinstance(step, float) and isinstance(self.weight, float):
             out = np.empty((self.argument_shape[0], self.partition.count))
-            _shrink_planes(self.partition.checked(v).reshape(out.shape), threshold, out)
+            _shrink_planes(self.partition.checked(v).reshape(out.shape), step * self.weight, out)
             return out.ravel()
         lengths = self.partition.lengths(v)
         excess = np.maximum(lengths - self.partition.per_group(step) * self.weight, 0.0)

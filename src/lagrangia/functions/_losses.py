@@ -40,7 +40,7 @@ class Hinge(_Loss):
         return self._total(np.maximum(1 - x, 0.0))
 
     def subgradient(self, x: Array) -> Array:
-        return -self.weight * (x < 1)
+        return np.where(x < 1, -self.weight, 0.0)
 
     def prox(self, v: Array, step: Step = 1.0) -> Array:
         return np.maximum(v, np.minimum(v + step * self.weight, 1.0))

@@ -89,7 +89,8 @@ class DiagonalPlusRankOnes(Operator):
         along = self.coefficients * self.partition.dots(self.vectors, x)
         return self.diagonal * x + self.partition.scaled(self.vectors, along)
 
-    adjoint = apply
+    def adjoint(self, y: Array) -> Array:
+        return self.apply(y)
 
     @property
     def cost(self) -> float:

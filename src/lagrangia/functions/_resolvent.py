@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from lagrangia.operators._base import Operator
 Solver = Callable[[Array], Array]
 
 _MOST_FILL = 200  # times the entries of P; beyond that, conjugate gradients are cheaper
+_LARGEST_SPECTRUM = 500
 _SMALLEST_PIVOT = 1e-14  # of its diagonal entry: P may be indefinite by rounding
 
 
@@ -26,10 +28,21 @@ class Resolvent:
         self.P = P
         self._idle: list[tuple[Step, Solver]] = []
 
+    @cached_property
+    def _spectrum(self) -> tuple[Array, Array] | None:
+        """Serves every step at once, for methods that change theirs all the time."""
+        entries = self.P.explicit()
+        if entries is None or self.P.shape[0] > _LARGEST_SPECTRUM:
+            return None
+        values, vectors = np.linalg.eigh(entries if isinstance(entries, np.ndarray) else entries.toarray())
+        return np.maximum(values, 0.0), vectors
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Resolvent, (self.P,)
 
     def solve(self, rhs: Array, step: Step) -> Array:
+        if not np.ndim(step) and (spectrum := self._spectrum):
+            return spectrum[1] @ ((rhs @ spectrum[1]) / (spectrum[0] + 1 / step))
         # Factors have work arrays, so a thread takes them out while it uses them.
         try:
             known, solver = self._idle.pop()

@@ -5,7 +5,18 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from lagrangia.methods._alm import (
-        Acg, Estimate, Flora, Ialm, Ifalm, Lora, Lpalm, LuZhou, Oracle, ProximalBundle, ProximalGradient, RestartedAcg
+        Acg,
+        Estimate,
+        Flora,
+        Ialm,
+        Ifalm,
+        Lora,
+        Lpalm,
+        LuZhou,
+        Oracle,
+        ProximalBundle,
+        ProximalGradient,
+        RestartedAcg,
     )
     from lagrangia.methods._apd import ApdExplicit, ApdImplicit, ApdSemiFb, ApdSemiImplicit, apd_flow
     from lagrangia.methods._base import Method
@@ -14,9 +25,33 @@ if TYPE_CHECKING:
     from lagrangia.methods._neapal import Neapal, NeapalStrong
 
 __all__ = [
-    "Acg", "ApdExplicit", "ApdImplicit", "ApdSemiFb", "ApdSemiImplicit", "Estimate", "Flag", "Flora", "Ialm", "Ifalm",
-    "Lora", "Lpalm", "LuZhou", "Meg1p2d", "Meg2p1d", "MegAdmm", "MegPadmm", "Method", "Neapal", "NeapalStrong", "Oracle",
-    "PrimalMap", "ProximalBundle", "ProximalGradient", "RestartedAcg", "apd_flow", "check_nice",
+    "Acg",
+    "ApdExplicit",
+    "ApdImplicit",
+    "ApdSemiFb",
+    "ApdSemiImplicit",
+    "Estimate",
+    "Flag",
+    "Flora",
+    "Ialm",
+    "Ifalm",
+    "Lora",
+    "Lpalm",
+    "LuZhou",
+    "Meg1p2d",
+    "Meg2p1d",
+    "MegAdmm",
+    "MegPadmm",
+    "Method",
+    "Neapal",
+    "NeapalStrong",
+    "Oracle",
+    "PrimalMap",
+    "ProximalBundle",
+    "ProximalGradient",
+    "RestartedAcg",
+    "apd_flow",
+    "check_nice",
 ]
 
 _HOMES = ("_base", "_flag", "_apd", "_alm", "_neapal", "_meg")

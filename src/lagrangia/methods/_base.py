@@ -88,6 +88,25 @@ def _refill(state: Any, flat: dict[str, Any], prefix: str) -> None:
             setattr(state, field.name, flat[name].copy() if isinstance(flat[name], np.ndarray) else flat[name])
 
 
+class LongStepRun(Run):
+    """A run of few steps, which knows about how far it is and so spares the judge the early ones."""
+
+    @property
+    @abstractmethod
+    def ripe(self) -> bool:
+        """Whether the last step's point is worth judging."""
+
+    def advance(self, steps: int) -> int:
+        for taken in range(steps):
+            if taken and (show := self.form.context.show):
+                show(taken)
+            if not super().advance(1):
+                return taken
+            if self.ripe or self.stalled:
+                return taken + 1
+        return steps
+
+
 class Restartable(Run):
     """A run that the shared restart rule can begin afresh, with a rebalanced penalty."""
 

@@ -37,20 +37,45 @@ def _margins(X: Any, labels: Any, intercept: bool, sample_weight: Any) -> tuple[
     return *prediction(operator, _signs(labels, count), intercept), weights
 
 
-def svm(X: Any, labels: Any, lam: float, *, intercept: bool = False, sample_weight: Any = None, squared: bool = False) -> Problem:
+def svm(
+    X: Any,
+    labels: Any,
+    lam: float,
+    *,
+    intercept: bool = False,
+    sample_weight: Any = None,
+    squared: bool = False,
+) -> Problem:
     """The sum of hinge losses, or of their squares, + lam |w|^2 / 2."""
     w, margins, weights = _margins(X, labels, intercept, sample_weight)
     return Problem((SquaredHinge if squared else Hinge)(weights)(margins) + SquaredL2(weight("lam", lam))(w), output=w)
 
 
-def l1_svm(X: Any, labels: Any, lam: Any, *, intercept: bool = False, sample_weight: Any = None, squared: bool = False) -> Problem:
+def l1_svm(
+    X: Any,
+    labels: Any,
+    lam: Any,
+    *,
+    intercept: bool = False,
+    sample_weight: Any = None,
+    squared: bool = False,
+) -> Problem:
     """The sum of hinge losses, or of their squares, + lam |w|_1."""
     w, margins, weights = _margins(X, labels, intercept, sample_weight)
-    return Problem((SquaredHinge if squared else Hinge)(weights)(margins) + L1(weights_for("lam", lam, w.size))(w), output=w)
+    return Problem(
+        (SquaredHinge if squared else Hinge)(weights)(margins) + L1(weights_for("lam", lam, w.size))(w),
+        output=w,
+    )
 
 
 def logistic_regression(
-    X: Any, labels: Any, lam: Any = 0.0, ridge: float = 0.0, *, intercept: bool = False, sample_weight: Any = None
+    X: Any,
+    labels: Any,
+    lam: Any = 0.0,
+    ridge: float = 0.0,
+    *,
+    intercept: bool = False,
+    sample_weight: Any = None,
 ) -> Problem:
     """The sum of logistic losses + lam |w|_1 + ridge |w|^2 / 2."""
     w, margins, weights = _margins(X, labels, intercept, sample_weight)

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from lagrangia import _checks
-from lagrangia._errors import InputError
 from lagrangia._problem.expressions import Expression, Objective, Variable
 from lagrangia._types import Array
 from lagrangia.operators import Operator, as_operator
@@ -22,10 +21,7 @@ def weights_for(name: str, value: Any, size: int) -> Array | float:
 
 
 def design(name: str, A: Any) -> Operator:
-    operator = as_operator(A, name, copy=False)
-    if 0 in operator.shape:
-        raise InputError(f"{name} is empty: its shape is {operator.shape}")
-    return operator
+    return as_operator(A, name, copy=False)
 
 
 def measurements(b: Any, operator: Operator) -> Array:

@@ -39,7 +39,13 @@ def tv_deblur(
 
 
 def poisson_deblur(
-    counts: Any, kernel: Any, lam: float, *, background: Any = 0.0, upper: Any = None, border: str = "periodic"
+    counts: Any,
+    kernel: Any,
+    lam: float,
+    *,
+    background: Any = 0.0,
+    upper: Any = None,
+    border: str = "periodic",
 ) -> Problem:
     """The Poisson loss of kernel * x + background, plus lam times the Schatten 1-norms of the Hessians; x >= 0."""
     counts, x = _unknown("counts", counts)

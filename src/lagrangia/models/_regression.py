@@ -36,7 +36,14 @@ def _within(residual: Expression, noise: float) -> Objective:
 
 
 def lasso(
-    A: Any, b: Any, lam: Any, *, intercept: bool = False, sample_weight: Any = None, lower: Any = None, upper: Any = None
+    A: Any,
+    b: Any,
+    lam: Any,
+    *,
+    intercept: bool = False,
+    sample_weight: Any = None,
+    lower: Any = None,
+    upper: Any = None,
 ) -> Problem:
     """|Ax - b|^2 / 2 + lam |x|_1. `lam` is one number or one per column."""
     return elastic_net(A, b, lam, 0.0, intercept=intercept, sample_weight=sample_weight, lower=lower, upper=upper)
@@ -84,7 +91,14 @@ def basis_pursuit(
 
 
 def group_basis_pursuit(
-    A: Any, b: Any, groups: Any, noise: float = 0.0, *, weights: Any = 1.0, lower: Any = None, upper: Any = None
+    A: Any,
+    b: Any,
+    groups: Any,
+    noise: float = 0.0,
+    *,
+    weights: Any = 1.0,
+    lower: Any = None,
+    upper: Any = None,
 ) -> Problem:
     """The sum of weights |x_group|, subject to |Ax - b| <= noise. `groups` has a label per coordinate."""
     x, residual = _residual(A, b)

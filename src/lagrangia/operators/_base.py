@@ -7,7 +7,7 @@ import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
@@ -17,7 +17,8 @@ from lagrangia._errors import InputError
 from lagrangia._linalg.lanczos import largest_eigenvalue
 from lagrangia._types import Array
 
-Explicit = Array | sp.sparray
+Explicit: TypeAlias = Any
+"""A dense or a sparse array."""
 
 
 class Operator(ABC):

@@ -133,7 +133,11 @@ def as_operator(value: Any, name: str = "A", *, copy: bool = True) -> Operator:
         return Foreign(name, value)
     if np.iscomplexobj(value) and np.ndim(value) == 2:
         m = np.shape(value)[0]
-        parts = sp.vstack([value.real, value.imag], "csr") if sp.issparse(value) else np.vstack([np.real(value), np.imag(value)])
+        parts = (
+            sp.vstack([value.real, value.imag], "csr")
+            if sp.issparse(value)
+            else np.vstack([np.real(value), np.imag(value)])
+        )
         value = parts[np.arange(2 * m).reshape(2, m).T.ravel()]
     if sp.issparse(value):
         return Sparse(_checks.sparse_matrix(name, value, copy=copy))

@@ -41,8 +41,18 @@ class LinearSVC(ClassifierMixin, BaseEstimator):
         max_iter: int | None = None,
     ) -> None:
         self.penalty, self.loss, self.C, self.multi_class = penalty, loss, C, multi_class
-        self.fit_intercept, self.intercept_scaling, self.class_weight = fit_intercept, intercept_scaling, class_weight
-        self.tol, self.max_iter, self.verbose, self.dual, self.random_state = tol, max_iter, verbose, dual, random_state
+        self.fit_intercept, self.intercept_scaling, self.class_weight = (
+            fit_intercept,
+            intercept_scaling,
+            class_weight,
+        )
+        self.tol, self.max_iter, self.verbose, self.dual, self.random_state = (
+            tol,
+            max_iter,
+            verbose,
+            dual,
+            random_state,
+        )
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         _checks.choice("penalty", self.penalty, "l1", "l2")

@@ -22,7 +22,12 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
     """
 
     def __init__(
-        self, n_components: int | None = None, *, alpha: float | None = None, tol: float = 1e-6, max_iter: int | None = None
+        self,
+        n_components: int | None = None,
+        *,
+        alpha: float | None = None,
+        tol: float = 1e-6,
+        max_iter: int | None = None,
     ) -> None:
         self.n_components, self.alpha, self.tol, self.max_iter = n_components, alpha, tol, max_iter
 

@@ -20,6 +20,8 @@ class _Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     alpha: float
     fit_intercept: bool
     warm_start: bool
+    n_iter_: Any
+    dual_gap_: Any
 
     def _model(self, X: Any, y: Array, total: float, **options: Any) -> lg.Problem:
         """`total` is the sum of the sample weights."""
@@ -29,7 +31,10 @@ class _Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         X, y = validate_data(self, X, y, accept_sparse="csc", dtype=np.float64, multi_output=True, y_numeric=True)
         _checks.number("alpha", self.alpha, at_least=0)
         weights, targets = sample_weights(sample_weight, X.shape[0]), y.reshape(len(y), -1).T
-        options = {"intercept": bool(self.fit_intercept), "sample_weight": None if sample_weight is None else weights}
+        options = {
+            "intercept": bool(self.fit_intercept),
+            "sample_weight": None if sample_weight is None else weights,
+        }
         starts: Any = [None] * len(targets)
         if self.warm_start and np.size(getattr(self, "coef_", ())) == len(targets) * X.shape[1]:
             starts = self.coef_.reshape(len(targets), -1)
@@ -80,9 +85,19 @@ class ElasticNet(_Regressor):
         random_state: Any = None,
         selection: str = "cyclic",
     ) -> None:
-        self.alpha, self.l1_ratio, self.fit_intercept, self.positive = alpha, l1_ratio, fit_intercept, positive
+        self.alpha, self.l1_ratio, self.fit_intercept, self.positive = (
+            alpha,
+            l1_ratio,
+            fit_intercept,
+            positive,
+        )
         self.max_iter, self.tol, self.warm_start = max_iter, tol, warm_start
-        self.precompute, self.copy_X, self.random_state, self.selection = precompute, copy_X, random_state, selection
+        self.precompute, self.copy_X, self.random_state, self.selection = (
+            precompute,
+            copy_X,
+            random_state,
+            selection,
+        )
 
     def _model(self, X: Any, y: Array, total: float, **options: Any) -> lg.Problem:
         if _checks.number("l1_ratio", self.l1_ratio, at_least=0) > 1:
@@ -112,7 +127,12 @@ class Lasso(ElasticNet):
     ) -> None:
         self.alpha, self.fit_intercept, self.positive = alpha, fit_intercept, positive
         self.max_iter, self.tol, self.warm_start = max_iter, tol, warm_start
-        self.precompute, self.copy_X, self.random_state, self.selection = precompute, copy_X, random_state, selection
+        self.precompute, self.copy_X, self.random_state, self.selection = (
+            precompute,
+            copy_X,
+            random_state,
+            selection,
+        )
 
 
 class SqrtLasso(_Regressor):

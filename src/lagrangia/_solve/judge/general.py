@@ -100,7 +100,10 @@ class GeneralJudge(Judge):
 
         pull = -form.K.adjoint(y)
         bounds = [self._shrunk_bound(x, y, pull)] if self.can_shrink else []
-        if not bounds or (self.has_dual_domain and (bounds[0].residual or (self.is_separable and max(errors(bounds[0])) > form.context.tol))):
+        if not bounds or (
+            self.has_dual_domain
+            and (bounds[0].residual or (self.is_separable and max(errors(bounds[0])) > form.context.tol))
+        ):
             bounds.append(self._bound(x, y, pull, row_conjugate))
         if self._floor_of_objective is not None:
             bounds.append(self._floor_of_objective)

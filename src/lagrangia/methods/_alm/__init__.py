@@ -6,4 +6,17 @@ from lagrangia.methods._alm.frameworks import Flora, Lora, ProximalBundle
 from lagrangia.methods._alm.oracles import Oracle
 from lagrangia.methods._alm.schemes import Estimate
 
-__all__ = ["Acg", "Estimate", "Flora", "Ialm", "Ifalm", "Lora", "Lpalm", "LuZhou", "Oracle", "ProximalBundle", "ProximalGradient", "RestartedAcg"]
+__all__ = [
+    "Acg",
+    "Estimate",
+    "Flora",
+    "Ialm",
+    "Ifalm",
+    "Lora",
+    "Lpalm",
+    "LuZhou",
+    "Oracle",
+    "ProximalBundle",
+    "ProximalGradient",
+    "RestartedAcg",
+]

@@ -34,9 +34,7 @@ class GradientOracle(Oracle):
 
     def refine(self, subproblem: LoraScheme) -> Estimate:
         center, objective = subproblem.center, self.objective
-        return Estimate(
-            gradient_step(objective, center, objective.gradient(center), subproblem.step, self.mu)
-        )
+        return Estimate(gradient_step(objective, center, objective.gradient(center), subproblem.step, self.mu))
 
 
 @dataclass
@@ -164,8 +162,6 @@ class RestartedAcg(CompositeMethod):
     def _start(self, form: Form, start: Point, warm: bool) -> Run:
         objective = Objective(form)
         L = curvature_spread(form, objective, start.x)
-        outer = FloraScheme(
-            start.x, self.step or _PROXIMAL_STEP / L, self.sigma, mu=objective.strong_convexity
-        )
+        outer = FloraScheme(start.x, self.step or _PROXIMAL_STEP / L, self.sigma, mu=objective.strong_convexity)
         oracle = AcgOracle(objective, outer, (0.5 if self.restart is None else 1.0) / L)
         return FrameworkRun(form, outer, oracle, self.restart)

@@ -78,7 +78,13 @@ class Ialm(_Inexact):
             return self._practical(form, start, LoraScheme)
         (epsilon, D), rho = self._sizes(form), self.rho or 1.0
         first, floor = (self.epsilon0 or 100.0) / 2, self.sigma * rho * epsilon**2 / 2
-        return AlmRun(form, start, LoraScheme(start.y, rho), Tolerances(first, self.alpha, floor, D, epsilon / 100), True)
+        return AlmRun(
+            form,
+            start,
+            LoraScheme(start.y, rho),
+            Tolerances(first, self.alpha, floor, D, epsilon / 100),
+            True,
+        )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -14,8 +14,8 @@ from lagrangia.methods._alm.schemes import Estimate, FloraScheme, LoraScheme
 from lagrangia.methods._base import Run
 
 _MOST_INNER = 20_000
-_RELATIVE_ERROR = 0.03
-_EASY, _HARD, _LONGEST = 8, 80, 400  # inner steps, in the practical form
+_RELATIVE_ERROR = 0.1
+_EASY, _HARD, _LONGEST = 8, 200, 1000  # inner steps, in the practical form
 
 
 class Tolerances(NamedTuple):
@@ -63,6 +63,7 @@ class AlmRun(Run):
     ) -> None:
         self.form, self.objective, self.tolerances = form, Objective(form), tolerances
         self.start, self.first_rho, self.fixed_rho = start, outer.step, fixed_rho
+        self.balanced_rho = balanced_rho(form) or 0.0  # a smaller one would make no subproblem easier
         self.gamma_p = tolerances.gamma_p if tolerances else 0.0
         self.state = State(outer, FloraScheme(start.x, 1.0), start.x, start.y)
         self._pose()
@@ -98,7 +99,8 @@ class AlmRun(Run):
         if self.tolerances:
             return mapping <= s.tolerance or s.acg.outer >= _MOST_INNER
         moved = self.form.dual.norm(s.multiplier - s.outer.center)
-        return mapping <= _RELATIVE_ERROR * self.form.K.norm * moved or s.acg.outer >= _LONGEST
+        age = getattr(s.outer, "age", 0)  # momentum adds up errors
+        return (1 + age) * mapping <= _RELATIVE_ERROR * self.form.K.norm * moved or s.acg.outer >= _LONGEST
 
     def _outer_step(self, x: Array) -> None:
         s, form, rho = self.state, self.form, self.state.outer.step
@@ -110,7 +112,7 @@ class AlmRun(Run):
             s.outer.step *= self.tolerances.growth
         elif not self.fixed_rho and not _EASY <= s.acg.outer <= _HARD:
             wanted = rho * (1.5 if s.acg.outer < _EASY else 1 / 1.5)
-            s.outer.step = min(max(wanted, 1e-4 * self.first_rho), 1e8 * self.first_rho)
+            s.outer.step = min(max(wanted, 1e-4 * self.first_rho, self.balanced_rho), 1e8 * self.first_rho)
             s.outer.begin(multiplier)
         self._pose()
 

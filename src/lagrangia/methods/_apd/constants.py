@@ -59,7 +59,7 @@ class Constants:
         y = x + alpha / (1 + alpha) * (v - x)
         if self.smooth_mu:
             z = z + self.smooth_mu * t * (y - v)
-        if self.beta:
+        if self.beta and form.b is not None:
             z = z - t * self.beta * form.K.adjoint(form.K.apply(y) - form.b)
         return (z if form.f is None else z - t * form.f.gradient(y)), t
 
@@ -71,7 +71,5 @@ def _smallest_singular_value(form: Form) -> float:
         raise InputError("beta needs equality constraints with an explicit matrix")
     if form.m < form.n:
         return 0.0
-    values = np.linalg.svd(
-        entries if isinstance(entries, np.ndarray) else entries.toarray(), compute_uv=False
-    )
+    values = np.linalg.svd(entries if isinstance(entries, np.ndarray) else entries.toarray(), compute_uv=False)
     return float(values[-1]) if values[-1] > 1e-12 * values[0] else 0.0

@@ -32,12 +32,8 @@ class Trajectory:
     def lyapunov(self, x: Any, y: Any) -> Array:
         """E(t) about the solution (x, y). It falls at least as fast as exp(-t)."""
         x, y = _checks.vector("x", x, self.x.shape[1]), _checks.vector("y", y, self.y.shape[1])
-        gaps = [
-            self._f.value(each) + y @ (self._A.apply(each) - self._b) - self._f.value(x) for each in self.x
-        ]
-        distances = self.gamma * np.sum((self.v - x) ** 2, axis=1) + self.theta * np.sum(
-            (self.y - y) ** 2, axis=1
-        )
+        gaps = [self._f.value(each) + y @ (self._A.apply(each) - self._b) - self._f.value(x) for each in self.x]
+        distances = self.gamma * np.sum((self.v - x) ** 2, axis=1) + self.theta * np.sum((self.y - y) ** 2, axis=1)
         return np.array(gaps) + distances / 2
 
 

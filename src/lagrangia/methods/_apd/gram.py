@@ -35,9 +35,7 @@ class Gram:
             self.B, first = np.empty(shape, order="F"), 0
             for B, w in terms:
                 span = slice(first, first := first + len(w))
-                np.multiply(
-                    B if isinstance(B, np.ndarray) else B.toarray(), lengths[span], out=self.B[:, span]
-                )
+                np.multiply(B if isinstance(B, np.ndarray) else B.toarray(), lengths[span], out=self.B[:, span])
         else:
             self.B = sp.hstack([sp.csc_array(B) for B, _ in terms], format="csc")
             self.B.data = self.B.data * np.repeat(lengths, np.diff(self.B.indptr))

@@ -55,6 +55,9 @@ def split(jacobian: Operator) -> Split | None:
 class Columns:
     """The part of K that belongs to one block, with its entries where they are known."""
 
+    lone_rows: np.ndarray
+    lone_squares: Array
+
     def __init__(self, operator: Coupling) -> None:
         self.operator, (rows, size) = operator, operator.shape
         entries = operator.explicit()
@@ -120,11 +123,10 @@ class Hessians:
         images = (each.apply(x[span]) for each, span in zip(self.columns, self.form.block_spans, strict=True))
         return sum(images, np.zeros(self.form.m))
 
-    def solve(
-        self, delta: float, t: Sequence[float], jacobians: Sequence[Operator], e: Array, atol: float
-    ) -> Array:
+    def solve(self, delta: float, t: Sequence[float], jacobians: Sequence[Operator], e: Array, atol: float) -> Array:
         """d with |H d - e| <= atol, or as near as a bounded effort comes."""
-        diagonal, terms, opaque, hidden = np.full(len(e), delta), [], [], 0.0
+        terms: list[tuple[Explicit, Array]] = []
+        diagonal, opaque, hidden = np.full(len(e), delta), [], 0.0
         for columns, step, jacobian in zip(self.columns, t, jacobians, strict=True):
             parts = split(jacobian)
             if parts is None or columns.entries is None:
@@ -141,6 +143,4 @@ class Hessians:
 
         inverse = (Gram(diagonal + hidden, terms) if opaque else known).inverse()
         expired = self.form.context.expired
-        return pcg(
-            apply, e, precondition=inverse, rtol=0, atol=atol, max_steps=_MOST_PCG_STEPS, expired=expired
-        )[0]
+        return pcg(apply, e, precondition=inverse, rtol=0, atol=atol, max_steps=_MOST_PCG_STEPS, expired=expired)[0]

@@ -39,20 +39,14 @@ class ImplicitRun(NewtonRun):
 
     state: ImplicitState
 
-    def __init__(
-        self, form: Form, start: Point, theta: float, gamma: float, alpha: float, period: int | None
-    ) -> None:
+    def __init__(self, form: Form, start: Point, theta: float, gamma: float, alpha: float, period: int | None) -> None:
         super().__init__(form, practical=False)
         self.alpha, self.theta0, self.gamma0, self.period = alpha, theta, gamma, period
         x, lam = start
         residual = form.K.apply(x) - self.b
-        self.state = ImplicitState(
-            x, x, lam, residual, theta, gamma, self._posed(x, x, lam, residual, theta, gamma)
-        )
+        self.state = ImplicitState(x, x, lam, residual, theta, gamma, self._posed(x, x, lam, residual, theta, gamma))
 
-    def _posed(
-        self, x: Array, v: Array, lam: Array, residual: Array, theta: float, gamma: float
-    ) -> Subproblem:
+    def _posed(self, x: Array, v: Array, lam: Array, residual: Array, theta: float, gamma: float) -> Subproblem:
         alpha = self.alpha
         y, eta = (x + alpha * v) / (1 + alpha), alpha**2 / (gamma * (1 + alpha))
         return self.pose(y, eta, lam - residual / theta, theta / (1 + alpha), lam)
@@ -98,9 +92,7 @@ class MultiplierRun(NewtonRun):
     first_t, first_delta = 1.0, 1.0
     stiffest = 1e11
 
-    def __init__(
-        self, form: Form, start: Point, warm: bool, theta: float | None, gamma: float | None
-    ) -> None:
+    def __init__(self, form: Form, start: Point, warm: bool, theta: float | None, gamma: float | None) -> None:
         super().__init__(form, practical=True)
         self.weigh([1 / columns.mean_square for columns in self.hessians.columns])
         penalty, head_start = first_penalty(form, start), 100.0 if warm else 1.0
@@ -114,9 +106,7 @@ class MultiplierRun(NewtonRun):
         s.dx, s.dlam = solved.p - solved.z, solved.lam - solved.anchor
         s.idle = s.idle + 1 if solved.steps == 0 or solved.stuck else 0
         self.stalled = s.idle > 50
-        growth = (
-            10.0 if solved.steps <= 2 else 5.0 if solved.steps <= 5 else 2.0 if solved.steps <= 15 else 1.0
-        )
+        growth = 10.0 if solved.steps <= 2 else 5.0 if solved.steps <= 5 else 2.0 if solved.steps <= 15 else 1.0
         if solved.stuck or solved.steps >= 50:
             growth = 0.5
         growth = min(growth, math.sqrt(self.stiffest * solved.delta / solved.t))

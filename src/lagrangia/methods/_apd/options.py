@@ -125,9 +125,7 @@ class ApdSemiImplicit(_Accelerated):
 
     def _reformulate(self, form: Form) -> Reformulation:
         def joined(folded: Form) -> Reformulation:
-            closed = all(
-                f is None or (not isinstance(f, Quadratic) and combined(g, f)) for _, g, f in folded.blocks
-            )
+            closed = all(f is None or (not isinstance(f, Quadratic) and combined(g, f)) for _, g, f in folded.blocks)
             return smooth_by_prox(folded) if closed else Reformulation(folded)
 
         return _rows_with_prox(form).then(joined)

@@ -19,7 +19,8 @@ _LARGEST_ORDER = 3000  # of the coupled part of P, which is factored as a dense 
 
 def quadratics_as_squares(form: Form) -> Reformulation:
     """Each x'Px / 2 with known entries becomes |R x|^2 / 2 on new rows, where P = R'R."""
-    blocks, rows, cells, roots = list(form.blocks), list(form.rows), list(form.cells), []
+    blocks, rows, cells = list(form.blocks), list(form.rows), list(form.cells)
+    roots: list[tuple[Operator, float, slice]] = []
     for i, block in enumerate(form.blocks):
         if not isinstance(f := block.f, Quadratic) or (entries := f.P.explicit()) is None:
             continue

@@ -42,9 +42,7 @@ class SemiFbRun(NewtonRun, Restartable):
     state: State
     inexactness = 0.1
 
-    def __init__(
-        self, form: Form, start: Point, penalty: float, constants: Constants, practical: bool
-    ) -> None:
+    def __init__(self, form: Form, start: Point, penalty: float, constants: Constants, practical: bool) -> None:
         super().__init__(form, practical)
         self.constants = constants
         # Blocks with a smooth part share one step; a slack is stretched to match their columns.
@@ -64,9 +62,7 @@ class SemiFbRun(NewtonRun, Restartable):
         least = _LEAST_CURVATURE * penalty * c.norm**2
         L = max(c.L, least) if self.practical and self.form.m else c.L or least
         gamma = c.gamma0 or L
-        theta = c.theta0 or max(
-            _HEAD_START * min(gamma / (penalty * c.norm) ** 2, 1 / penalty), self._least_theta(L)
-        )
+        theta = c.theta0 or max(_HEAD_START * min(gamma / (penalty * c.norm) ** 2, 1 / penalty), self._least_theta(L))
         self.state = State(x, x, lam, theta, gamma, L, penalty, self._posed(x, x, lam, theta, gamma, L))
 
     def _least_theta(self, L: float) -> float:

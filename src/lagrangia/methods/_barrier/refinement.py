@@ -20,7 +20,13 @@ class Refinement(NamedTuple):
 
 
 def refine(
-    system: NewtonSystem, n: int, exact: Array, diagonal: Array, rhs: Array, dw: Array, allowed: tuple[float, float]
+    system: NewtonSystem,
+    n: int,
+    exact: Array,
+    diagonal: Array,
+    rhs: Array,
+    dw: Array,
+    allowed: tuple[float, float],
 ) -> Refinement:
     """Improve dw in place until the dual and primal residuals are within `allowed`.
 

@@ -11,11 +11,11 @@ import numpy as np
 from lagrangia._problem.form import Form, Point
 from lagrangia._types import Array
 from lagrangia.methods._barrier import steps
+from lagrangia.methods._barrier.choice import newton_system
 from lagrangia.methods._barrier.refinement import Refinement, refine
 from lagrangia.methods._barrier.start import first_point
 from lagrangia.methods._barrier.system import NewtonSystem
-from lagrangia.methods._barrier.choice import newton_system
-from lagrangia.methods._base import Run
+from lagrangia.methods._base import LongStepRun
 
 _FIRST_PROXIMAL, _LEAST_PROXIMAL, _MOST_PROXIMAL = 1e-12, 1e-16, 1e-5
 _FREE_PROXIMAL = 1e-6  # at most, on variables that no barrier holds
@@ -72,7 +72,7 @@ class State:
     retries: int = 0
 
 
-class BarrierRun(Run):
+class BarrierRun(LongStepRun):
     """Each outer step of Algorithm 1 gets one Newton step, with Mehrotra's and Gondzio's correctors.
 
     The proximal terms make the system quasi-definite, so that it can be factorized in any order. They are
@@ -116,14 +116,9 @@ class BarrierRun(Run):
         s.best = min(s.best, self.error)
         self.stalled = s.idle > _PATIENCE or not math.isfinite(self.now.x_sum + self.now.y_sum + self.now.products)
 
-    def advance(self, steps: int) -> int:
-        """Returns early once a point is worth the judge's time."""
-        for taken in range(steps):
-            if not super().advance(1):
-                return taken
-            if self.gap < 3 * self.tol or self.state.idle > 2:
-                return taken + 1
-        return steps
+    @property
+    def ripe(self) -> bool:
+        return self.gap < 3 * self.tol or self.state.idle > 2
 
     def stride(self, done: int) -> int:
         return 1 if self.system.cost > 5e-3 else 12
@@ -161,7 +156,11 @@ class BarrierRun(Run):
         level = 0.01 * max(now.products, 0.01 * self.tol * self.size)
         cap = min(1.0, level / self.size)
         self.allowed = (
-            max(_FORCING * now.dual, min(level / (1e-9 + now.x_sum), cap * (1 + self.q_top)), 1e-15 * (1 + now.y_top)),
+            max(
+                _FORCING * now.dual,
+                min(level / (1e-9 + now.x_sum), cap * (1 + self.q_top)),
+                1e-15 * (1 + now.y_top),
+            ),
             max(_FORCING * now.primal, min(level / (1e-9 + now.y_sum), cap), 1e-15 * (1 + now.x_top)),
         )
         return self.system.factor(self.diagonal)
@@ -217,7 +216,8 @@ class BarrierRun(Run):
             factors = [max(factor, 10.0) for factor in factors]
         old = s.rho, s.delta
         s.rho, s.delta = (
-            min(max(weight * factor, _LEAST_PROXIMAL), _MOST_PROXIMAL) for weight, factor in zip(old, factors, strict=True)
+            min(max(weight * factor, _LEAST_PROXIMAL), _MOST_PROXIMAL)
+            for weight, factor in zip(old, factors, strict=True)
         )
         again = failed and (s.rho > 3 * old[0] or s.delta > 3 * old[1]) and s.retries < 3
         s.retries = s.retries + 1 if again else 0

@@ -98,7 +98,15 @@ def measure(
 
 @kernel
 def diagonals(
-    n: int, lower: Array, upper: Array, weight: Array, rho: float, free: float, delta: float, exact: Array, out: Array
+    n: int,
+    lower: Array,
+    upper: Array,
+    weight: Array,
+    rho: float,
+    free: float,
+    delta: float,
+    exact: Array,
+    out: Array,
 ) -> None:
     """The Newton system's diagonal, without (`exact`) and with (`out`) the proximal terms."""
     for i in range(len(out)):
@@ -125,7 +133,15 @@ def right_side(
 
 @kernel(reassociate=True)
 def complete(
-    n: int, owner: Indices, sides: Array, t: Array, z: Array, exact: Array, rhs: Array, dw: Array, moves: Array
+    n: int,
+    owner: Indices,
+    sides: Array,
+    t: Array,
+    z: Array,
+    exact: Array,
+    rhs: Array,
+    dw: Array,
+    moves: Array,
 ) -> tuple[float, float, float, float, float]:
     """dt and dz from dw. Returns the longest primal and dual steps, z'dt, t'dz and dt'dz."""
     for k in range(len(t)):

@@ -17,7 +17,6 @@ _ALWAYS_FITS = 50 << 20
 """Bytes that are taken without asking the system."""
 
 
-
 class NewtonSystem(ABC):
     """Costs are nominal seconds, worked out from counts. Nothing large is allocated before `factor`."""
 
@@ -55,7 +54,7 @@ class NewtonSystem(ABC):
 class SparseSystem(NewtonSystem):
     """Columns that are not `kept` are eliminated first: all of them give the normal equations."""
 
-    def __init__(self, P: Csc, A: Csc, At: Csc, kept: Indices, curvature: Array) -> None:
+    def __init__(self, P: Csc, A: Csc, At: Csc, kept: np.ndarray, curvature: Array) -> None:
         m, n = A.shape
         self.place = np.full(n, -1, np.int32)
         self.place[kept] = np.arange(len(kept))

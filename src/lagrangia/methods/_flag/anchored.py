@@ -74,7 +74,11 @@ class AnchoredRun(Restartable):
         own = float(dx @ (dx / alpha)), float(d_lam @ (d_lam / rho + 2 * d_image))
         self.unsummed = own
         kept = (s.steps + 1) / (s.steps + 2)
-        moves = (x, dx, s.primal[ANCHOR]), (image, d_image, s.dual[IMAGE_ANCHOR]), (lam, d_lam, s.dual[LAM_ANCHOR])
+        moves = (
+            (x, dx, s.primal[ANCHOR]),
+            (image, d_image, s.dual[IMAGE_ANCHOR]),
+            (lam, d_lam, s.dual[LAM_ANCHOR]),
+        )
         for v, change, anchor in moves:
             change *= self.reflection
             v += change

@@ -107,7 +107,16 @@ def _multipliers(l: Array, u: Array, rho: float, dual: Array, pairs: Array, firs
 
 @kernel
 def _columns(
-    P: Csc, q: Array, A: Csc, lb: Array, ub: Array, alpha: Array, primal: Array, pairs: Array, first: int, last: int
+    P: Csc,
+    q: Array,
+    A: Csc,
+    lb: Array,
+    ub: Array,
+    alpha: Array,
+    primal: Array,
+    pairs: Array,
+    first: int,
+    last: int,
 ) -> None:
     indptr, indices, data, _ = A
     x, following, curved = primal[X], primal[NEXT], len(P.data) > 0

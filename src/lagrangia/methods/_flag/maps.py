@@ -17,14 +17,14 @@ from lagrangia._problem.reformulate import (
     Reformulation,
     one_block,
     slack_first,
-    two_blocks,
     smooth_by_prox,
+    two_blocks,
     with_slack,
 )
 from lagrangia._types import Array
 from lagrangia.functions._base import Step
 from lagrangia.methods._flag.plug_in import PrimalMap
-from lagrangia.methods._subproblem import BlockSolver, Warm, block_solver
+from lagrangia.methods._subproblem import EXACT, BlockSolver, Warm, block_solver
 
 _LIGHT = 1e-3  # of rho |K|^2: the proximal weight of a map that needs none, to keep its subproblem well posed
 
@@ -32,6 +32,8 @@ _LIGHT = 1e-3  # of rho |K|^2: the proximal weight of a map that needs none, to 
 class PaperMap(PrimalMap):
     varying = False
     """Whether tau changes at every step."""
+    accuracy = EXACT
+    """Of an exact update that needs an inner solver."""
     looks_ahead = False
     """Whether gradients are taken at (1 - 1/t) x + z/t with the weight L/t, our repair for L > sigma / 2."""
 
@@ -88,7 +90,7 @@ class ProximalAl(PaperMap):
     ) -> tuple[Array, Array]:
         slope, extra = self.smooth_part(z, mean, tau, t)
         target = self.b - multiplier / (rho * tau)
-        found = self.solver.solve(Warm(z), slope, rho * tau, target, tau * rho * self.weight + extra, z)
+        found = self.solver.solve(Warm(z), slope, rho * tau, target, tau * rho * self.weight + extra, z, self.accuracy)
         return found.x, found.image[None]
 
     def smooth_part(self, z: Array, mean: Array, tau: float, t: float) -> tuple[Step, float]:
@@ -195,7 +197,7 @@ class _OfBlocks(PaperMap):
         if i not in self.solvers:
             _, g, f = self._form.blocks[i]
             self.solvers[i] = block_solver(g, f, self.columns[i], varying=self.varying)
-        return self.solvers[i].solve(Warm(own), 0.0, penalty, target, weight, own)[:2]
+        return self.solvers[i].solve(Warm(own), 0.0, penalty, target, weight, own, self.accuracy)[:2]
 
 
 class Jacobi(_OfBlocks):

@@ -14,9 +14,9 @@ from lagrangia.methods._flag.fused import FusedRun
 from lagrangia.methods._flag.maps import MAPS, PaperMap
 from lagrangia.methods._flag.plug_in import PrimalMap
 from lagrangia.methods._flag.run import FlagRun
-from lagrangia.methods._flag.splitting import SplittingRun
 from lagrangia.methods._flag.split_form import for_splitting
-from lagrangia.methods._subproblem import gram_diagonal
+from lagrangia.methods._flag.splitting import SplittingRun
+from lagrangia.methods._subproblem import EXACT, Accuracy, gram_diagonal
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,6 +84,8 @@ class Flag(Method):
         return not self._splits or (form.K.explicit() is not None and gram_diagonal(form.K) is None)
 
     def _reformulate(self, form: Form) -> Reformulation:
+        if self._splits and form.context.distributed:
+            raise Mismatch("the whole problem in one process")
         if self._splits:
             return for_splitting(form)
         if self._anchors:
@@ -103,6 +105,7 @@ class Flag(Method):
         if not issubclass(kind, PaperMap):
             return kind(form)
         made = kind(form, self.delta or (0.02 if self._is_ergodic and self.restart is not None else 0.5))
+        made.accuracy = EXACT if self.restart is None else Accuracy(0.01, max_steps=200)
         made.varying = self.strongly_convex
         made.looks_ahead = self.strongly_convex and made.lipschitz > made._sigma / 4
         return made

@@ -20,7 +20,10 @@ from lagrangia.methods._subproblem import Warm, block_solver
 _RELAXATION = 1.7
 _EQUALITY_WEIGHT = 16.0  # equalities are sure to hold, so they can take a far larger penalty
 _WIDEST_WEIGHT = 30.0
-_MEMORY, _LONG = 10, 40_000  # on longer vectors, extrapolating, or judging a second point, costs more than it saves
+_MEMORY, _LONG = (
+    10,
+    40_000,
+)  # on longer vectors, extrapolating, or judging a second point, costs more than it saves
 _WORTH_CHANGING = 1.4
 _STEADYING = 0.28  # the share of |y| / |s| in the penalty; the ratio of the moves alone makes it swing
 
@@ -65,7 +68,7 @@ class SplittingRun(Run):
         self.target = np.empty(form.m)
         form.context.notes.append(f"x-step: {self.solver.description}")
         x, y, image = start.x, start.y / self.scale, self.inner.K.apply(start.x)
-        anderson = Anderson.empty(_MEMORY * (form.m <= _LONG and not form.K.distributed), form.m)
+        anderson = Anderson.empty(_MEMORY * (form.m <= _LONG), form.m)
         self.state = State(image + y / rho, x, image, image, y.copy(), rho, weights, Warm(x), anderson, x, image, y)
 
     def _weigh(self, weights: Array) -> None:
@@ -75,7 +78,10 @@ class SplittingRun(Run):
             pairs = list(zip(form.rows, form.cells, weights.tolist(), strict=True))
             rows = [Rows(size, h.transformed(stretch=1 / w)) for (size, h), _, w in pairs]
             cells = [[cell if cell is None or w == 1 else cell.scaled(w, 1.0)] for _, [cell], w in pairs]
-            self.inner, self.scale = Form(form.blocks, rows, cells, form.context), np.repeat(weights, form.heights)
+            self.inner, self.scale = (
+                Form(form.blocks, rows, cells, form.context),
+                np.repeat(weights, form.heights),
+            )
         self.solver = block_solver(form.g, form.f, self.inner.K)
 
     def step(self) -> None:
@@ -108,7 +114,7 @@ class SplittingRun(Run):
         """At ever longer intervals, so that the penalties settle."""
         s, form = self.state, self.form
         factor, stretches = self._wanted_factor(slice(None)), np.ones(len(form.rows))
-        if len(self.loose) > 1 and not form.K.distributed:
+        if len(self.loose) > 1:
             for j in self.loose:
                 own = math.sqrt(self._wanted_factor(form.row_spans[j]) / factor)
                 own = min(max(own * s.weights[j], 1 / _WIDEST_WEIGHT), _WIDEST_WEIGHT) / s.weights[j]

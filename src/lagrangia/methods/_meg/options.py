@@ -9,7 +9,14 @@ from typing import ClassVar, Literal
 from lagrangia import _checks
 from lagrangia._errors import InputError
 from lagrangia._problem.form import Form, Point
-from lagrangia._problem.reformulate import Mismatch, Reformulation, one_block, smooth_by_prox, two_blocks, with_slack
+from lagrangia._problem.reformulate import (
+    Mismatch,
+    Reformulation,
+    one_block,
+    smooth_by_prox,
+    two_blocks,
+    with_slack,
+)
 from lagrangia.functions._polyhedra import Simplex
 from lagrangia.functions._quadratic import DiagonalQuadratic
 from lagrangia.methods._base import Method, Run, first_penalty
@@ -72,8 +79,14 @@ class _Scheme(_Tunable):
         for wrong, message in (
             (self.line_search and not self.strongly_convex, "line_search needs strongly_convex"),
             (self.inexact and self.smoother != "augmented", 'inexact needs the smoother "augmented"'),
-            (self.kick and self.smoother == "entropy", "kick needs a centre that can move, which entropy lacks"),
-            (self.schedule == "diameter" and self.smoother != "euclidean", "this schedule is for the Euclidean smoother"),
+            (
+                self.kick and self.smoother == "entropy",
+                "kick needs a centre that can move, which entropy lacks",
+            ),
+            (
+                self.schedule == "diameter" and self.smoother != "euclidean",
+                "this schedule is for the Euclidean smoother",
+            ),
             (
                 self.strongly_convex and (self.smoother != "euclidean" or self.schedule or self.gamma0 or self.kick),
                 "strongly_convex has no smoother, and so no schedule, gamma0 or kick",
@@ -89,7 +102,11 @@ class _Scheme(_Tunable):
         if self.smoother == "augmented":
             return with_slack(form).then(one_block)
         if self.smoother == "entropy":
-            if not isinstance(form.g, Simplex) or not isinstance(form.f, DiagonalQuadratic | None) or (form.f and form.f.lipschitz):
+            if (
+                not isinstance(form.g, Simplex)
+                or not isinstance(form.f, DiagonalQuadratic | None)
+                or (form.f and form.f.lipschitz)
+            ):
                 raise Mismatch("a linear objective on a simplex for the entropy smoother")
             return Reformulation(form)
         path = smooth_by_prox(form)
@@ -105,8 +122,14 @@ class _Scheme(_Tunable):
 
     def _start(self, form: Form, start: Point, warm: bool) -> Run:
         if self.kick is not None:
-            return self._tuned(tuned.TunedAugmentedRun if self.smoother == "augmented" else self._tuned_run, form, start)
-        smoother, practical, penalty = self._smoother(form), self.restart is not None, first_penalty(form, start)
+            return self._tuned(
+                tuned.TunedAugmentedRun if self.smoother == "augmented" else self._tuned_run, form, start
+            )
+        smoother, practical, penalty = (
+            self._smoother(form),
+            self.restart is not None,
+            first_penalty(form, start),
+        )
         schedule, gamma0 = ("fixed", 1.0) if self.smoother == "augmented" else self._default_plan(smoother.L)
         plan = Plan(
             "fixed" if self.strongly_convex else self.schedule or schedule,

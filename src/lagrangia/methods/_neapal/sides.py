@@ -45,7 +45,11 @@ class ExactBlock:
     """u is the form's first block, and takes the step (7) with its smooth part linearized."""
 
     def __init__(self, form: Form, gamma: float, accuracy: Accuracy) -> None:
-        (self.size, g, self.f), self.c, self.accuracy = form.blocks[0], -form.h.prox(np.zeros(form.m)), accuracy
+        (self.size, g, self.f), self.c, self.accuracy = (
+            form.blocks[0],
+            -form.h.prox(np.zeros(form.m)),
+            accuracy,
+        )
         self.solver = block_solver(g, None, form.columns[0], varying=True)
         self.gamma = gamma + (self.f.lipschitz if self.f else 0.0)
         form.context.notes.append(f"exact block: {self.solver.description}")
@@ -122,5 +126,3 @@ class ProxBlocks:
         form.context.products += self.B.share * (1 + len(parts[0]))
         sums = [form.primal.total(sum(each[1:], each[0])) for each in zip(*images, strict=True)]
         return [np.concatenate(each) for each in zip(*parts, strict=True)], sums
-
-

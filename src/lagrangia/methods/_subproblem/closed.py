@@ -21,8 +21,9 @@ class ClosedForm(BlockSolver):
     def _minimize(self, terms: Terms, warm: Warm, accuracy: Accuracy) -> Solution:
         c, rho, d, tau, x0 = terms
         curvature = rho * self.gram + (tau + self.f.weight)
-        step = 1 / curvature if tau or self.flat is None else None
-        if step is None:  # entries that nothing holds would need an infinite step
+        if tau or self.flat is None:
+            step = 1 / curvature
+        else:  # entries that nothing holds would need an infinite step
             held = self.flat * _FLOOR * (float(np.max(curvature, initial=0.0)) or rho)
             step, c = 1 / (curvature + held), c - held * warm.x
         pulled, gain = self.K.adjoint(d), rho * step

@@ -44,9 +44,7 @@ class _Cholesky:
         self.triangular = blas.dtrsv
         for attempt in range(8):  # a P that is indefinite by its rounding needs a little more
             shifted = np.array(matrix, order="F")
-            shifted[np.diag_indices(len(matrix))] += shift + matrix.diagonal().max() * 1e-12 * (
-                10**attempt - 1
-            )
+            shifted[np.diag_indices(len(matrix))] += shift + matrix.diagonal().max() * 1e-12 * (10**attempt - 1)
             self.upper, failed = lapack.dpotrf(shifted, overwrite_a=True, clean=False)
             if not failed:
                 break
@@ -183,7 +181,7 @@ class Factored(BlockSolver):
             self.system: System = sparse
             affordable = sparse.affordable(varying)
         elif affordable := (m if wide else n) <= _DENSE_SIDE:
-            A, P = (M.toarray() if sp.issparse(M) else M for M in (A, P))  # type: ignore[union-attr]
+            A, P = (M.toarray() if sp.issparse(M) else M for M in (A, P))
             spectral = varying and scalar and (P is None or m == 0)
             self.system = Wide(A, scalar, varying) if wide else (SpectralNormal if spectral else Normal)(P, A)
         self.description = self.system.description if affordable else ""
@@ -193,9 +191,7 @@ class Factored(BlockSolver):
         D = self.f.weight + tau + rho * self.copies_gram
         diagonal = rho * self.squares + (0.0 if self.P is None else self.P.diagonal())
         largest = float(diagonal.max(initial=0.0)) or rho
-        least = self.system.floor * (
-            largest if self.system.scalar else np.where(diagonal > 0, diagonal, largest)
-        )
+        least = self.system.floor * (largest if self.system.scalar else np.where(diagonal > 0, diagonal, largest))
         held = np.maximum(least - D, 0.0)
         self.held = held if held.any() else None  # a proximal term at the last solution, where D is too small
         self.system.factor(D + held, rho)

@@ -83,9 +83,7 @@ class Accelerated(BlockSolver):
                 descent -= f.gradient(ahead)
             new = self.g.prox(step * (L * ahead + descent), step)
             new_image, back, moved = K.apply(new), ahead - new, new - x
-            squared, uphill, size = context.primal.sums(
-                float(back @ back), float(back @ moved), float(new @ new)
-            )
+            squared, uphill, size = context.primal.sums(float(back @ back), float(back @ moved), float(new @ new))
             error = L * math.sqrt(squared)
             target = max(accuracy.rtol * error, accuracy.atol) if target is None else target
             warm.steps += 1

@@ -79,7 +79,8 @@ def _penalty(g: Function | None, n: int) -> Penalty | None:
     while isinstance(g, Tilted):
         if np.any(g.quadratic.center) or np.any(g.quadratic.slope):
             return None
-        g, ridge = g.base, ridge + g.quadratic.weight
+        ridge = ridge + g.quadratic.weight
+        g = g.base
     if isinstance(g, Boxed) and not np.any(g.box.lower) and np.all(np.isinf(g.box.upper)):
         g, nonnegative = g.base, True
     if not isinstance(g, L1 | GroupL2) or not np.all(g.weight):

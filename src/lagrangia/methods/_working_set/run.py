@@ -11,7 +11,7 @@ import numpy as np
 from lagrangia._problem.form import Form, Point
 from lagrangia._types import Array
 from lagrangia.functions._partition import Partition
-from lagrangia.methods._base import Run
+from lagrangia.methods._base import LongStepRun
 from lagrangia.methods._working_set.gram import Gram
 from lagrangia.methods._working_set.lasso import Lasso, minimize
 from lagrangia.methods._working_set.pattern import SparseFit
@@ -40,7 +40,7 @@ class State:
     failures: int = 0
 
 
-class WorkingSetRun(Run):
+class WorkingSetRun(LongStepRun):
     """Each step solves  |A x - c|^2 / 2 + t penalty(x)  on the working set, and then y = (A x - c) / t.
 
     For a squared loss, t falls to its inverse weight. For a norm or a ball, t solves one scalar equation,
@@ -165,14 +165,9 @@ class WorkingSetRun(Run):
             s.failures += not solved
         self._measure()
 
-    def advance(self, steps: int) -> int:
-        """Returns early once a point is worth the judge's product."""
-        for taken in range(steps):
-            if not super().advance(1):
-                return taken
-            if self.settled:
-                return taken + 1
-        return steps
+    @property
+    def ripe(self) -> bool:
+        return self.settled
 
     def stride(self, done: int) -> int:
         return 10

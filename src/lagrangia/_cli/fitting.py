@@ -1,0 +1,118 @@
+"""From a dataset to a fitted linear model, and that as JSON or CSV."""
+
+import csv
+import io
+import json
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+import lagrangia as lg
+from lagrangia._io.dataset import Dataset
+from lagrangia._io.solution import finite_or_none, scalars
+from lagrangia._io.solution_csv import as_text, encoded
+from lagrangia._io.text import format_suffix, quoted, writing
+from lagrangia._types import Array
+
+FORMAT, VERSION = "lagrangia-fit", 1
+CLASSIFIERS = ("svm", "l1-svm", "logistic")
+_SHARE_OF_LARGEST = 0.01  # the default weight, of the one at which all coefficients vanish
+_MOST_ZEROS_LISTED = 10_000
+
+
+@dataclass
+class Fit:
+    model: str
+    dataset: Dataset
+    lam: float
+    ridge: float
+    classes: list[str]
+    truth: Array
+    """The target; for classes, -1 and 1."""
+    coefficients: Array
+    intercept: float
+    result: lg.Result
+
+    @property
+    def scores(self) -> Array:
+        return self.dataset.X @ self.coefficients + self.intercept
+
+    def quality(self) -> dict[str, float | None]:
+        if self.classes:
+            return {"accuracy": float(np.mean((self.scores > 0) == (self.truth > 0)))}
+        error, spread = float(np.mean((self.scores - self.truth) ** 2)), float(np.var(self.truth))
+        return {"r2": 1 - error / spread if spread else None, "rmse": finite_or_none(math.sqrt(error))}
+
+    def summary(self) -> dict[str, Any]:
+        w, names = self.coefficients + 0.0, self.dataset.names
+        listed = np.flatnonzero(w).tolist() if len(w) > _MOST_ZEROS_LISTED else range(len(w))
+        own = {name: getattr(self, name) for name in ("model", "lam", "ridge", "classes", "intercept")}
+        named = {"target": self.dataset.target, "coefficients": {names[j]: float(w[j]) for j in listed}}
+        return {"format": FORMAT, "version": VERSION} | scalars(self.result) | own | {"quality": self.quality()} | named
+
+    def write(self, path: Path) -> None:
+        summary = self.summary()
+        if format_suffix(path) == ".csv":
+            table = io.StringIO()
+            rows = [("coefficient", as_text(name), value) for name, value in summary["coefficients"].items()]
+            head = [("kind", "name", "value"), ("format", FORMAT, VERSION), ("intercept", "", self.intercept)]
+            csv.writer(table).writerows(head + rows)
+            content = encoded(table.getvalue())
+        else:
+            content = (json.dumps(summary, indent=1, allow_nan=False) + "\n").encode()
+        with writing(path) as stream:
+            stream.write(content)
+
+
+def fitted(
+    model: str,
+    dataset: Dataset,
+    *,
+    lam: float | None,
+    ridge: float | None,
+    intercept: bool,
+    standardize: bool,
+    **options: Any,
+) -> Fit:
+    if ridge is not None and model not in ("elastic-net", "sqrt-lasso", "logistic"):
+        raise lg.InputError(f"{model} takes no --ridge")
+    classes, y = _classes(dataset) if model in CLASSIFIERS else ([], dataset.y)
+    X, units = dataset.X, np.ones(dataset.X.shape[1])
+    if standardize:
+        deviations = (
+            np.sqrt(np.maximum((X * X).mean(axis=0) - X.mean(axis=0) ** 2, 0)) if sp.issparse(X) else X.std(axis=0)
+        )
+        units = np.where(deviations > 0, deviations, 1.0)
+        X = X @ sp.diags_array(1 / units)
+    if lam is None:
+        centred = y - y.mean() * intercept
+        largest = float(np.abs(centred @ X).max()) / (float(np.linalg.norm(centred)) or 1.0) ** (model == "sqrt-lasso")
+        lam = 1.0 if model == "svm" else _SHARE_OF_LARGEST * largest
+    ridge = (0.01 * float((X * X).sum()) / X.shape[1] if model == "elastic-net" else 0.0) if ridge is None else ridge
+    models: dict[str, Any] = {"svm": lg.models.svm, "l1-svm": lg.models.l1_svm, "lasso": lg.models.lasso}
+    with_ridge: dict[str, Any] = {
+        "sqrt-lasso": lg.models.sqrt_lasso,
+        "logistic": lg.models.logistic_regression,
+    }
+    if model in models:
+        problem = models[model](X, y, lam, intercept=intercept)
+    else:
+        problem = with_ridge.get(model, lg.models.elastic_net)(X, y, lam, ridge, intercept=intercept)
+    result = lg.solve(problem, **options)
+    constant = float(result["intercept"]) if intercept else 0.0
+    return Fit(model, dataset, lam, ridge, classes, y, result.x / units, constant, result)
+
+
+def _classes(dataset: Dataset) -> tuple[list[str], Array]:
+    values, numbers = np.unique(dataset.y, return_inverse=True)
+    names = [value if isinstance(value, str) else f"{value:g}" for value in values.tolist()]
+    if len(names) != 2:
+        some = ", ".join(map(quoted, names[:5]))
+        raise lg.InputError(
+            f"the target {quoted(dataset.target)} must have two values, but it has {len(names)}: {some}"
+        )
+    return names, 2.0 * numbers - 1

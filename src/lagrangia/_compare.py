@@ -1,0 +1,94 @@
+"""Several methods on one problem."""
+
+from __future__ import annotations
+
+import dataclasses
+import html
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from lagrangia import _plot
+from lagrangia._errors import InputError
+from lagrangia._problem.problem import Problem
+from lagrangia._problem.reformulate import Mismatch
+from lagrangia._solve.api import checked_problem, method_for, misfit, solve
+from lagrangia._solve.result import Result
+from lagrangia.methods._base import Method
+
+HEADINGS = ("method", "status", "objective", "error", "iterations", "products", "seconds")
+
+
+class Comparison(dict[str, Result]):
+    """Results by label. It prints as a table."""
+
+    def plot(self, path: str | os.PathLike[str], title: str = "") -> None:
+        """Write the convergence curves to a PNG, SVG, PDF or JPEG file."""
+        _plot.convergence(self, path, title)
+
+    def _rows(self) -> list[tuple[str, ...]]:
+        return [
+            (
+                label,
+                str(r.status),
+                f"{r.objective:.8g}",
+                f"{max(r.primal_residual, r.dual_residual, r.gap):.1e}" if r.certificate is None else "",
+                f"{r.iterations:,}",
+                f"{r.products:,.0f}",
+                f"{r.seconds:.3f}",
+            )
+            for label, r in self.items()
+        ]
+
+    def __repr__(self) -> str:
+        rows = [HEADINGS, *self._rows()]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        layout = "  ".join(f"{{:{'<' if k < 2 else '>'}{width}}}" for k, width in enumerate(widths))
+        return "\n".join(layout.format(*row) for row in rows)
+
+    def _repr_html_(self) -> str:
+        rows = ("".join(f"<td>{html.escape(cell)}</td>" for cell in row) for row in (HEADINGS, *self._rows()))
+        return "<table>" + "".join(f"<tr>{row}</tr>" for row in rows) + "</table>"
+
+
+def compare(
+    problem: Problem,
+    methods: Iterable[str | Method] | Mapping[str, str | Method],
+    *,
+    plot: str | os.PathLike[str] | None = None,
+    **options: Any,
+) -> Comparison:
+    """Solve with each method, given in a list or by label, and the options of `solve`.
+
+    Each first takes a few untimed steps, so that loading its code does not count.
+    """
+    listed = methods.split(",") if isinstance(methods, str) else methods
+    labelled = dict(listed) if isinstance(listed, Mapping) else {_label(method): method for method in listed}
+    if not labelled or "checkpoint" in options:
+        raise InputError("compare needs at least one method, and takes no checkpoint")
+    if plot is not None:
+        _plot.check_path(plot)
+    form, results = checked_problem(problem)._form(), Comparison()
+    options.setdefault("callback", lambda _: None)  # being watched, Newton's method reports each step
+    for chosen in filter(None, map(method_for, labelled.values())):
+        try:
+            chosen._reformulate(form)
+        except Mismatch as need:
+            raise misfit(chosen, need, form) from None
+    for label, method in labelled.items():
+        results[label] = solve(problem, method, max_iter=2, time_limit=options.get("time_limit"))
+        if results[label].status != "interrupted":
+            results[label] = solve(problem, method, **options)
+        if results[label].status == "interrupted":
+            break
+    if plot is not None:
+        results.plot(plot)
+    return results
+
+
+def _label(method: Any) -> str:
+    if not isinstance(method, Method):
+        return str(method)
+    values = ((field, getattr(method, field.name)) for field in dataclasses.fields(method))
+    given = [f"{field.name}={getattr(value, '__name__', value)}" for field, value in values if value != field.default]
+    return f"{method.name}({', '.join(given)})" if given else method.name

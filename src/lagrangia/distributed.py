@@ -1,0 +1,78 @@
+"""One problem on many MPI ranks, each of which holds only its share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, Literal
+
+import numpy as np
+
+from lagrangia import _checks
+from lagrangia._errors import InputError
+from lagrangia._mpi import MpiSpace, RankError, Team
+from lagrangia._problem.form import Form
+from lagrangia._problem.problem import Problem
+from lagrangia._solve.api import checked_problem, starter_for
+from lagrangia._solve.conduct import conduct
+from lagrangia._solve.fingerprint import fingerprint, same_problem
+from lagrangia._solve.judge import judge_for
+from lagrangia._solve.options import Options
+from lagrangia._solve.result import Result
+from lagrangia._solve.warm_start import starting_point
+from lagrangia.functions._cones import Cone
+from lagrangia.methods._base import Method
+
+__all__ = ["RankError", "solve"]
+
+
+def solve(
+    share: Problem | Callable[[], Problem],
+    method: str | Method = "auto",
+    *,
+    split: Literal["columns", "rows"] = "columns",
+    comm: Any = None,
+    warm_start: Any = None,
+    **options: Any,
+) -> Result:
+    """Solve the problem that all ranks' shares make up. Every rank calls this, with the options of `solve`.
+
+    Args:
+        share: this rank's problem, or a function that builds it; an error in that then ends all ranks.
+        split: with "columns", each rank has variables of its own. All state the same constraints and losses
+            on `A @ x`, and those apply to the sum of the ranks' products. x and z come back in shares.
+            With "rows", all ranks have the same variables and penalties, and constraints and losses of their
+            own, as for samples. y comes back in shares.
+        comm: an mpi4py communicator; by default all ranks.
+    """
+    with Team(comm) as team:
+        _checks.choice("split", split, "columns", "rows")
+        checked = Options(**options)
+        problem = checked_problem(share() if callable(share) else share)
+        context = checked.context()
+        setattr(context, "primal" if split == "columns" else "dual", MpiSpace(team))
+        form = problem._form(context)
+        form = Form(form.blocks, form.rows, form.cells, context)  # without what it knew as a whole program
+        same = {name: value for name, value in vars(checked).items() if name not in ("callback", "verbose", "started")}
+        team.agree(split=split, method=repr(method), warm_start=warm_start is None, **same)
+        _check_shares(form, team)
+        start = starting_point(warm_start, form, problem._layout)
+        return conduct(judge_for(form), starter_for(method), start, problem._layout, checked, method)
+
+
+def _check_shares(form: Form, team: Team) -> None:
+    team.agree(**{"the number of variables and of terms on A @ x": (len(form.blocks), len(form.rows))})
+    if form.primal.sum(form.n) == 0:
+        raise InputError("the problem has no variable")
+    if form.primal.distributed:
+        what, common = "the constraints and losses on A @ x", Form([], form.rows, [[] for _ in form.rows])
+    else:
+        what, common = "the variables and their own terms", Form(form.blocks, [], [])
+        for size, h in form.rows:
+            is_cone = isinstance(getattr(h, "base", h), Cone)
+            if size > 1 and not is_cone and not np.ptp(h.pooled(np.arange(float(size)))):
+                raise InputError(f"{h!r} couples all its rows, so it cannot be split by rows; split by columns")
+    vars(common)["program"] = None
+    prints = team.gather(fingerprint(common))
+    for rank, theirs in enumerate(prints):
+        if not same_problem(theirs, prints[0]):
+            raise InputError(f"{what} must be the same on all ranks, but differ between ranks 0 and {rank}")
