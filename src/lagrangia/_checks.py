@@ -162,7 +162,7 @@ def sparse_matrix(name: str, value: Any, *, copy: bool = True) -> Csc:
         own = sp.csc_array((own.data, own.indices, own.indptr), shape=own.shape, copy=True)
         own.sum_duplicates()
     entries = int(own.indptr[-1])
-    parts = (own.indptr, np.int32), (own.indices[:entries], np.int32), (own.data[:entries], np.float64)
+    parts: Any = (own.indptr, np.int32), (own.indices[:entries], np.int32), (own.data[:entries], np.float64)
     fresh = copy and own is value
     indptr, indices, data = (
         np.array(part, kind, order="C", copy=True if fresh or not part.flags.writeable else None)

@@ -64,10 +64,9 @@ def fit(model: str, data: Path, output: Path | None, plot: Path | None, as_json:
 
 
 def _show(page: Page, summary: dict[str, Any], shape: tuple[int, int]) -> None:
+    size = f"{shape[0]:,} rows, {shape[1]:,} features"
     weights = ", ".join(f"{name} = {summary[name]:.6g}" for name in ("lam", "ridge") if summary[name])
-    page.line(
-        f"{summary['model']} for {summary['target']}: {shape[0]:,} rows, {shape[1]:,} features, {weights or 'no penalty'}"
-    )
+    page.line(f"{summary['model']} for {summary['target']}: {size}, {weights or 'no penalty'}")
     outcome = f"{summary['status']} after {summary['iterations']:,} iterations of {summary['method']}"
     page.line(outcome, "bold green" if summary["status"] == "optimal" else "bold yellow")
     if summary["classes"]:

@@ -232,7 +232,7 @@ class _Reader:
         far = rhs[rows] + np.where(upward, 1, -1) * np.abs(_with_infinities(ranges))
         words = entries.value_words
         for k in np.flatnonzero((words.ends - words.starts > LONG_RANGE) & np.isfinite(ranges)):
-            far[k] = _exact_limit(rhs[rows[k]], words.string(k), upward[k], far[k])
+            far[k] = _exact_limit(rhs[rows[k]], words.string(int(k)), upward[k], far[k])
         u[rows[upward]], l[rows[~upward]] = far[upward], far[~upward]
         return _with_infinities(l[self.is_constraint]), _with_infinities(u[self.is_constraint]), constant
 

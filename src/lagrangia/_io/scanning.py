@@ -1,9 +1,9 @@
 """Kernels over the bytes of a text. A word is the range starts[k]:ends[k] of those bytes."""
 
 import numpy as np
-from numpy import int64, uint32, uint64
 from numpy.typing import NDArray
 
+from lagrangia._kernels.casts import int64, uint32, uint64
 from lagrangia._kernels.jit import kernel
 from lagrangia._types import Array, Indices
 

@@ -1,8 +1,8 @@
 """Row and column scales that even out a sparse matrix."""
 
 import numpy as np
-from numpy import uint32
 
+from lagrangia._kernels.casts import uint32
 from lagrangia._kernels.csc import Csc
 from lagrangia._kernels.jit import kernel
 from lagrangia._types import Array

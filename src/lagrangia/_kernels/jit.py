@@ -74,7 +74,7 @@ def kernel(function: Any = None, /, *, reassociate: bool = False, inner: bool = 
         )
         if not inner and isinstance(dispatcher, Dispatcher):
             with contextlib.suppress(RuntimeError):  # no folder is writable: compile in each process
-                dispatcher._cache = _Cache(plain)
+                vars(dispatcher)["_cache"] = _Cache(plain)
         return cast(F, dispatcher)
 
     return compiled if function is None else compiled(function)

@@ -9,9 +9,9 @@ there is a panel below it. So single columns are never updated by panels, and ca
 from typing import NamedTuple
 
 import numpy as np
-from numpy import int64, uint32
 from numpy.typing import NDArray
 
+from lagrangia._kernels.casts import int64, uint32
 from lagrangia._kernels.jit import kernel
 from lagrangia._linalg.elimination_tree import Tree
 from lagrangia._linalg.graph import Unsigned
@@ -89,7 +89,7 @@ def elimination_sequence(tree: Tree, blocks: Blocks) -> Unsigned:
 def _gather(
     parent: Unsigned,
     counts: Unsigned,
-    work: NDArray[int64],
+    work: NDArray[np.int64],
     sequence: Unsigned,
     first: Unsigned,
     below: Unsigned,

@@ -6,7 +6,7 @@ from lagrangia._errors import InputError
 from lagrangia._kernels.csc import Csc
 from lagrangia._kernels.jit import kernel
 from lagrangia._linalg.definite import is_positive_definite
-from lagrangia._types import Array
+from lagrangia._types import Array, Indices
 
 ASYMMETRY = 1e-7
 """Mirrored entries may differ by this much of sqrt(P_ii P_jj), which covers single precision."""
@@ -53,7 +53,7 @@ def _check_pivots(name: str, P: Csc, diagonal: Array) -> None:
 
 
 @kernel
-def _survey(P: Csc, cursor: Array, diagonal: Array, sums: Array) -> tuple[float, int, int]:
+def _survey(P: Csc, cursor: Indices, diagonal: Array, sums: Array) -> tuple[float, int, int]:
     """Fill the diagonal and the off-diagonal absolute sums; return the worst asymmetry and its place."""
     indptr, indices, data, n = P
     for j in range(n):

@@ -6,8 +6,8 @@ negative curvature instead. It never refuses a definite matrix, but may miss a s
 """
 
 import numpy as np
-from numpy import uint32
 
+from lagrangia._kernels.casts import uint32
 from lagrangia._kernels.csc import Csc
 from lagrangia._kernels.jit import kernel
 from lagrangia._linalg.ldl import Factorization, analyze

@@ -7,8 +7,8 @@ almost linear in the entries of the matrix, however large the factor is.
 from typing import NamedTuple
 
 import numpy as np
-from numpy import int64, uint32
 
+from lagrangia._kernels.casts import int64, uint32
 from lagrangia._kernels.jit import kernel
 from lagrangia._linalg.graph import Graph, Unsigned
 

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy import int64, uint32
 from numpy.typing import NDArray
 
+from lagrangia._kernels.casts import int64, uint32
 from lagrangia._kernels.csc import Csc
 from lagrangia._kernels.jit import kernel
 from lagrangia._linalg.blocks import Blocks, elimination_sequence
@@ -79,7 +79,7 @@ def _lay_out(
     below: Unsigned,
     sequence: Unsigned,
     pattern: tuple[Unsigned, Unsigned, Unsigned, Unsigned],
-    offset: NDArray[int64],
+    offset: NDArray[np.int64],
     plan: Plan,
     work: Unsigned,
 ) -> None:

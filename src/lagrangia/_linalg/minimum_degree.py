@@ -14,9 +14,9 @@ are ours; on the larger public LPs and QPs they save about a sixth of the flops 
 import math
 
 import numpy as np
-from numpy import int64, uint32
 from numpy.typing import NDArray
 
+from lagrangia._kernels.casts import int64, uint32
 from lagrangia._kernels.jit import kernel
 from lagrangia._linalg.graph import Graph, Unsigned
 
@@ -45,7 +45,7 @@ def by_degree(graph: Graph, nodes: Unsigned) -> Unsigned:
 
 @kernel
 def _eliminate(
-    offsets: Unsigned, lists: Unsigned, table: Unsigned, signed: NDArray[int64], dense: int, order: Unsigned
+    offsets: Unsigned, lists: Unsigned, table: Unsigned, signed: NDArray[np.int64], dense: int, order: Unsigned
 ) -> int:
     """Fill `order`, and return the number of nodes that are not dense.
 

@@ -7,8 +7,8 @@ from the clock.
 """
 
 import numpy as np
-from numpy import uint32
 
+from lagrangia._kernels.casts import uint32
 from lagrangia._linalg.blocks import Blocks, blocks_of
 from lagrangia._linalg.elimination_tree import Tree, tree_of
 from lagrangia._linalg.graph import Graph, Unsigned

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy import int64, uint32
 
+from lagrangia._kernels.casts import int64, uint32
 from lagrangia._kernels.jit import kernel
 from lagrangia._linalg.graph import Graph, Unsigned
 from lagrangia._linalg.minimum_degree import by_degree, dense_degree
@@ -34,7 +34,7 @@ def reduction_of(graph: Graph) -> Reduction:
     kind = np.where(degree > dense_degree(n), uint32(_DENSE), uint32(_CORE))
     most = min(2 * int(np.partition(degree, n // 2)[n // 2]) + 1, dense_degree(n))
     pairs = _pick(graph.start, graph.neighbours, most, kind)
-    if min(pairs, np.count_nonzero(kind == _CORE) ** 2) > _MOST_EDGES:
+    if min(pairs, int(np.count_nonzero(kind == _CORE)) ** 2) > _MOST_EDGES:
         kind[kind == _LIGHT], pairs = _CORE, 0
     core, light, dense = (np.flatnonzero(kind == k).astype(uint32) for k in (_CORE, _LIGHT, _DENSE))
     bound = min(len(graph.neighbours) + pairs, len(core) ** 2)

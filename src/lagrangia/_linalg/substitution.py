@@ -1,7 +1,6 @@
 """Solving with the factors."""
 
-from numpy import int64, uint32, uint64
-
+from lagrangia._kernels.casts import int64, uint32, uint64
 from lagrangia._kernels.jit import kernel
 from lagrangia._linalg.factors import Factors
 from lagrangia._types import Array

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy import int64, uint32, uint64
 
+from lagrangia._kernels.casts import int64, uint32, uint64
 from lagrangia._kernels.jit import kernel
 from lagrangia._linalg.blas import dgemm_address, subtract_product
 from lagrangia._linalg.factors import Factors, Plan

@@ -77,7 +77,7 @@ class Restarted(Run):
             or epoch.last_error < error <= _NECESSARY * epoch.first_error
             or epoch.steps >= _LONG * total
         ):
-            self._restart(best or epoch.run.points()[0])
+            self._restart(best or epoch.run.restart_point())
             return
         epoch.last_error = error
         epoch.next_test = epoch.steps + max(epoch.run.patience, min(total // 64, 8 * epoch.run.patience))

@@ -88,7 +88,7 @@ class GroupL2(Function):
             return super().transformed(weight, stretch, shift)
         factor = self.partition.per_group(stretch) if np.ndim(stretch) else stretch
         scaled = copy.copy(self)
-        scaled.weight = weight * abs(factor) * self.weight
+        scaled.weight = weight * np.abs(factor) * self.weight
         return scaled
 
 

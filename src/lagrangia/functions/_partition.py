@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
-from numpy import uint32
 
 from lagrangia._errors import InputError
+from lagrangia._kernels.casts import uint32
 from lagrangia._kernels.jit import kernel
 from lagrangia._types import Array, Indices
 from lagrangia.functions._base import Step

@@ -119,6 +119,10 @@ class Restartable(Run):
     def restart(self, start: Point, penalty: float) -> None:
         """Begin a new epoch at `start`. A method that caps its penalty may take a smaller one."""
 
+    def restart_point(self) -> Point:
+        """Where to begin afresh, for a run that has a `residual`."""
+        return self.points()[0]
+
     def residual(self) -> float | None:
         """A measure of the first point's error that comes free with the step, if there is one."""
         return None

@@ -129,7 +129,8 @@ class Diagonal(Operator):
     def apply(self, x: Array) -> Array:
         return x if self.is_identity else self.entries * x
 
-    adjoint = apply
+    def adjoint(self, y: Array) -> Array:
+        return self.apply(y)
 
     @cached_property
     def norm(self) -> float:
@@ -146,7 +147,8 @@ class Diagonal(Operator):
     def magnitudes(self, x: Array) -> Array:
         return np.abs(self.entries * x)
 
-    adjoint_magnitudes = magnitudes
+    def adjoint_magnitudes(self, y: Array) -> Array:
+        return self.magnitudes(y)
 
     @property
     def T(self) -> Operator:
@@ -162,7 +164,8 @@ class SymmetricMap(Operator):
     def apply(self, x: Array) -> Array:
         return self.product(x)
 
-    adjoint = apply
+    def adjoint(self, y: Array) -> Array:
+        return self.product(y)
 
 
 class Adjoint(Operator):

@@ -5,8 +5,8 @@ terms, and in equilibrated units, against the data alone, so that small rows, co
 """
 
 import numpy as np
-from numpy import uint32
 
+from lagrangia._kernels.casts import uint32
 from lagrangia._kernels.equilibrate import equilibrate
 from lagrangia._kernels.jit import kernel
 from lagrangia._problem.form import Form, Point

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lagrangia._kernels.space import Space, top
+from lagrangia._linalg.pcg import pcg
 from lagrangia._problem.form import Form
 from lagrangia._types import Array
 from lagrangia.functions._base import Set
@@ -27,6 +28,7 @@ _ROUNDING = 1e-13
 _MARGIN = 1e-10  # a value that is a smaller share of its terms may be rounding noise
 _NOISE = 1e-4  # entries below this share of the largest may be dropped from a ray
 _CLEANINGS = 30
+_NEAR, _CORRECTIONS, _CORRECTION_STEPS = 1e-3, 3, 100  # a ray that misses by less than this share is corrected
 
 
 class _Support:
@@ -47,6 +49,7 @@ class RayTest:
     own: _Support
     images: list[tuple[Operator, _Support]]
     slope: Array
+    _is_near: bool = False
 
     def __call__(self, guess: Array) -> Array | None:
         """The guess, cleaned of noise and with a largest entry of 1, if it then is a proof."""
@@ -54,7 +57,37 @@ class RayTest:
         length = space.top(guess)
         if not 0 < length < math.inf:
             return None
-        ray = guess / length
+        ray = self.own.cone.project(guess / length)
+        if (proof := self._cleaned(ray)) is not None or not self._is_near:
+            return proof
+        for _ in range(_CORRECTIONS):
+            ray = self.own.cone.project(self._corrected(ray))
+            if (proof := self._cleaned(ray)) is not None or not self._is_near:
+                break
+        return proof
+
+    def _corrected(self, ray: Array) -> Array:
+        """The least relative change that puts every image that is outside its cone, or nearly so, on its edge."""
+        lengths, weights, misses = np.abs(ray), [], []
+        for operator, support in self.images:
+            image, sizes = operator.apply(ray), operator.magnitudes(ray)
+            nudged = [image + sign * _NOISE * sizes for sign in (-1, 1)]
+            held = (support.cone.project(nudged[0]) != nudged[0]) | (support.cone.project(nudged[1]) != nudged[1])
+            weights.append(held / np.where(sizes > 0, sizes, np.inf) ** 2)
+            misses.append(image)
+
+        def pulled(images: list[Array]) -> Array:
+            parts = zip(self.images, weights, images, strict=True)
+            return lengths * sum(operator.adjoint(weight * image) for (operator, _), weight, image in parts)
+
+        def normal(change: Array) -> Array:
+            return pulled([operator.apply(lengths * change) for operator, _ in self.images]) + 1e-14 * change
+
+        change, _ = pcg(normal, -pulled(misses), rtol=1e-10, max_steps=_CORRECTION_STEPS, space=self.own.space)
+        return ray + lengths * change
+
+    def _cleaned(self, ray: Array) -> Array | None:
+        space, self._is_near = self.own.space, False
         for _ in range(_CLEANINGS):
             ray = self.own.cone.project(ray)
             suspects = self._suspects(ray)
@@ -96,8 +129,10 @@ class RayTest:
             excess = np.where(miss > allowed, miss, 0.0)
             worst, largest = support.space.largest(top(excess), top(sizes))
             if worst > _NOISE * max(largest, -value):
+                self._is_near |= share == _POLYHEDRAL_SHARE and worst < _NEAR * largest
                 return None
             if worst:
+                self._is_near |= share == _POLYHEDRAL_SHARE
                 suspects += operator.adjoint_magnitudes(np.sign(excess))
         return suspects if value < -_MARGIN * terms else None
 

@@ -1,8 +1,8 @@
 """Reductions that remove one column: fixed, empty, dominated, or the slack of its only row."""
 
 import numpy as np
-from numpy import int64, uint32
 
+from lagrangia._kernels.casts import int64, uint32
 from lagrangia._kernels.csc import Csc
 from lagrangia._kernels.jit import kernel
 from lagrangia._solve.presolve.state import (

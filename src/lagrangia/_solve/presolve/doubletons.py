@@ -1,7 +1,6 @@
 """Equations in two variables, which express one of them by the other."""
 
-from numpy import int64, uint32
-
+from lagrangia._kernels.casts import int64, uint32
 from lagrangia._kernels.csc import Csc
 from lagrangia._kernels.jit import kernel
 from lagrangia._solve.presolve.state import (

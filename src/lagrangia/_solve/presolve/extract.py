@@ -1,8 +1,8 @@
 """Copy what is left of a matrix."""
 
 import numpy as np
-from numpy import uint32
 
+from lagrangia._kernels.casts import uint32
 from lagrangia._kernels.csc import Csc
 from lagrangia._kernels.jit import kernel
 from lagrangia._solve.presolve.state import ROUNDING

@@ -4,8 +4,8 @@ The implied bounds themselves are not kept: they would add multipliers and make 
 """
 
 import numpy as np
-from numpy import uint32
 
+from lagrangia._kernels.casts import uint32
 from lagrangia._kernels.csc import Csc
 from lagrangia._kernels.jit import kernel
 from lagrangia._solve.presolve.state import PIVOT, Reduction, State

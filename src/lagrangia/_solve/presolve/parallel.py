@@ -1,9 +1,9 @@
 """Rows, and columns, that are multiples of one another."""
 
 import numpy as np
-from numpy import uint32, uint64
 from numpy.typing import NDArray
 
+from lagrangia._kernels.casts import uint32, uint64
 from lagrangia._kernels.csc import Csc
 from lagrangia._kernels.jit import kernel
 from lagrangia._solve.presolve.state import (

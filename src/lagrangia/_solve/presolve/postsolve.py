@@ -8,8 +8,8 @@ With `unit` = 0 in place of 1, every cost and finite bound counts as zero, and t
 """
 
 import numpy as np
-from numpy import uint32
 
+from lagrangia._kernels.casts import uint32
 from lagrangia._kernels.csc import Csc
 from lagrangia._kernels.jit import kernel
 from lagrangia._solve.presolve.state import (

@@ -1,8 +1,8 @@
 """A glance at a large program, to spare it a presolve that would find little."""
 
 import numpy as np
-from numpy import uint32
 
+from lagrangia._kernels.casts import uint32
 from lagrangia._kernels.jit import kernel
 from lagrangia._problem.program import Program
 from lagrangia._types import Array

@@ -84,12 +84,15 @@ class AlmRun(Run):
         gradient = objective.gradient(center) + form.K.adjoint(s.multiplier)
         if self.gamma_p:
             gradient += self.gamma_p * (center - self.start.x)
+        pull = s.weight * (center - s.x) if s.weight else 0.0
+        if self.tolerances and self.tolerances.growth > 1:  # Burns and Liang leave this term out of their test
+            gradient, pull = gradient + pull, 0.0
         tested = gradient_step(objective, center, gradient, acg.step, acg.mu)
         mapping = form.primal.norm(center - tested) * (1 / acg.step + acg.mu)
         if self._is_solved(mapping):
             self._outer_step(tested)
         elif self.tolerances:
-            point = gradient_step(objective, center, gradient + s.weight * (center - s.x), acg.step, acg.mu)
+            point = gradient_step(objective, center, gradient + pull, acg.step, acg.mu)
             acg.move(Estimate(point), form.primal)
         else:
             acg.move(Estimate(tested), form.primal, "gradient")
@@ -109,7 +112,7 @@ class AlmRun(Run):
         minimizer = (multiplier + damping * self.start.y) / (1 + damping) if damping else None
         s.outer.move(Estimate(multiplier, None, minimizer), form.dual, None if self.tolerances else "gradient")
         if self.tolerances:
-            s.outer.step *= self.tolerances.growth
+            s.outer.step = min(rho * self.tolerances.growth, 1e6 * self.first_rho)
         elif not self.fixed_rho and not _EASY <= s.acg.outer <= _HARD:
             wanted = rho * (1.5 if s.acg.outer < _EASY else 1 / 1.5)
             s.outer.step = min(max(wanted, 1e-4 * self.first_rho, self.balanced_rho), 1e8 * self.first_rho)

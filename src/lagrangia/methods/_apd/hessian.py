@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import scipy.sparse as sp
@@ -55,13 +55,14 @@ def split(jacobian: Operator) -> Split | None:
 class Columns:
     """The part of K that belongs to one block, with its entries where they are known."""
 
+    entries: Any
     lone_rows: np.ndarray
     lone_squares: Array
 
     def __init__(self, operator: Coupling) -> None:
         self.operator, (rows, size) = operator, operator.shape
-        entries = operator.explicit()
-        self.entries: Any = sp.csc_array(entries) if sp.issparse(entries) else entries
+        entries: Any = operator.explicit()
+        self.entries = cast(Any, sp.csc_array(entries) if sp.issparse(entries) else entries)
         self.lone = np.zeros(size, bool)
         """Columns with one entry, such as a slack's. They add to the diagonal only."""
         if entries is None:

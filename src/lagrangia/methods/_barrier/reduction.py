@@ -8,8 +8,7 @@ With E the eliminated columns, on which P is diagonal, and K the kept ones, the 
 `place[j]` is the number of column j among the kept ones, or -1.
 """
 
-from numpy import uint32
-
+from lagrangia._kernels.casts import uint32
 from lagrangia._kernels.csc import Csc
 from lagrangia._kernels.jit import kernel
 from lagrangia._types import Array, Indices

@@ -8,8 +8,9 @@ reads sign_k v[owner_k] - limit_k = t_k > 0, and has a multiplier z_k > 0. A dir
 together with stationarity and the equalities. `sides` holds one row per quantity, named below.
 """
 
-from numpy import inf, uint32
+from numpy import inf
 
+from lagrangia._kernels.casts import uint32
 from lagrangia._kernels.jit import kernel
 from lagrangia._types import Array, Indices
 

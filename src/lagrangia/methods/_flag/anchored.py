@@ -7,6 +7,7 @@ import numpy as np
 
 from lagrangia._problem.form import Form, Point
 from lagrangia._types import Array
+from lagrangia.functions._base import Step
 from lagrangia.methods._base import Restartable
 from lagrangia.methods._subproblem import quadratic_of
 
@@ -61,15 +62,26 @@ class AnchoredRun(Restartable):
         s.primal[:], s.dual[:LAM], s.dual[LAM:] = start.x, self.form.K.apply(start.x), start.y
         s.rho, s.steps = s.rho if self.fixed_rho else penalty, 0
 
-    def step(self) -> None:
+    def _mapped(self) -> tuple[Array, Array, Array, Step]:
+        """x+, w, K (x+ - x) and alpha."""
         s, form, rho = self.state, self.form, self.state.rho
-        x, image, lam = s.primal[X], s.dual[IMAGE], s.dual[LAM]
-        w = form.ascend(lam, image, rho)
+        x, image = s.primal[X], s.dual[IMAGE]
+        w = form.ascend(s.dual[LAM], image, rho)
         alpha = 1 / (rho * self.gain + self.curvature)
         pull = form.K.adjoint(w)
         following = form.g.prox(x - alpha * (pull + form.f.gradient(x) if form.f else pull), alpha)
-        dx, d_image = following - x, form.K.apply(following) - image
-        d_lam = w - lam + rho * d_image
+        return following, w, form.K.apply(following) - image, alpha
+
+    def restart_point(self) -> Point:
+        """(x+, lam+), which is no further from a fixed point than v is. (x+, w) may be much further."""
+        following, w, d_image, _ = self._mapped()
+        return Point(following, w + self.state.rho * d_image)
+
+    def step(self) -> None:
+        s, rho = self.state, self.state.rho
+        x, image, lam = s.primal[X], s.dual[IMAGE], s.dual[LAM]
+        following, w, d_image, alpha = self._mapped()
+        dx, d_lam = following - x, w - lam + rho * d_image
         s.primal[NEXT], s.dual[DUAL] = following, w
         own = float(dx @ (dx / alpha)), float(d_lam @ (d_lam / rho + 2 * d_image))
         self.unsummed = own

@@ -154,6 +154,10 @@ class QuasiDefinite(System):
         return both[: self.n], d + both[self.n :] / self.rho
 
 
+def _dense(matrix: Explicit) -> Explicit:
+    return matrix.toarray() if sp.issparse(matrix) else matrix
+
+
 class Factored(BlockSolver):
     """Rows of K with a single entry, such as those that copy x, only add to the diagonal."""
 
@@ -181,7 +185,7 @@ class Factored(BlockSolver):
             self.system: System = sparse
             affordable = sparse.affordable(varying)
         elif affordable := (m if wide else n) <= _DENSE_SIDE:
-            A, P = (M.toarray() if sp.issparse(M) else M for M in (A, P))
+            A, P = _dense(A), _dense(P)
             spectral = varying and scalar and (P is None or m == 0)
             self.system = Wide(A, scalar, varying) if wide else (SpectralNormal if spectral else Normal)(P, A)
         self.description = self.system.description if affordable else ""

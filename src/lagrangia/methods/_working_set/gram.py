@@ -48,6 +48,17 @@ class Gram:
         return v - self.basis @ (v @ self.basis) if self.basis.size else v
 
 
+def solve_on(G: Array, places: np.ndarray, rhs: Array, ridge: Array | float = 0.0) -> Array | None:
+    """With the rows and columns of G at these places, plus a diagonal; None if that is singular."""
+    from scipy.linalg.lapack import dposv
+
+    matrix = np.empty((len(places), len(places)))
+    principal(G, places, matrix)
+    np.fill_diagonal(matrix, matrix.diagonal() + ridge)
+    _, values, failed = dposv(matrix.T, rhs, lower=True, overwrite_a=True)
+    return None if failed else values
+
+
 @kernel
 def principal(matrix: Array, places: np.ndarray, out: Array) -> None:
     """Copy matrix[places][:, places] to the top left of `out`."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from lagrangia._kernels.jit import kernel
 from lagrangia._types import Array
-from lagrangia.methods._working_set.gram import principal
+from lagrangia.methods._working_set.gram import solve_on
 
 _MOST_STEPS = 3000
 _NEWTON_TRIES = 4
@@ -53,18 +53,12 @@ def minimize(p: Lasso, x: Array, accuracy: float, expired: Callable[[], bool]) -
 
 def _on_support(p: Lasso, x: Array) -> Array | None:
     """Newton's step with the signs held; entries that would cross zero are dropped. None if it is no better."""
-    from scipy.linalg.lapack import dposv
-
     support, signs = np.flatnonzero(x), np.sign(x)
     for _ in range(_NEWTON_TRIES):
         if not len(support):
             return None
-        matrix = np.empty((len(support), len(support)))
-        principal(p.G, support, matrix)
-        np.fill_diagonal(matrix, matrix.diagonal() + p.ridge[support])
-        _, values, failed = dposv(matrix.T, (p.c - p.weights * signs)[support], lower=True, overwrite_a=True)
-        agree = values * signs[support] > 0
-        if failed or agree.mean() < 0.8:
+        values = solve_on(p.G, support, (p.c - p.weights * signs)[support], p.ridge[support])
+        if values is None or (agree := values * signs[support] > 0).mean() < 0.8:
             return None
         trial = np.zeros(len(x))
         trial[support[agree]], support = values[agree], support[agree]

@@ -12,7 +12,7 @@ from lagrangia._problem.form import Form, Point
 from lagrangia._types import Array
 from lagrangia.functions._partition import Partition
 from lagrangia.methods._base import LongStepRun
-from lagrangia.methods._working_set.gram import Gram
+from lagrangia.methods._working_set.gram import Gram, solve_on
 from lagrangia.methods._working_set.lasso import Lasso, minimize
 from lagrangia.methods._working_set.pattern import SparseFit
 
@@ -31,6 +31,8 @@ class State:
     c: Array
     residual: Array
     """A x - c."""
+    fitted: Array | None = None
+    """Where the residual is to vanish: the x on a part of the support that makes it do so, if there is one."""
     t: float = math.inf
     earlier_t: float = math.nan
     earlier_length: float = math.nan
@@ -110,6 +112,8 @@ class WorkingSetRun(LongStepRun):
     def _miss(self) -> float:
         """How far t, or for an exact fit the residual, is from what the loss asks for."""
         s = self.state
+        if s.fitted is not None:
+            return 0.0
         if self.loss.kind == "exact":
             return float(np.linalg.norm(s.residual + s.c - self.b) / (np.linalg.norm(self.b) or 1.0))
         length = float(np.linalg.norm(s.residual))
@@ -121,10 +125,12 @@ class WorkingSetRun(LongStepRun):
 
     def _wanted_t(self) -> float:
         s, (kind, size, _) = self.state, self.loss
+        if s.fitted is not None:
+            return s.t
         if kind == "squares":
             return 1 / size
         if kind == "exact":
-            return s.t if s.failures or self._miss() < 1e-5 else 0.0
+            return s.t if s.failures or self._miss() < 0.1 * self.form.context.tol else 0.0
         squared = float(s.residual @ s.residual)
         slope = (squared - s.earlier_length**2) / (s.t**2 - s.earlier_t**2 or math.nan)
         slope = slope if 0 < slope <= squared / s.t**2 else 0.0 if kind == "norm" else squared / s.t**2
@@ -148,6 +154,7 @@ class WorkingSetRun(LongStepRun):
             self.stalled = True
             return
         self.gram.change(kept, added)
+        s.fitted = None
         s.groups, s.x = np.append(s.groups[keep], new), np.append(s.x[kept], np.zeros(len(added)))
 
     def _solve(self, t: float) -> None:
@@ -164,6 +171,27 @@ class WorkingSetRun(LongStepRun):
             s.x, solved = minimize(lasso, s.x, max(s.accuracy, rounding), self.form.context.expired)
             s.failures += not solved
         self._measure()
+        s.fitted = self._exact_fit()
+
+    def _exact_fit(self) -> Array | None:
+        """Least squares on the support. If that leaves no residual and keeps the signs, y certifies it."""
+        s, (kind, size, _), scale = self.state, self.loss, float(np.linalg.norm(self.b))
+        if kind == "exact":
+            length = float(np.linalg.norm(s.residual + s.c - self.b))
+        elif kind != "norm" or (length := float(np.linalg.norm(s.residual))) >= size * s.t:
+            return None
+        support, rhs = np.flatnonzero(s.x), self.gram.rows @ self.b
+        if length > 0.05 * scale or not 0 < len(support) < self.form.m or (self.penalty.ridge.any() and kind == "norm"):
+            return None
+        for _ in range(2):
+            fitted, values = np.zeros(len(s.x)), solve_on(self.gram.matrix, support, rhs[support])
+            if values is None:
+                return None
+            fitted[support] = values
+            support = support[np.abs(values) * np.sqrt(self.gram.matrix.diagonal()[support]) > 1e-11 * scale]
+            if np.linalg.norm(self.gram.projected(fitted @ self.gram.rows) - self.b) > 1e-11 * scale or not len(support):
+                return None
+        return fitted if self.penalty.groups or (fitted * s.x >= 0).all() else None
 
     @property
     def ripe(self) -> bool:
@@ -174,9 +202,9 @@ class WorkingSetRun(LongStepRun):
 
     def points(self) -> list[Point]:
         s, x = self.state, np.zeros(self.form.n)
-        x[self.gram.chosen] = s.x
+        x[self.gram.chosen] = own = s.x if s.fitted is None else s.fitted
         if self.fit.free.size:
-            x[self.size :] = np.linalg.lstsq(self.fit.free, self.loss.b - self.fit.A[:, self.gram.chosen] @ s.x)[0]
+            x[self.size :] = np.linalg.lstsq(self.fit.free, self.loss.b - self.fit.A[:, self.gram.chosen] @ own)[0]
         return [Point(x, s.residual / s.t)]
 
     def rays(self) -> list[Point]:
