@@ -31,7 +31,7 @@ def data_point(function: Function | None, size: int) -> Array:
 
 def _slope(function: Function | None, size: int, spread: float) -> float:
     """The length of a typical subgradient, about `spread` per entry away from the data point."""
-    if function is None or isinstance(function, Set) or size == 0:
+    if function is None or isinstance(function, Set) or (size == 0 and not function.offers("gradient")):
         return 0.0
     if isinstance(function, SeparableSum):
         return math.hypot(*(_slope(p, n, spread) for p, n in zip(function.parts, function.sizes, strict=True)))

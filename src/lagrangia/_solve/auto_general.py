@@ -32,13 +32,16 @@ def general_rule(form: Form, start: Point | None) -> Run:
 
         return leg
 
+    last = Leg(by(Flag(), lambda form: True), "products and proxes only")
+    if form.context.distributed:  # each rank sees only its share of the structure
+        return Relay(form, [last], start)
     legs = [
         Leg(lambda point: _working_set(form, point), "a sparse fit, so a working set with its Gram matrix"),
         Leg(lambda point: _barrier(form), "piecewise linear and quadratic terms, so Newton with a barrier"),
         Leg(by(Flag(map="proximal-admm"), _splits), "the x-step is one solve or one prox", _SPLITTING_STEPS),
         Leg(by(ApdImplicit(), _suits_newton), "one side is small, so semismooth Newton", _NEWTON_STEPS),
         Leg(by(Acg(), _is_composite), "a smooth term plus one with a prox"),
-        Leg(by(Flag(), lambda form: True), "products and proxes only"),
+        last,
     ]
     return Relay(form, legs, start)
 
@@ -49,7 +52,7 @@ def _working_set(form: Form, start: Point | None) -> Run | None:
 
 
 def _barrier(form: Form) -> Run | None:
-    if form.K.distributed or form.K.cost > _MOST_ENTRIES or (path := as_program(form)) is None:
+    if form.K.cost > _MOST_ENTRIES or (path := as_program(form)) is None:
         return None
     prepared = Prepared(path.form, presolve=False)
     affordable = 20 * prepared.system.cost < 1.0 + _NEWTON_WORTH * 2e-9 * form.K.cost
@@ -59,7 +62,7 @@ def _barrier(form: Form) -> Run | None:
 
 def _splits(form: Form) -> bool:
     """Cones with explicit matrices, an image, or a coupling that is diagonal."""
-    if form.K.distributed or not form.m or not all(rows.h.offers("prox") for rows in form.rows):
+    if not form.m or not all(rows.h.offers("prox") for rows in form.rows):
         return False
     if not all(isinstance(block.f, DiagonalQuadratic | Quadratic | None) for block in form.blocks):
         return False
@@ -72,11 +75,11 @@ def _splits(form: Form) -> bool:
 
 
 def _suits_newton(form: Form) -> bool:
-    if form.K.distributed or not 0 < min(form.m, form.n) <= _NEWTON_SIDE or not form.g.separable:
+    if not 0 < min(form.m, form.n) <= _NEWTON_SIDE or not form.g.separable:
         return False
     return all(column.explicit() is not None for column in form.columns)
 
 
 def _is_composite(form: Form) -> bool:
     """With a free block, ACG's multipliers lag too far behind for a certificate."""
-    return not form.m or (len(form.blocks) == 1 and form.h.offers("gradient") and not form.K.distributed)
+    return not form.m or (len(form.blocks) == 1 and form.h.offers("gradient"))

@@ -72,9 +72,11 @@ class ApdRun(AgentRun):
         tau, y = s.gamma + self.mu * alpha, (x + alpha * v) / (1 + alpha)
         gradient = self.gradient(y)
         shift = (self.mu * alpha * (y - v) - alpha * gradient) / tau  # z - v
-        mean_shift, mean_gradient, mean_lead = network.mean(np.stack([shift, gradient, v - x], axis=1))
-        epsilon = tau * s.theta / alpha**2
-        residual = epsilon * (shift - mean_shift) - network.laplacian(x / alpha + v)
+        epsilon, spread = tau * s.theta / alpha**2, network.laplacian(x / alpha + v)
+        # The spread's mean is zero but for rounding, which would make the system unsolvable.
+        means = network.mean(np.stack([shift, gradient, v - x, spread], axis=1))
+        mean_shift, mean_gradient, mean_lead, mean_spread = means
+        residual = epsilon * (shift - mean_shift) - (spread - mean_spread)
         damping = 0.8 if self.inner == "jacobi" else 1.0  # undamped, it fails on a bipartite graph
         rest, _ = iterate(
             network,

@@ -43,7 +43,7 @@ class SparseFit(NamedTuple):
 def sparse_fit(form: Form) -> SparseFit | None:
     """The first block is x, and any others are u."""
     (size, g, f), *others = form.blocks
-    if len(form.rows) != 1 or not form.m or form.n - size > _MOST_FREE or form.K.distributed:
+    if len(form.rows) != 1 or not form.m or form.n - size > _MOST_FREE:
         return None
     if any(block.g is not EVERYTHING or block.f is not None for block in others):
         return None

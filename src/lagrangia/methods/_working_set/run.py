@@ -189,7 +189,9 @@ class WorkingSetRun(LongStepRun):
                 return None
             fitted[support] = values
             support = support[np.abs(values) * np.sqrt(self.gram.matrix.diagonal()[support]) > 1e-11 * scale]
-            if np.linalg.norm(self.gram.projected(fitted @ self.gram.rows) - self.b) > 1e-11 * scale or not len(support):
+            if np.linalg.norm(self.gram.projected(fitted @ self.gram.rows) - self.b) > 1e-11 * scale or not len(
+                support
+            ):
                 return None
         return fitted if self.penalty.groups or (fitted * s.x >= 0).all() else None
 
