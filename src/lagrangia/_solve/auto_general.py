@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from lagrangia._problem.convex_parts import curvature_in_prox
 from lagrangia._problem.epigraph import as_program
 from lagrangia._problem.form import Form, Point
 from lagrangia._problem.reformulate import Mismatch
@@ -12,6 +13,7 @@ from lagrangia.functions._base import Set
 from lagrangia.functions._box import Box
 from lagrangia.functions._quadratic import DiagonalQuadratic, Quadratic
 from lagrangia.methods import Acg, ApdImplicit, Flag, Method
+from lagrangia.methods._alm.dual import DualRun
 from lagrangia.methods._base import Run
 from lagrangia.methods._flag.split_form import is_one_prox
 from lagrangia.methods._working_set import WorkingSetRun, sparse_fit
@@ -19,7 +21,7 @@ from lagrangia.methods._working_set import WorkingSetRun, sparse_fit
 _MOST_ENTRIES = 3_000_000  # for the analysis of a factorization
 _NEWTON_WORTH = 3000  # products that twenty factorizations may cost
 _NEWTON_SIDE, _NEWTON_STEPS = 2000, 600
-_SPLITTING_STEPS = 50_000
+_SPLITTING_STEPS, _DUAL_STEPS = 50_000, 5000
 
 
 def general_rule(form: Form, start: Point | None) -> Run:
@@ -40,6 +42,7 @@ def general_rule(form: Form, start: Point | None) -> Run:
         Leg(lambda point: _barrier(form), "piecewise linear and quadratic terms, so Newton with a barrier"),
         Leg(by(Flag(map="proximal-admm"), _splits), "the x-step is one solve or one prox", _SPLITTING_STEPS),
         Leg(by(ApdImplicit(), _suits_newton), "one side is small, so semismooth Newton", _NEWTON_STEPS),
+        Leg(lambda point: _dual(form, point), "strongly convex with few rows, so the dual", _DUAL_STEPS),
         Leg(by(Acg(), _is_composite), "a smooth term plus one with a prox"),
         last,
     ]
@@ -58,6 +61,15 @@ def _barrier(form: Form) -> Run | None:
     affordable = 20 * prepared.system.cost < 1.0 + _NEWTON_WORTH * 2e-9 * form.K.cost
     run = prepared.barrier(None) if affordable else None
     return run and Translated(form, path, run)
+
+
+def _dual(form: Form, start: Point | None) -> Run | None:
+    if not 0 < form.m <= form.n or not form.h.offers("prox"):
+        return None
+    path = curvature_in_prox(form)
+    if path.form.f is not None or not path.form.g.strong_convexity > 0:
+        return None
+    return Translated(form, path, DualRun(path.form, start or form.origin()))
 
 
 def _splits(form: Form) -> bool:

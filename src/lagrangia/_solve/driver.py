@@ -11,7 +11,7 @@ from lagrangia._solve.result import Progress, Status
 from lagrangia._types import Array
 from lagrangia.methods._base import Run
 
-_RAY_SPACING = 1.1  # rays are tested each time the steps have grown by this factor
+_RAY_SPACING = 1.2  # rays are tested each time the steps have grown by this factor
 _HOPELESS = 40  # without limits, give up once the steps have grown this much since the error last fell...
 _LONG_RUN = 200_000  # ...and are at least this many
 
@@ -92,7 +92,7 @@ class Driver:
         if verdict.error <= self.judge.form.context.tol:
             return Status.OPTIMAL
         last = run.ending or record.iterations == self.max_iter
-        if last or record.iterations < 200 or record.iterations >= _RAY_SPACING * record.rays_tested_at:
+        if last or record.iterations >= _RAY_SPACING * record.rays_tested_at:
             record.rays_tested_at = record.iterations
             for ray in run.rays():
                 if (proof := self.judge.infeasibility(ray.y)) is not None:

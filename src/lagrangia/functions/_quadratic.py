@@ -35,17 +35,19 @@ class DiagonalQuadratic(Function):
             self.lipschitz = self.strong_convexity = float(weight)
 
     def value(self, x: Array) -> float:
-        offset = x - self.center
+        offset = x if is_number(self.center, 0) else x - self.center
         linear = 0.0 if is_number(self.slope, 0) else float(np.sum(self.slope * x))
         return float((self.weight * offset) @ offset) / 2 + linear + self.constant
 
     def gradient(self, x: Array) -> Array:
-        return self.weight * (x - self.center) + self.slope
+        curved = self.weight * (x if is_number(self.center, 0) else x - self.center)
+        return curved if is_number(self.slope, 0) else curved + self.slope
 
     subgradient = gradient
 
     def prox(self, v: Array, step: Step = 1.0) -> Array:
-        return (v + step * (self.weight * self.center - self.slope)) / (1 + step * self.weight)
+        pull = self.weight * self.center - self.slope
+        return (v if is_number(pull, 0) else v + step * pull) / (1 + step * self.weight)
 
     def prox_jacobian(self, v: Array, step: Step = 1.0) -> Operator:
         return Diagonal(1 / (1 + step * self.weight), len(v))

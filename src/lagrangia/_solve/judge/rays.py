@@ -7,7 +7,8 @@ is then exact for a matrix whose entries each differ from M's by that share, wha
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -50,12 +51,13 @@ class RayTest:
     images: list[tuple[Operator, _Support]]
     slope: Array
     _is_near: bool = False
+    _reaches: dict[int, float] = field(default_factory=dict)
 
     def __call__(self, guess: Array) -> Array | None:
         """The guess, cleaned of noise and with a largest entry of 1, if it then is a proof."""
         space = self.own.space
         length = space.top(guess)
-        if not 0 < length < math.inf:
+        if not 0 < length < math.inf or self._is_trivial:
             return None
         ray = self.own.cone.project(guess / length)
         if (proof := self._cleaned(ray)) is not None or not self._is_near:
@@ -65,6 +67,12 @@ class RayTest:
             if (proof := self._cleaned(ray)) is not None or not self._is_near:
                 break
         return proof
+
+    @cached_property
+    def _is_trivial(self) -> bool:
+        """Whether the ray can only be zero."""
+        cone = self.own.cone
+        return not self.own.space.largest(not (isinstance(cone, Box) and cone.is_point))[0]
 
     def _corrected(self, ray: Array) -> Array:
         """The least relative change that puts every image that is outside its cone, or nearly so, on its edge."""
@@ -103,6 +111,12 @@ class RayTest:
             ray = np.where(noise & (np.abs(ray) <= self._cut(np.abs(ray[noise]))), 0.0, ray)
         return None
 
+    def _is_hopeless(self, operator: Operator, support: _Support, ray: Array, miss: Array, value: float) -> bool:
+        """Spares most rays the cost of |M| |ray|, whose largest entry the rows' sums bound."""
+        if id(support) not in self._reaches:
+            self._reaches[id(support)] = support.space.top(operator.magnitudes(np.ones(len(ray))))
+        return support.space.top(miss) > _NEAR * max(self._reaches[id(support)] * self.own.space.top(ray), -value)
+
     def _cut(self, sizes: Array) -> float:
         smallest = -self.own.space.largest(-float(sizes.min(initial=math.inf)))[0]
         return max(30 * smallest, 1e-9 * _NOISE, math.sqrt(smallest * _NOISE) / 30)
@@ -122,6 +136,8 @@ class RayTest:
             return None
         suspects = np.zeros(len(ray))
         for (operator, support), miss in zip(self.images, misses, strict=True):
+            if self._is_hopeless(operator, support, ray, miss, value):
+                return None
             sizes = support.set.pooled(operator.magnitudes(ray))
             terms += support.space.dot(support.offset, sizes)
             share = _POLYHEDRAL_SHARE if support.is_polyhedral and self.own.is_polyhedral else _CONIC_SHARE

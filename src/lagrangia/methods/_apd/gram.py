@@ -18,6 +18,7 @@ _SMALL = 40_000  # entries of a matrix whose sparsity does not repay its overhea
 _LARGEST_DENSE = 4000  # order of a Cholesky factor
 _SMALL_DENSE = 400  # order up to which one is cheaper than a sparse analysis
 _WORTH = 500  # a sparse factorization may take as many flops as this many PCG steps
+_MOST_ANALYZED = 500_000  # entries; every Newton step analyzes afresh
 _LARGEST_FACTOR = 2**30  # bytes
 _NUDGE = 1e-14  # keeps rounding from making a pivot negative; PCG makes up for it
 
@@ -52,7 +53,7 @@ class Gram:
             return lambda e: e / self.diagonal
         sparse = sp.issparse(self.B)
         if sparse and order > _SMALL_DENSE and order**2 > 50 * self.B.nnz:
-            found = self._by_sparse_factors()
+            found = self._by_sparse_factors() if self.B.nnz <= _MOST_ANALYZED else None
         elif order <= _LARGEST_DENSE:
             found = self._by_columns() if columns < rows else self._by_rows()
         if found is not None:

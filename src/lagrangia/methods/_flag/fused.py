@@ -25,7 +25,7 @@ from lagrangia.methods._flag.anchored import (
 
 _THREADED_WORK = 300_000  # entries; below this, waking a thread costs more than it saves
 _WORK_PER_CALL = 2e7  # entries; Ctrl-C and the time limit are noticed between calls
-_MOST_PIECES = 16
+_MOST_PIECES, _BATCH = 16, 16
 
 
 class FusedRun(AnchoredRun):
@@ -88,7 +88,7 @@ class FusedRun(AnchoredRun):
 
     def stride(self, done: int) -> int:
         """A verdict costs a few steps on a large problem, and some hundred microseconds on any."""
-        least = max(20, min(400_000 // self.work, 200))
+        least = max(40, min(400_000 // self.work, 200))
         return max(least, min(done // 16, 10 * least))
 
 
@@ -120,18 +120,22 @@ def _columns(
 ) -> None:
     indptr, indices, data, _ = A
     x, following, curved = primal[X], primal[NEXT], len(P.data) > 0
-    for j in range(uint32(first), uint32(last)):
-        begin, end = uint32(indptr[j]), uint32(indptr[uint32(j + 1)])
-        gradient = q[j]
-        if curved:
-            for k in range(uint32(P.indptr[j]), uint32(P.indptr[uint32(j + 1)])):
-                gradient += P.data[k] * x[uint32(P.indices[k])]
-        for k in range(begin, end):
-            gradient += data[k] * pairs[uint32(2 * indices[k])]
-        following[j] = value = min(max(x[j] - alpha[j] * gradient, lb[j]), ub[j])
-        if value != 0.0:
-            for k in range(begin, end):
-                pairs[uint32(2 * indices[k] + 1)] += data[k] * value
+    # Reading for a few columns before writing for them lets the cache misses overlap.
+    for start in range(first, last, _BATCH):
+        batch = range(uint32(start), uint32(start + _BATCH if start + _BATCH < last else last))
+        for j in batch:
+            gradient = q[j]
+            if curved:
+                for k in range(uint32(P.indptr[j]), uint32(P.indptr[uint32(j + 1)])):
+                    gradient += P.data[k] * x[uint32(P.indices[k])]
+            for k in range(uint32(indptr[j]), uint32(indptr[uint32(j + 1)])):
+                gradient += data[k] * pairs[uint32(2 * indices[k])]
+            following[j] = min(max(x[j] - alpha[j] * gradient, lb[j]), ub[j])
+        for j in batch:
+            value = following[j]
+            if value != 0.0:
+                for k in range(uint32(indptr[j]), uint32(indptr[uint32(j + 1)])):
+                    pairs[uint32(2 * indices[k] + 1)] += data[k] * value
 
 
 @kernel(reassociate=True)

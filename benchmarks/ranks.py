@@ -1,0 +1,33 @@
+"""Time and memory of FLAG on shares of one LP. Run it with mpiexec -n 1 and -n 2, and OMP_NUM_THREADS=1 (Linux)."""
+
+import numpy as np
+import scipy.sparse as sp
+from iteration import memory, reset_peak
+from mpi4py import MPI
+
+import lagrangia as lg
+
+comm, ROWS, PIECES, PER_COLUMN = MPI.COMM_WORLD, 20_000, 12, 50
+
+
+def share(columns):
+    """This rank's pieces of columns; the whole is the same for any number of ranks."""
+    mine = [np.random.default_rng(piece) for piece in range(comm.rank, PIECES, comm.size)]
+    band, count = ROWS // PER_COLUMN, columns * len(mine)
+    offsets = band * np.arange(PER_COLUMN, dtype=np.int32)
+    rows = np.concatenate([rng.integers(0, band, (columns, PER_COLUMN), np.int32) + offsets for rng in mine]).ravel()
+    values = np.concatenate([rng.standard_normal(columns * PER_COLUMN) for rng in mine])
+    A = sp.csc_array((values, rows, np.arange(0, len(rows) + 1, PER_COLUMN, dtype=np.int32)), shape=(ROWS, count))
+    x, b = lg.Variable(count), np.random.default_rng(0).standard_normal(ROWS)
+    return lg.Problem(np.concatenate([rng.random(columns) for rng in mine]) @ x, [A @ x == b, x >= 0])
+
+
+if __name__ == "__main__":
+    lg.distributed.solve(share(100), max_iter=30)
+    reset_peak()
+    before = memory("VmRSS")
+    result = lg.distributed.solve(share(50_000), max_iter=300, tol=1e-12)
+    peaks = comm.gather(memory("VmHWM") - before)
+    if comm.rank == 0:
+        print(f"{comm.size} ranks: {result.seconds:.1f} s for 300 iterations, objective {result.objective:.6g},", end=" ")
+        print(f"at most {max(peaks) / 1e6:.0f} MB a rank")

@@ -1,0 +1,31 @@
+"""A step of each single-loop method beside its bare products and proxes, on the papers' 700 x 2000 problem."""
+
+import numpy as np
+from iteration import best_of
+
+import lagrangia as lg
+from lagrangia import methods
+
+if __name__ == "__main__":
+    rng = np.random.default_rng(0)
+    A, b, x = rng.standard_normal((700, 2000)) / 700**0.5, rng.standard_normal(700), rng.standard_normal(2000)
+    l1, l2 = lg.functions.L1(0.01), lg.functions.L2()
+    bare = best_of(7, lambda: [(l2.prox(A @ x, 1.0), l1.prox(b @ A, 1.0)) for _ in range(200)]) / 200
+    for method, count in [
+        (methods.Flag(), 1),
+        (methods.Flag(restart=None), 1),
+        (methods.Neapal(), 1),
+        (methods.NeapalStrong(), 1),
+        (methods.Meg1p2d(), 1),
+        (methods.Meg2p1d(), 2),
+        (methods.MegPadmm(), 1),
+        (methods.ApdSemiImplicit(), 1),
+        (methods.ApdExplicit(), 1),
+        (methods.Acg(), 1),
+        (methods.Lpalm(), 1),
+    ]:
+        problem = lg.models.lasso(A, b, 0.01) if method.name == "acg" else lg.models.sqrt_lasso(A, b, 0.001, 0.001)
+        path = method._reformulate(problem._form())
+        run = method._start(path.form, path.form.origin(), False)
+        step = best_of(7, lambda run=run: run.advance(200)) / 200
+        print(f"{method.name + ('' if method.restart else ', published'):20} {1e6 * step:5.0f} microseconds, {step / bare / count:.2f} x")
