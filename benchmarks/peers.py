@@ -6,7 +6,9 @@ import scipy.sparse as sp
 
 def prepare(solver, qp, tol, limit):
     name, *method = solver.split(":")
-    return {"lagrangia": ours, "piqp": piqp, "clarabel": clarabel, "osqp": osqp, "highs": highs}[name](qp, tol, limit, *method)
+    return {"lagrangia": ours, "piqp": piqp, "clarabel": clarabel, "osqp": osqp, "highs": highs}[name](
+        qp, tol, limit, *method
+    )
 
 
 def ours(qp, tol, limit, method="auto"):

@@ -17,7 +17,9 @@ if __name__ == "__main__":
         best, factors = np.minimum(np.min(list(times.values()), axis=0), 1e9), np.geomspace(1, 100, 300)
         for solver, own in times.items():
             panel.semilogx(factors, [np.mean(np.array(own) <= factor * best) for factor in factors], label=solver)
-        panel.set(title=title, xlabel="times the fastest solver's time", ylabel="share of problems solved", ylim=(0, 1.02))
+        panel.set(
+            title=title, xlabel="times the fastest solver's time", ylabel="share of problems solved", ylim=(0, 1.02)
+        )
         panel.grid(alpha=0.3)
         panel.legend(loc="lower right")
     figure.savefig(sys.argv[1], dpi=100)

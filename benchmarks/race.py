@@ -25,7 +25,15 @@ def load(path):
         content = scipy.io.loadmat(path)
         l, u = (np.where(abs(v) > 9e19, np.copysign(np.inf, v), v) for v in (1.0 * content[k].ravel() for k in "lu"))
         A, m = sp.csr_array(content["A"], dtype=float), len(l) - content["q"].size
-        return Qp(sp.csc_array(content["P"], dtype=float), 1.0 * content["q"].ravel(), A[:m].tocsc(), l[:m], u[:m], l[m:], u[m:])
+        return Qp(
+            sp.csc_array(content["P"], dtype=float),
+            1.0 * content["q"].ravel(),
+            A[:m].tocsc(),
+            l[:m],
+            u[:m],
+            l[m:],
+            u[m:],
+        )
     with warnings.catch_warnings(action="ignore"):
         P, q, A, *limits, _ = lg.read(path, relax=True)._form().program
     return Qp(P.to_scipy(), q, A.to_scipy(), *limits)
@@ -73,15 +81,22 @@ class Lane:
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folders", nargs="+", type=Path)
-    parser.add_argument("--solvers", default="lagrangia,piqp", help="also lagrangia:METHOD, clarabel, osqp, highs[:ipm|:pdlp]")
+    parser.add_argument(
+        "--solvers", default="lagrangia,piqp", help="also lagrangia:METHOD, clarabel, osqp, highs[:ipm|:pdlp]"
+    )
     parser.add_argument("--tol", type=float, default=1e-6)
     parser.add_argument("--limit", type=float, default=5.0)
     parser.add_argument("--csv", type=Path, help="every time, for profiles.py")
     arguments, rows = parser.parse_args(), []
     lanes = [Lane(solver) for solver in arguments.solvers.split(",")]
-    for path in sorted(p for folder in arguments.folders for p in folder.iterdir() if {".mat", ".mps", ".qps"} & set(p.suffixes)):
+    for path in sorted(
+        p for folder in arguments.folders for p in folder.iterdir() if {".mat", ".mps", ".qps"} & set(p.suffixes)
+    ):
         qp = load(path)
-        rows += [{"problem": path.name, "solver": lane.solver} | lane.measure(qp, arguments.tol, arguments.limit) for lane in lanes]
+        rows += [
+            {"problem": path.name, "solver": lane.solver} | lane.measure(qp, arguments.tol, arguments.limit)
+            for lane in lanes
+        ]
     for lane in lanes:
         own = [row for row in rows if row["solver"] == lane.solver]
         solved, false = (sum(row[key] for row in own) for key in ("solved", "false"))

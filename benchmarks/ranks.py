@@ -29,5 +29,7 @@ if __name__ == "__main__":
     result = lg.distributed.solve(share(50_000), max_iter=300, tol=1e-12)
     peaks = comm.gather(memory("VmHWM") - before)
     if comm.rank == 0:
-        print(f"{comm.size} ranks: {result.seconds:.1f} s for 300 iterations, objective {result.objective:.6g},", end=" ")
+        print(
+            f"{comm.size} ranks: {result.seconds:.1f} s for 300 iterations, objective {result.objective:.6g},", end=" "
+        )
         print(f"at most {max(peaks) / 1e6:.0f} MB a rank")

@@ -21,7 +21,10 @@ def robust_pca(rng):
 def svm(rng, samples=20_000, features=1_350_000, words=450):
     """Like text: a few words are common, most are rare, and each row has length one."""
     columns = (features ** rng.random(samples * words)).astype(np.int32) - 1
-    X = sp.csr_array((np.ones(len(columns)), (np.repeat(np.arange(samples, dtype=np.int32), words), columns)), shape=(samples, features))
+    X = sp.csr_array(
+        (np.ones(len(columns)), (np.repeat(np.arange(samples, dtype=np.int32), words), columns)),
+        shape=(samples, features),
+    )
     X.data[:] = 1
     X = sp.csr_array(sp.diags_array(np.diff(X.indptr) ** -0.5) @ X)
     scores = X @ rng.standard_normal(features)
@@ -42,7 +45,10 @@ if __name__ == "__main__":
         reset_peak()
         before, result = memory("VmRSS"), run()
         peak = memory("VmHWM") - before
-        print(f"{case.__name__:11} {result.status}, {result.iterations} iterations of {result.method}, {result.seconds:.1f} s,", end=" ")
+        print(
+            f"{case.__name__:11} {result.status}, {result.iterations} iterations of {result.method}, {result.seconds:.1f} s,",
+            end=" ",
+        )
         print(f"{peak / 1e6:.0f} MB for {size / 1e6:.0f} MB of data", flush=True)
     for path in sys.argv[1:]:
         X, labels = load_svmlight_file(path)

@@ -52,7 +52,11 @@ def mutated(data, rng):
         (lg.read, Path("examples/bakery.mps").read_bytes(), r"line \d+"),
         (lg.read_solution, (SAMPLES / "solution-1.csv").read_bytes(), r"line \d+"),
         (lg.read_solution, (SAMPLES / "solution-1.json").read_bytes(), r"line \d+|must be|not a solution|version"),
-        (lambda path: read_dataset(path, Request()), b"\n".join(Path("examples/flats.csv").read_bytes().split()[:9]), r"line \d+"),
+        (
+            lambda path: read_dataset(path, Request()),
+            b"\n".join(Path("examples/flats.csv").read_bytes().split()[:9]),
+            r"line \d+",
+        ),
         (lambda path: read_dataset(path, Request()), b"1 1:0.5 3:2\n-1 2:1e-3 # note\n1\n" * 3, r"line \d+"),
     ],
     ids=["mps", "solution csv", "solution json", "table", "libsvm"],

@@ -95,7 +95,8 @@ def test_the_fused_kernel_is_the_plain_text(threaded, monkeypatch):
     from lagrangia._problem.problem import quadratic_program
 
     monkeypatch.setattr(fused, "_THREADED_WORK", 0 if threaded else 1e9)
-    for seed in range(6):
+    monkeypatch.setattr(fused, "_STREAMED_FROM", 0)
+    for seed in range(8):
         form = quadratic_program(*known_program(seed, spread=0).data, copy=True)._form()
         fast, plain = (kind(form, form.origin(), 0.3) for kind in (fused.FusedRun, AnchoredRun))
         for _ in range(20):

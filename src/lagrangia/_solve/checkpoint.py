@@ -27,7 +27,7 @@ from lagrangia.methods._base import Run
 
 FORMAT, VERSION = "lagrangia-checkpoint", 1
 STATE_LAYOUT = 1  # raise it whenever a run's state, or what it means, changes
-_COUNTERS = ("iterations", "improved_at", "improved_to", "rays_tested_at")
+_COUNTERS = ("iterations", "improved_at", "improved_to", "rays_tested_at", "last_error")
 
 
 class Saved(NamedTuple):

@@ -12,6 +12,7 @@ from lagrangia._types import Array
 from lagrangia.methods._base import Run
 
 _RAY_SPACING = 1.2  # rays are tested each time the steps have grown by this factor
+_FAST = 0.7
 _HOPELESS = 40  # without limits, give up once the steps have grown this much since the error last fell...
 _LONG_RUN = 200_000  # ...and are at least this many
 
@@ -27,6 +28,7 @@ class Record:
     improved_at: int = 0
     improved_to: float = math.inf
     rays_tested_at: int = 0
+    last_error: float = 0.0
     history: list[Progress] = field(default_factory=list)
 
 
@@ -92,7 +94,9 @@ class Driver:
         if verdict.error <= self.judge.form.context.tol:
             return Status.OPTIMAL
         last = run.ending or record.iterations == self.max_iter
-        if last or record.iterations >= _RAY_SPACING * record.rays_tested_at:
+        # While the error falls this fast, the problem most likely has a solution.
+        converging, record.last_error = verdict.error < _FAST * record.last_error, verdict.error
+        if last or (record.iterations >= _RAY_SPACING * record.rays_tested_at and not converging):
             record.rays_tested_at = record.iterations
             for ray in run.rays():
                 if (proof := self.judge.infeasibility(ray.y)) is not None:
