@@ -53,11 +53,13 @@ def _kink(h: Function) -> _Kink | None:
 
 def as_program(form: Form) -> Reformulation | None:
     """None unless every term is a box, a quadratic or a `_Kink`, and every matrix is explicit."""
-    blocks, rows, cells = [], list(form.rows), list(form.cells)
+    blocks, rows, cells, weights = [], list(form.rows), list(form.cells), np.zeros(form.n)
     for i, (size, g, f) in enumerate(form.blocks):
         if isinstance(g, Tilted) and f is None:
             f = g.quadratic
             g = g.base
+        if isinstance(g, L1) and (size > form.m or not np.all(g.weight)) and isinstance(f, DiagonalQuadratic | None):
+            weights[form.block_spans[i]], g = g.weight, EVERYTHING
         blocks.append(Block(size, g.box if isinstance(g, Boxed) else g if isinstance(g, Box) else EVERYTHING, f))
         if not isinstance(g, Box):
             rows.append(Rows(size, g.base if isinstance(g, Boxed) else g))
@@ -81,16 +83,29 @@ def as_program(form: Form) -> Reformulation | None:
     )
     has_kinks = any(not isinstance(block.g, Box) for block in form.blocks)
 
+    def ray_back(found: Point) -> Point:
+        x = found.x[: form.n].copy()
+        x[weights > 0] -= found.x[form.n : form.n + np.count_nonzero(weights)]
+        return Point(x, found.y[: form.m])
+
     def back(found: Point) -> Point:
-        x, y = found.x[: form.n], found.y[: form.m]
+        x, y = ray_back(found)
         return Point(_snapped(form, x, y) if has_kinks else x, y)
 
-    program = _with_parts(core.program, low, high, curvature)
-    return Reformulation(
-        Form.of_program(program, form.context),
-        back=back,
-        ray_back=lambda ray: Point(ray.x[: form.n], ray.y[: form.m]),
-    )
+    program = _with_parts(_with_negative_parts(core.program, weights), low, high, curvature)
+    return Reformulation(Form.of_program(program, form.context), back=back, ray_back=ray_back)
+
+
+def _with_negative_parts(p: Program, weights: Array) -> Program:
+    """weights |x| as x = p - n, which adds columns but no rows. P is diagonal on these x, and p n = 0 at the end."""
+    split = np.flatnonzero(weights)
+    if not len(split):
+        return p
+    A, P = p.A.to_scipy(), p.P.to_scipy()
+    P = sp.block_diag([P, P[:, split][split]], "csc")
+    q, lb = np.append(p.q + weights, (weights - p.q)[split]), np.append(np.where(weights > 0, 0.0, p.lb), 0 * split)
+    A = Csc.from_scipy(sp.hstack([A, -A[:, split]], format="csc"))
+    return Program(Csc.from_scipy(P), q, A, p.l, p.u, lb, np.append(p.ub, p.ub[split]), p.constant)
 
 
 def _with_parts(core: Program, low: Array, high: Array, curvature: Array) -> Program:
@@ -114,7 +129,7 @@ def _with_parts(core: Program, low: Array, high: Array, curvature: Array) -> Pro
 
 
 def _snapped(form: Form, x: Array, y: Array) -> Array:
-    """A short proximal step, which gives an interior point the exact zeros that it tends to."""
+    """An interior point with the exact zeros that a short proximal step finds."""
     gradient = form.K.adjoint(y) + (form.f.gradient(x) if form.f else 0.0)
     lengths = np.maximum(form.g.pooled(form.K.adjoint_magnitudes(np.ones(form.m))), 1e-300)
     step = (
@@ -123,4 +138,4 @@ def _snapped(form: Form, x: Array, y: Array) -> Array:
         / (top(gradient / lengths) or 1.0)
         / np.maximum(lengths, 1e-8 * top(lengths)) ** 2
     )
-    return form.g.prox(x - step * gradient, step)
+    return np.where(form.g.prox(x - step * gradient, step) == 0, 0.0, x)

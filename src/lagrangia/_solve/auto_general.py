@@ -1,10 +1,11 @@
 """What `auto` does with anything but an LP or QP. Each leg goes on from the last one's best point."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from lagrangia._problem.convex_parts import curvature_in_prox
 from lagrangia._problem.epigraph import as_program
-from lagrangia._problem.form import Form, Point
+from lagrangia._problem.form import Block, Form, Point, Rows
 from lagrangia._problem.reformulate import Mismatch
 from lagrangia._solve.auto_program import Prepared
 from lagrangia._solve.launch import Translated, launch
@@ -20,8 +21,8 @@ from lagrangia.methods._working_set import WorkingSetRun, sparse_fit
 
 _MOST_ENTRIES = 3_000_000  # for the analysis of a factorization
 _NEWTON_WORTH = 3000  # products that twenty factorizations may cost
-_NEWTON_SIDE, _NEWTON_STEPS = 2000, 600
-_SPLITTING_STEPS, _DUAL_STEPS = 50_000, 5000
+_NEWTON_SIDE, _LONG_SIDE, _NEWTON_STEPS = 2000, 5000, 600
+_SPLITTING_STEPS, _DUAL_STEPS, _BARRIER_STEPS = 50_000, 5000, 40
 
 
 def general_rule(form: Form, start: Point | None) -> Run:
@@ -40,8 +41,9 @@ def general_rule(form: Form, start: Point | None) -> Run:
     legs = [
         Leg(lambda point: _working_set(form, point), "a sparse fit, so a working set with its Gram matrix"),
         Leg(lambda point: _barrier(form), "piecewise linear and quadratic terms, so Newton with a barrier"),
+        Leg(lambda point: _interpolation(form), "the residual may vanish, which makes it an LP", _BARRIER_STEPS),
         Leg(by(Flag(map="proximal-admm"), _splits), "the x-step is one solve or one prox", _SPLITTING_STEPS),
-        Leg(by(ApdImplicit(), _suits_newton), "one side is small, so semismooth Newton", _NEWTON_STEPS),
+        Leg(by(ApdImplicit(), _suits_newton), "explicit data and a separable penalty, so semismooth Newton", _NEWTON_STEPS),
         Leg(lambda point: _dual(form, point), "strongly convex with few rows, so the dual", _DUAL_STEPS),
         Leg(by(Acg(), _is_composite), "a smooth term plus one with a prox"),
         last,
@@ -55,7 +57,7 @@ def _working_set(form: Form, start: Point | None) -> Run | None:
 
 
 def _barrier(form: Form) -> Run | None:
-    if form.K.cost > _MOST_ENTRIES or (path := as_program(form)) is None:
+    if form.K.cost > _MOST_ENTRIES or _is_surely_costly(form) or (path := as_program(form)) is None:
         return None
     prepared = Prepared(path.form, presolve=False)
     affordable = 20 * prepared.system.cost < 1.0 + _NEWTON_WORTH * 2e-9 * form.K.cost
@@ -63,11 +65,25 @@ def _barrier(form: Form) -> Run | None:
     return run and Translated(form, path, run)
 
 
+def _interpolation(form: Form) -> Run | None:
+    """A norm of the residual is an exact penalty: if it is zero at the optimum, that solves A x = b too."""
+    fit = sparse_fit(form)
+    if fit is None or fit.loss.kind != "norm" or form.m >= form.n:
+        return None
+    return _barrier(replace(form, rows=[Rows(form.m, Box(fit.loss.b, fit.loss.b))]))
+
+
+def _is_surely_costly(form: Form) -> bool:
+    """Data with two long sides has no pattern for an ordering to find, and looking for one takes long."""
+    return min(form.m, form.n) > _LONG_SIDE and form.K.cost > 10 * max(form.m, form.n) and len(form.rows) == 1
+
+
 def _dual(form: Form, start: Point | None) -> Run | None:
     if not 0 < form.m <= form.n or not form.h.offers("prox"):
         return None
     path = curvature_in_prox(form)
-    if path.form.f is not None or not path.form.g.strong_convexity > 0:
+    first, *others = path.form.blocks
+    if first.f is not None or not first.g.strong_convexity > 0 or others not in ([], [Block(1)]):
         return None
     return Translated(form, path, DualRun(path.form, start or form.origin()))
 
@@ -87,11 +103,12 @@ def _splits(form: Form) -> bool:
 
 
 def _suits_newton(form: Form) -> bool:
-    if not 0 < min(form.m, form.n) <= _NEWTON_SIDE or not form.g.separable:
+    """One side is small, or the loss is so unevenly curved that a gradient's fixed step is far too short."""
+    uneven = form.h.offers("gradient") and not form.h.strong_convexity and form.K.cost < _MOST_ENTRIES
+    if not form.m or not form.g.separable or (min(form.m, form.n) > _NEWTON_SIDE and not uneven):
         return False
     return all(column.explicit() is not None for column in form.columns)
 
 
 def _is_composite(form: Form) -> bool:
-    """With a free block, ACG's multipliers lag too far behind for a certificate."""
-    return not form.m or (len(form.blocks) == 1 and form.h.offers("gradient"))
+    return not form.m or form.h.offers("gradient")

@@ -166,12 +166,15 @@ def _logistic_prox(v: Array, out: Array) -> None:
         mirrored = v[i] + t / 2 < 0
         center = -v[i] - t if mirrored else v[i]
         x = max(center, 0.0)
+        if t > 3:  # from below, Newton would gain only one unit a step
+            level = math.log(t)
+            x = max(x, level - math.log(max(level - center, 1.0)) - 0.3)
         for _ in range(750):
             small = math.exp(-x)
             p = small / (1 + small)
             change = (center - x + t * p) / (1 + t * p * (1 - p))
             x += change
-            if not change > 1e-9 * min(x, 1.0):
+            if not abs(change) > 1e-8 * min(abs(x), 1.0):
                 break
         out[i] = -x if mirrored else x
 

@@ -33,7 +33,10 @@ class DualRun(Run):
     state: State
 
     def __init__(self, form: Form, start: Point) -> None:
-        self.form, self.sigma, K = form, form.g.strong_convexity, form.K
+        """A second block must be one free variable, such as an intercept: it adds an equation to the prox."""
+        self.form, self.g, self.K = form, form.blocks[0].g, form.columns[0]
+        self.sigma, K = self.g.strong_convexity, self.K
+        self.free = form.columns[1].apply(np.ones(1)) if len(form.blocks) > 1 else None
 
         def hessian(y: Array) -> Array:
             return K.apply(K.adjoint(y)) / self.sigma
@@ -51,28 +54,48 @@ class DualRun(Run):
 
     def step(self) -> None:
         s, form, center = self.state, self.form, self.state.acg.center
-        s.x = form.g.prox(form.K.adjoint(center) * (-_LONG / self.sigma), _LONG / self.sigma)
-        y = self._prox(center, form.K.apply(s.x))
+        x = self.g.prox(self.K.adjoint(center) * (-_LONG / self.sigma), _LONG / self.sigma)
+        y, constant = self._prox(center, self.K.apply(x), float(s.x[-1]))
+        s.x = x if self.free is None else np.append(x, constant)
         moved, went = y - center, y - s.acg.y
         opposed = self.L * (moved @ went) + self.c * (self.u @ moved) * (self.u @ went) < 0
         s.acg.move(Estimate(y), form.dual)
         if opposed:
             s.acg.begin(y)
 
-    def _prox(self, center: Array, image: Array) -> Array:
+    def _prox(self, center: Array, image: Array, constant: float) -> tuple[Array, float]:
         """The dual step for the image less a u, where a = c <u, y - center>; the difference rises with a."""
         from scipy.optimize import brentq
 
         def ascended(a: float) -> Array:
-            return self.form.ascend(center, image - a * self.u, 1 / self.L)
+            nonlocal constant
+            if self.free is None:
+                return self.form.ascend(center, image - a * self.u, 1 / self.L)
+            y, constant = self._balanced(center, image - a * self.u, self.free, constant)
+            return y
 
         def excess(a: float) -> float:
             return a - self.c * float(self.u @ (ascended(a) - center))
 
         far = -excess(0.0)
-        if not far * excess(far) > 0:
-            return ascended(far)
-        return ascended(brentq(excess, 0.0, far, xtol=1e-300, rtol=1e-10, disp=False))
+        y = ascended(brentq(excess, 0.0, far, xtol=1e-300, rtol=1e-10, disp=False) if far * excess(far) > 0 else far)
+        return y, constant
+
+    def _balanced(self, center: Array, image: Array, free: Array, guess: float) -> tuple[Array, float]:
+        """The dual step and the value of the free variable at which y is orthogonal to its column."""
+        from scipy.optimize import brentq
+
+        def slope(constant: float) -> float:
+            return float(free @ self.form.ascend(center, image + constant * free, 1 / self.L))
+
+        first = slope(guess)
+        reach = -2 * self.L * first / (float(free @ free) or 1.0)
+        for _ in range(30 if first else 0):
+            if not first * slope(guess + reach) > 0:
+                guess = brentq(slope, guess, guess + reach, xtol=1e-300, rtol=1e-13, disp=False)
+                break
+            reach *= 8
+        return self.form.ascend(center, image + guess * free, 1 / self.L), guess
 
     def points(self) -> list[Point]:
         return [Point(self.state.x, self.state.acg.y)]

@@ -20,6 +20,7 @@ _SMALL_DENSE = 400  # order up to which one is cheaper than a sparse analysis
 _WORTH = 500  # a sparse factorization may take as many flops as this many PCG steps
 _MOST_ANALYZED = 500_000  # entries; every Newton step analyzes afresh
 _LARGEST_FACTOR = 2**30  # bytes
+_BLAS_DENSITY = 0.06
 _NUDGE = 1e-14  # keeps rounding from making a pivot negative; PCG makes up for it
 
 
@@ -101,6 +102,8 @@ class Gram:
 
 def _outer(B: Any) -> Array:
     """B B' as a dense matrix."""
+    if sp.issparse(B) and _BLAS_DENSITY * B.shape[0] * B.shape[1] < B.nnz:
+        B = B.toarray()
     return (B @ B.T).toarray() if sp.issparse(B) else B @ B.T
 
 

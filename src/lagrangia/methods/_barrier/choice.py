@@ -16,12 +16,14 @@ def newton_system(program: Program, *, eliminate: bool = True) -> NewtonSystem:
     """
     P, A = program.P, program.A
     m, n = A.shape
-    curvature, coupled = diagonal_of(P)
+    (curvature, coupled), lengths = diagonal_of(P), A.indptr[1:] - A.indptr[:-1]
     if eliminate and A.nnz + P.nnz >= _LEAST_DENSE:
-        is_coupled = bool(coupled.any())
-        if 5 * (A.nnz + is_coupled * P.nnz) > m * n + is_coupled * n * n and (m > 40 or is_coupled):
-            return DenseSystem(P, A, is_coupled, program.l == program.u)
+        is_coupled, lone = bool(coupled.any()), (lengths <= 1) & (coupled == 0)
+        core = n - int(lone.sum())
+        entries = int(lengths[~lone].sum() + coupled.sum())
+        if 5 * entries > core * (m + is_coupled * core) and entries >= _LEAST_DENSE and (m > 40 or is_coupled):
+            return DenseSystem(P, A, is_coupled, lone, program.l == program.u)
     # A long column would fill the normal equations, unless they are small anyway.
     long = m if m * m <= 4 * A.nnz else max(30.0, 4.0 * A.nnz / max(n, 1))
-    kept = (A.indptr[1:] - A.indptr[:-1] > long) | (coupled > 0) | (not eliminate)
+    kept = (lengths > long) | (coupled > 0) | (not eliminate)
     return SparseSystem(P, A, A.transposed(), np.flatnonzero(kept), curvature)

@@ -10,7 +10,7 @@ from lagrangia._kernels.jit import kernel
 from lagrangia._types import Array
 from lagrangia.methods._working_set.gram import solve_on
 
-_MOST_STEPS = 3000
+_MOST_STEPS = 2000
 _NEWTON_TRIES = 4
 
 

@@ -19,7 +19,7 @@ from lagrangia.methods._working_set.pattern import SparseFit
 _DESCENT = 0.25  # of t per step; following the path keeps the support, and so the working set, small
 _NEARLY = 0.9  # columns whose correlation reaches this share of their weight are worth having
 _FEWEST_NEW, _MOST_COLUMNS = 100, 5000
-_MOST_STEPS, _MOST_FAILURES = 200, 6
+_MOST_STEPS, _MOST_FAILURES = 200, 2
 
 
 @dataclass
@@ -106,6 +106,8 @@ class WorkingSetRun(LongStepRun):
             if self._miss() <= 0.1 * tol or s.failures:
                 break
         s.steps += 1
+        # As many columns as rows make the Gram matrix all but singular: that is work for Newton.
+        self.stalled |= self.loss.kind in ("exact", "norm") and not self.penalty.groups and np.count_nonzero(s.x) >= max(0.98 * self.form.m, 100)
         self.settled = self._miss() <= tol and s.accuracy < tol
         self.stalled |= s.steps >= _MOST_STEPS or s.failures >= _MOST_FAILURES or s.accuracy < 1e-6 * tol
 

@@ -1,0 +1,53 @@
+"""Every example in the manual runs, and every link leads somewhere."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+@pytest.fixture
+def workspace(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    return tmp_path
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+
+
+@each_page
+def test_examples(page, workspace):
+    """A page's Python blocks run in one namespace. A command must print the lines that follow it."""
+    scope = {"__name__": "__main__"}
+    for code in blocks(page, "python"):
+        exec(compile(code, page.name, "exec"), scope)
+    for session in blocks(page, "console"):
+        for command, shown in re.findall(r"^\$ (.*)\n((?:[^$].*\n)*)", session, re.MULTILINE):
+            done = subprocess.run(command, shell=True, capture_output=True, text=True, timeout=280, stdin=subprocess.DEVNULL)
+            assert done.returncode == ("infeasible" in command), done.stderr
+            printed = [line.rstrip() for line in done.stdout.splitlines()]
+            assert [line for line in shown.splitlines() if line != "..." and line not in printed] == []
+
+
+@each_page
+def test_links(page):
+    targets = re.findall(r"\]\(([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize(("script", "pictures"), [("gallery.py", 4), ("mpc.py", 0)])
+def test_scripts(script, pictures, workspace):
+    done = subprocess.run([sys.executable, f"examples/{script}"], capture_output=True, text=True, timeout=280)
+    assert done.returncode == 0, done.stderr
+    assert len(list(workspace.glob("*.png"))) == pictures
