@@ -34,7 +34,9 @@ def test_examples(page, workspace):
         exec(compile(code, page.name, "exec"), scope)
     for session in blocks(page, "console"):
         for command, shown in re.findall(r"^\$ (.*)\n((?:[^$].*\n)*)", session, re.MULTILINE):
-            done = subprocess.run(command, shell=True, capture_output=True, text=True, timeout=280, stdin=subprocess.DEVNULL)
+            done = subprocess.run(
+                command, shell=True, capture_output=True, text=True, timeout=280, stdin=subprocess.DEVNULL
+            )
             assert done.returncode == ("infeasible" in command), done.stderr
             printed = [line.rstrip() for line in done.stdout.splitlines()]
             assert [line for line in shown.splitlines() if line != "..." and line not in printed] == []

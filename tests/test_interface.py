@@ -11,7 +11,18 @@ from lagrangia._cli import main
 from lagrangia.methods._names import NAMED
 
 PINNED = Path(__file__).parent / "samples" / "interface.txt"
-MODULES = ["", ".functions", ".operators", ".models", ".methods", ".distributed", ".decentralized", ".cvxpy", ".sklearn", ".scipy"]
+MODULES = [
+    "",
+    ".functions",
+    ".operators",
+    ".models",
+    ".methods",
+    ".distributed",
+    ".decentralized",
+    ".cvxpy",
+    ".sklearn",
+    ".scipy",
+]
 
 
 def signature(function):
@@ -45,7 +56,9 @@ def interface():
     for name, command in main.commands.items():
         for parameter in command.params:
             spellings = parameter.opts + parameter.secondary_opts
-            yield from (f"command {name} {each if isinstance(parameter, click.Option) else each.upper()}" for each in spellings)
+            yield from (
+                f"command {name} {each if isinstance(parameter, click.Option) else each.upper()}" for each in spellings
+            )
 
 
 def test_the_interface_is_the_pinned_one():

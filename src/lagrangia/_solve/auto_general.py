@@ -43,7 +43,11 @@ def general_rule(form: Form, start: Point | None) -> Run:
         Leg(lambda point: _barrier(form), "piecewise linear and quadratic terms, so Newton with a barrier"),
         Leg(lambda point: _interpolation(form), "the residual may vanish, which makes it an LP", _BARRIER_STEPS),
         Leg(by(Flag(map="proximal-admm"), _splits), "the x-step is one solve or one prox", _SPLITTING_STEPS),
-        Leg(by(ApdImplicit(), _suits_newton), "explicit data and a separable penalty, so semismooth Newton", _NEWTON_STEPS),
+        Leg(
+            by(ApdImplicit(), _suits_newton),
+            "explicit data and a separable penalty, so semismooth Newton",
+            _NEWTON_STEPS,
+        ),
         Leg(lambda point: _dual(form, point), "strongly convex with few rows, so the dual", _DUAL_STEPS),
         Leg(by(Acg(), _is_composite), "a smooth term plus one with a prox"),
         last,

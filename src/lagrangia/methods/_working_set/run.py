@@ -107,7 +107,11 @@ class WorkingSetRun(LongStepRun):
                 break
         s.steps += 1
         # As many columns as rows make the Gram matrix all but singular: that is work for Newton.
-        self.stalled |= self.loss.kind in ("exact", "norm") and not self.penalty.groups and np.count_nonzero(s.x) >= max(0.98 * self.form.m, 100)
+        self.stalled |= (
+            self.loss.kind in ("exact", "norm")
+            and not self.penalty.groups
+            and np.count_nonzero(s.x) >= max(0.98 * self.form.m, 100)
+        )
         self.settled = self._miss() <= tol and s.accuracy < tol
         self.stalled |= s.steps >= _MOST_STEPS or s.failures >= _MOST_FAILURES or s.accuracy < 1e-6 * tol
 
