@@ -106,9 +106,8 @@ def square_root(rng):
             *_, points = own_points(problem, method, 500)
             found = [norm(B @ x - c) + 0.055 * norm(x, 1) + ridge * (x @ x) / 2 for x in points[: 1 + ("last" in name)]]
             print(f"  ridge {ridge}, {name}:", *(f"{value / best.objective - 1:.0e}" for value in found))
-        print(
-            f"  ridge {ridge}, restarted NEAPAL: {lg.solve(problem, 'neapal', tol=NEVER, max_iter=500).objective / best.objective - 1:.0e}"
-        )
+        restarted = lg.solve(problem, "neapal", tol=NEVER, max_iter=500)
+        print(f"  ridge {ridge}, restarted NEAPAL: {restarted.objective / best.objective - 1:.0e}")
 
 
 def bounds(rng):
@@ -125,9 +124,7 @@ def bounds(rng):
         (methods.Meg1p2d(restart=None, horizon=K), 8**0.5 * size * (DY + DX**0.5) / (K + 1)),
     ]:
         misses = [norm(A @ (points[0] - x)) for points in own_points(problem, method, K)]
-        print(
-            f"  {method.name}: |Ax - b| = {misses[-1]:.1e}, {misses[999] / misses[-1]:.0f} x less than at K / 10; bound {bound:.1e}"
-        )
+        print(f"  {method.name}: |Ax - b| = {misses[-1]:.1e}, at K / 10 {misses[999]:.1e}; bound {bound:.1e}")
     for method in (
         methods.Meg1p2d(restart=None, kick=1.02),
         methods.Meg1p2d(restart=None, kick=1.05),
@@ -160,11 +157,11 @@ def table_6(rng):
         )
         problem, last = models.sqrt_lasso(A, b, lam), 0.0
         method = methods.Meg1p2d(restart=None, kick=1.01, gamma0=lam / np.abs(b @ A).max())
-        for steps, (x, _) in enumerate(own_points(problem, method, 5000), 1):  # noqa: B007
+        for steps, (x, _) in enumerate(own_points(problem, method, 5000), 1):
             if steps > 10 and norm(x - last) <= 1e-6 * max(1, norm(x)):
                 break
             last = x
-        error = (norm(A @ x - b) + lam * norm(x, 1)) / lg.solve(problem, tol=1e-9).objective - 1
+        error = (norm(A @ x - b) + lam * norm(x, 1)) / lg.solve(problem, tol=1e-7).objective - 1
         print(f"  {350 * i} x {1000 * i}: {steps} steps, objective error {error:.0e}", flush=True)
 
 

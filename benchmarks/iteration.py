@@ -45,9 +45,7 @@ def measure(entries):
     stream = np.ones(10**8)
     bandwidth = stream.nbytes / best_of(3, lambda: stream @ stream)
     moved = size + 8 * (11 * len(x) + 14 * len(y))  # each array that a step reads or writes, once per pass
-    print(
-        f"{entries:,} nonzeros: {1e3 * ours:.1f} ms an iteration with checks and restarts, {ours / theirs:.2f} x SciPy's"
-    )
+    print(f"{entries:,} nonzeros: {1e3 * ours:.1f} ms an iteration with its checks, {ours / theirs:.2f} x SciPy's")
     print(f"  peak memory {peak / size:.1f} x the matrix; {moved / ours / bandwidth:.0%} of {bandwidth / 1e9:.1f} GB/s")
 
 

@@ -46,7 +46,7 @@ if __name__ == "__main__":
         before, result = memory("VmRSS"), run()
         peak = memory("VmHWM") - before
         print(
-            f"{case.__name__:11} {result.status}, {result.iterations} iterations of {result.method}, {result.seconds:.1f} s,",
+            f"{case.__name__:11} {result.status}, {result.iterations} steps, {result.seconds:.1f} s,",
             end=" ",
         )
         print(f"{peak / 1e6:.0f} MB for {size / 1e6:.0f} MB of data", flush=True)

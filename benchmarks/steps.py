@@ -29,5 +29,5 @@ if __name__ == "__main__":
         run = method._start(path.form, path.form.origin(), False)
         step = best_of(7, lambda run=run: run.advance(200)) / 200
         print(
-            f"{method.name + ('' if method.restart else ', published'):20} {1e6 * step:5.0f} microseconds, {step / bare / count:.2f} x"
+            f"{method.name:18} restart={method.restart!s:9} {1e6 * step:5.0f} microseconds, {step / bare / count:.2f} x"
         )

@@ -99,7 +99,7 @@ def test_jacobian_matches_differences(name, seed):
         ("exponential cones", lambda x: (0, [cp.ExpCone(x[0::3], x[1::3], x[2::3])])),
         ("power cones", lambda x: (0, [cp.PowCone3D(x[0::3], x[1::3], x[2::3], [0.2, 0.5, 0.7, 0.9])])),
         ("nuclear", lambda x: (0.8 * cp.normNuc(cp.reshape(x, (3, 4), "C")), [])),
-        ("groups in a box", lambda x: (sum(cp.norm(x[LABELS == k]) for k in range(4)), [x >= -WEIGHTS, x <= 1])),
+        ("groups in a box", lambda x: (sum(cp.norm(x[k == LABELS]) for k in range(4)), [x >= -WEIGHTS, x <= 1])),
     ],
 )
 def test_prox_agrees_with_clarabel(name, model):

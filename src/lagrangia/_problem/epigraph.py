@@ -103,7 +103,10 @@ def _with_negative_parts(p: Program, weights: Array) -> Program:
         return p
     A, P = p.A.to_scipy(), p.P.to_scipy()
     P = sp.block_diag([P, P[:, split][split]], "csc")
-    q, lb = np.append(p.q + weights, (weights - p.q)[split]), np.append(np.where(weights > 0, 0.0, p.lb), 0 * split)
+    q, lb = (
+        np.append(p.q + weights, (weights - p.q)[split]),
+        np.append(np.where(weights > 0, 0.0, p.lb), np.zeros(len(split))),
+    )
     A = Csc.from_scipy(sp.hstack([A, -A[:, split]], format="csc"))
     return Program(Csc.from_scipy(P), q, A, p.l, p.u, lb, np.append(p.ub, p.ub[split]), p.constant)
 

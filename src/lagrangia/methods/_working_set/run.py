@@ -110,7 +110,7 @@ class WorkingSetRun(LongStepRun):
         self.stalled |= (
             self.loss.kind in ("exact", "norm")
             and not self.penalty.groups
-            and np.count_nonzero(s.x) >= max(0.98 * self.form.m, 100)
+            and int(np.count_nonzero(s.x)) >= max(0.98 * self.form.m, 100)
         )
         self.settled = self._miss() <= tol and s.accuracy < tol
         self.stalled |= s.steps >= _MOST_STEPS or s.failures >= _MOST_FAILURES or s.accuracy < 1e-6 * tol
