@@ -1,4 +1,4 @@
-"""Tran-Dinh and Cevher, "Constrained convex minimization via model-based excessive gap"."""
+"""Tran-Dinh and Cevher, "A Primal-Dual Algorithmic Framework for Constrained Convex Minimization"."""
 
 from lagrangia.methods._meg.options import Meg1p2d, Meg2p1d, MegAdmm, MegPadmm
 
