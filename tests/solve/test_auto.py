@@ -1,7 +1,10 @@
+import re
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
 from programs import kkt_error, known_program
+from scipy.optimize import linprog
 
 import lagrangia as lg
 from lagrangia.methods._barrier import run, system
@@ -69,3 +72,12 @@ def test_solver_after_a_new_pattern_and_a_rejected_update():
     solver.update(ub=0.1)
     assert solver.solve().status == "infeasible"
     assert lg.Solver.from_problem(lg.read("examples/bakery.mps")).solve().objective == pytest.approx(792.75)
+
+
+def test_a_tall_program_is_factorized_on_its_short_side(capsys):
+    rng = np.random.default_rng(0)
+    A, q = sp.random(1500, 80, 0.08, random_state=rng, data_rvs=rng.standard_normal), rng.standard_normal(80)
+    result = lg.solve_qp(None, q, A, None, np.ones(1500), verbose=True)
+    entries = re.search(r"([\d,]+) entries in the factor", capsys.readouterr().err)[1]
+    assert int(entries.replace(",", "")) < 2 * A.nnz + 80**2
+    assert result.objective == pytest.approx(linprog(q, A, np.ones(1500), bounds=(None, None)).fun, rel=1e-5)

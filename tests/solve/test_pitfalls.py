@@ -173,7 +173,15 @@ def test_limits_return_the_best_point_seen(method):
     assert max(result.primal_residual, result.dual_residual, result.gap) == min(max(p[4:]) for p in result.history)
 
 
-def test_ctrl_c_keeps_the_best_point():
+@pytest.fixture
+def ctrl_c_interrupts():
+    """A shell starts background jobs with SIGINT ignored."""
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, earlier)
+
+
+def test_ctrl_c_keeps_the_best_point(ctrl_c_interrupts):
     timer = threading.Timer(0.01, os.kill, (os.getpid(), signal.SIGINT))
 
     def callback(iterate):

@@ -50,8 +50,6 @@ class Team:
             raise InputError(f"comm must be an mpi4py communicator such as MPI.COMM_WORLD, not {comm!r}")
         self._mpi, self._given = MPI, comm
         self.rank, self.size = comm.rank, comm.size
-        self.messages = self.bytes = 0
-        """What this rank has handed to MPI so far."""
         self._reductions, self._last_reduction = 0, (0, "SUM")
         self._reducing: list[Any] = []
         self._sending: list[Any] = []
@@ -66,7 +64,6 @@ class Team:
         """The "SUM" or "MAX" over the ranks, entry by entry."""
         out = np.array(values, np.float64, order="C")
         self._reductions, self._last_reduction = self._reductions + 1, (out.size, operation)
-        self.messages, self.bytes = self.messages + 1, self.bytes + out.nbytes
         self._reducing = [self._comm.Iallreduce(self._mpi.IN_PLACE, out, getattr(self._mpi, operation))]
         self._wait(self._reducing)
         return out
@@ -75,8 +72,6 @@ class Team:
         """Send contiguous arrays to some ranks and fill others from some. No other rank takes part."""
         self._receiving = [self._comm.Irecv(buffer, rank) for rank, buffer in incoming.items()]
         self._sending = [self._comm.Isend(buffer, rank) for rank, buffer in outgoing.items()]
-        self.messages += len(outgoing)
-        self.bytes += sum(buffer.nbytes for buffer in outgoing.values())
         self._wait(self._receiving + self._sending)
 
     def gather(self, value: Any) -> list[Any]:

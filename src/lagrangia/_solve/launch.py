@@ -23,6 +23,10 @@ class Translated(Run):
     def name(self) -> str:  # type: ignore[override]
         return self.run.name
 
+    @property
+    def ending(self) -> bool:
+        return self.stalled or self.run.ending
+
     def advance(self, steps: int) -> int:
         taken = self.run.advance(steps)
         self.stalled = self.run.stalled

@@ -12,7 +12,7 @@ from lagrangia._types import Array
 from lagrangia.methods._barrier import BarrierRun
 from lagrangia.methods._base import Run
 
-_ACCURACY = 1e-13
+_ACCURACY, _NEARLY = 1e-13, 1e-3
 
 
 def least_violation(program: Program) -> Program:
@@ -62,8 +62,13 @@ class RaySearch(Translated):
         self.stalled |= state.best < _ACCURACY or (state.best < 1e-9 and state.idle > 5)
         return taken
 
+    @property
+    def ending(self) -> bool:
+        """Near the end a single step may hold the only clean ray, before rounding spoils it."""
+        return self.stalled or self.barrier.state.best < _NEARLY
+
     def stride(self, done: int) -> int:
-        return 2
+        return 1 if self.ending else 2
 
     def rays(self) -> list[Point]:
         return self.points()

@@ -54,7 +54,7 @@ class Relay(Run):
 
     @property
     def ending(self) -> bool:
-        return self._spent
+        return self._spent or self.run.ending
 
     def points(self) -> list[Point]:
         return self.run.points()

@@ -28,7 +28,7 @@ class Run(ABC):
 
     @property
     def ending(self) -> bool:
-        """Whether these are the last rays that the present method will offer."""
+        """Whether these may be the last good rays that the present method will offer."""
         return self.stalled
 
     def step(self) -> None:

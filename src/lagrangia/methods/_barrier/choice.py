@@ -7,6 +7,7 @@ from lagrangia.methods._barrier.dense import DenseSystem
 from lagrangia.methods._barrier.system import NewtonSystem, SparseSystem, diagonal_of
 
 _LEAST_DENSE = 20_000  # entries; below this, calls to LAPACK cost more than they save
+_LEAST_FILL = 1e5
 
 
 def newton_system(program: Program, *, eliminate: bool = True) -> NewtonSystem:
@@ -26,4 +27,8 @@ def newton_system(program: Program, *, eliminate: bool = True) -> NewtonSystem:
     # A long column would fill the normal equations, unless they are small anyway.
     long = m if m * m <= 4 * A.nnz else max(30.0, 4.0 * A.nnz / max(n, 1))
     kept = (lengths > long) | (coupled > 0) | (not eliminate)
+    if m > 2 * np.count_nonzero(lengths > 1):  # tall: the ordering does better by eliminating the rows
+        fill = np.square(lengths[~kept], dtype=float).sum()
+        if fill > max(_LEAST_FILL, 4 * np.square(np.bincount(A.indices), dtype=float).sum()):
+            kept |= lengths > 1
     return SparseSystem(P, A, A.transposed(), np.flatnonzero(kept), curvature)
