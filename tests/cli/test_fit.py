@@ -1,3 +1,4 @@
+import csv
 import json
 from pathlib import Path
 
@@ -90,6 +91,25 @@ def test_three_formats_give_one_fit(model, cli, tmp_path):
         for each in fits
     )
     assert fits[0]["quality"].get("accuracy", 1) > 0.9 and fits[0]["quality"].get("r2", 1) > 0.6
+
+
+@pytest.mark.parametrize("name", ["fit-1.json", "fit-1.csv"])
+def test_the_output_still_holds_all_of_the_first_format(cli, tmp_path, name):
+    def entries(path):
+        if path.suffix == ".csv":
+            return {tuple(row[:2]): float(row[2]) for row in csv.reader(path.read_text().splitlines()[1:])}
+        content = json.loads(path.read_text())
+        nested = content.pop("quality") | content.pop("coefficients")
+        return (
+            content
+            | nested
+            | {"seconds": type(content["seconds"]).__name__, "classes": len(content["classes"]), "iterations": 0}
+        )
+
+    cli("fit", "lasso", FLATS, "--lam", 600, "-o", tmp_path / name)
+    now, then = entries(tmp_path / name), entries(Path("tests/samples", name))
+    for key, value in then.items():
+        assert now[key] == (value if isinstance(value, str) else pytest.approx(value, rel=1e-4, abs=1e-5))
 
 
 def test_named_classes_output_and_plot(cli, tmp_path):
