@@ -1,6 +1,7 @@
 """FLAG on a generated LP: the cost of an iteration beside SciPy's two products, memory, and bandwidth (Linux)."""
 
 import argparse
+import ctypes
 import re
 import time
 from pathlib import Path
@@ -27,6 +28,7 @@ def memory(field):
 
 
 def reset_peak():
+    ctypes.CDLL(None).malloc_trim(0)  # or freed memory would hide what is allocated next
     Path("/proc/self/clear_refs").write_text("5")
 
 
@@ -41,7 +43,7 @@ def measure(entries):
     size = A.data.nbytes + A.indices.nbytes + A.indptr.nbytes
     history = lg.solve_qp(*data, method="flag", max_iter=300, tol=1e-12).history
     ours = (history[-1].seconds - history[0].seconds) / (history[-1].iteration - history[0].iteration)
-    peak, theirs = memory("VmHWM") - before, best_of(5, lambda: (A @ x, A.T @ y))
+    peak, theirs = memory("VmHWM") - before, np.median([best_of(1, lambda: (A @ x, A.T @ y)) for _ in range(50)])
     stream = np.ones(10**8)
     bandwidth = stream.nbytes / best_of(3, lambda: stream @ stream)
     moved = size + 8 * (11 * len(x) + 14 * len(y))  # each array that a step reads or writes, once per pass

@@ -25,12 +25,12 @@ def share(columns):
     return lg.Problem(np.concatenate([rng.random(columns) for rng in mine]) @ x, [A @ x == b, x >= 0])
 
 
-def traffic(method, first=100, last=600):
+def traffic(method, first=100, last=400):
     """Reductions and bytes per iteration, beyond the setup."""
     counts = []
     for steps in first, last:
         with mock.patch.object(Team, "reduce", autospec=True, side_effect=Team.reduce) as reduce:
-            lg.distributed.solve(share(1000), method, max_iter=steps, tol=1e-12)
+            lg.distributed.solve(share(5000), method, max_iter=steps, tol=1e-12)
         counts.append([reduce.call_count, sum(8 * np.size(call.args[1]) for call in reduce.call_args_list)])
     return np.diff(counts, axis=0)[0] / (last - first)
 

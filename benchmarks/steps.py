@@ -10,7 +10,10 @@ if __name__ == "__main__":
     rng = np.random.default_rng(0)
     A, b, x = rng.standard_normal((700, 2000)) / 700**0.5, rng.standard_normal(700), rng.standard_normal(2000)
     l1, l2 = lg.functions.L1(0.01), lg.functions.L2()
-    bare = best_of(7, lambda: [(l2.prox(A @ x, 1.0), l1.prox(b @ A, 1.0)) for _ in range(200)]) / 200
+
+    def bare_steps():
+        return [(l2.prox(A @ x, 1.0), l1.prox(b @ A, 1.0)) for _ in range(50)]
+
     for method, count in [
         (methods.Flag(), 1),
         (methods.Flag(restart=None), 1),
@@ -27,7 +30,8 @@ if __name__ == "__main__":
         problem = lg.models.lasso(A, b, 0.01) if method.name == "acg" else lg.models.sqrt_lasso(A, b, 0.001, 0.001)
         path = method._reformulate(problem._form())
         run = method._start(path.form, path.form.origin(), False)
-        step = best_of(7, lambda run=run: run.advance(200)) / 200
+        turns = [(best_of(1, bare_steps), best_of(1, lambda run=run: run.advance(50))) for _ in range(25)]
+        bare, step = np.median(turns, axis=0) / 50  # in turns, so that both meet the same drift of the machine
         print(
             f"{method.name:18} restart={method.restart!s:9} {1e6 * step:5.0f} microseconds, {step / bare / count:.2f} x"
         )

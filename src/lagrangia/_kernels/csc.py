@@ -97,6 +97,18 @@ def multiply_transposed(A: Csc, y: Array, out: Array, first: int, last: int) -> 
 
 
 @kernel
+def multiply_magnitudes(A: Csc, v: Array, out: Array, transposed: bool) -> None:
+    """out += |A| |v|, or the same with A', without a copy of A."""
+    indptr, indices, data, _ = A
+    for j in range(len(indptr) - 1):
+        for k in range(uint32(indptr[j]), uint32(indptr[j + 1])):
+            if transposed:
+                out[j] += abs(data[k] * v[uint32(indices[k])])
+            else:
+                out[uint32(indices[k])] += abs(data[k] * v[j])
+
+
+@kernel
 def transpose(A: Csc, out: Csc) -> None:
     """Fill `out`, whose indptr is zero, with A'."""
     indptr, indices, data, rows = A

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from lagrangia import _checks
 from lagrangia._errors import InputError
-from lagrangia._kernels.csc import Csc
+from lagrangia._kernels.csc import Csc, multiply_magnitudes
 from lagrangia._types import Array
 from lagrangia.operators._base import Explicit, Operator
 
@@ -73,14 +73,17 @@ class Sparse(Operator):
     def explicit(self) -> Explicit:
         return self.entries.to_scipy()
 
-    def _absolute(self) -> "Sparse":
-        return Sparse(self.entries._replace(data=np.abs(self.entries.data)))
+    def _magnitudes(self, v: Array, transposed: bool) -> Array:
+        height, width = self.shape[::-1] if transposed else self.shape
+        out = np.zeros(height)
+        multiply_magnitudes(self.entries, _for_kernel(np.abs(v), width), out, transposed)
+        return out
 
     def magnitudes(self, x: Array) -> Array:
-        return self._absolute().apply(np.abs(x))
+        return self._magnitudes(x, False)
 
     def adjoint_magnitudes(self, y: Array) -> Array:
-        return self._absolute().adjoint(np.abs(y))
+        return self._magnitudes(y, True)
 
     def scaled(self, rows: Array | float, columns: Array | float) -> Operator:
         return Sparse(self.entries.scaled(np.full(self.shape[0], rows), np.full(self.shape[1], columns)))
