@@ -30,6 +30,7 @@ _MARGIN = 1e-10  # a value that is a smaller share of its terms may be rounding 
 _NOISE = 1e-4  # entries below this share of the largest may be dropped from a ray
 _CLEANINGS = 30
 _NEAR, _CORRECTIONS, _CORRECTION_STEPS = 1e-3, 3, 100  # a ray that misses by less than this share is corrected
+_CHEAP, _REST = 1000, 6  # with more entries, a correction that does not settle spares the next few rays theirs
 
 
 class _Support:
@@ -51,6 +52,7 @@ class RayTest:
     images: list[tuple[Operator, _Support]]
     slope: Array
     _is_near: bool = False
+    _rest: int = 0
     _reaches: dict[int, float] = field(default_factory=dict)
 
     def __call__(self, guess: Array) -> Array | None:
@@ -62,9 +64,16 @@ class RayTest:
         ray = self.own.cone.project(guess / length)
         if (proof := self._cleaned(ray)) is not None or not self._is_near:
             return proof
+        if self._rest:
+            self._rest -= 1
+            return None
         for _ in range(_CORRECTIONS):
-            ray = self.own.cone.project(self._corrected(ray))
+            ray, settled = self._corrected(ray)
+            ray = self.own.cone.project(ray)
             if (proof := self._cleaned(ray)) is not None or not self._is_near:
+                break
+            if not settled:  # most likely a feasible problem whose solution lies far out
+                self._rest = _REST
                 break
         return proof
 
@@ -74,7 +83,7 @@ class RayTest:
         cone = self.own.cone
         return not self.own.space.largest(not (isinstance(cone, Box) and cone.is_point))[0]
 
-    def _corrected(self, ray: Array) -> Array:
+    def _corrected(self, ray: Array) -> tuple[Array, bool]:
         """The least relative change that puts every image that is outside its cone, or nearly so, on its edge."""
         lengths, weights, misses = np.abs(ray), [], []
         for operator, support in self.images:
@@ -91,8 +100,8 @@ class RayTest:
         def normal(change: Array) -> Array:
             return pulled([operator.apply(lengths * change) for operator, _ in self.images]) + 1e-14 * change
 
-        change, _ = pcg(normal, -pulled(misses), rtol=1e-10, max_steps=_CORRECTION_STEPS, space=self.own.space)
-        return ray + lengths * change
+        change, steps = pcg(normal, -pulled(misses), rtol=1e-10, max_steps=_CORRECTION_STEPS, space=self.own.space)
+        return ray + lengths * change, steps < _CORRECTION_STEPS or self.own.space.sum(len(ray)) <= _CHEAP
 
     def _cleaned(self, ray: Array) -> Array | None:
         space, self._is_near = self.own.space, False
