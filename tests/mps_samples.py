@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import scipy.sparse as sp
 
+from lagrangia._forms.program import Program
 from lagrangia._kernels.csc import Csc
-from lagrangia._problem.program import Program
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 INF = np.inf

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lagrangia._problem.form import Block, Form, Point, Rows
+from lagrangia._forms.form import Block, Form, Point, Rows
 from lagrangia.functions import L1, Box, ElasticNet
 from lagrangia.functions._quadratic import DiagonalQuadratic
 from lagrangia.operators import Diagonal

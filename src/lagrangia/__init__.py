@@ -8,31 +8,31 @@ from lagrangia._version import __version__
 
 if TYPE_CHECKING:
     from lagrangia import decentralized, distributed, functions, methods, models, operators
+    from lagrangia._api.solve import solve, solve_qp
+    from lagrangia._api.solver import Solver
     from lagrangia._compare import Comparison, compare
     from lagrangia._io.api import read, read_solution, write, write_solution
     from lagrangia._io.solution import Solution
-    from lagrangia._problem.expressions import Variable
-    from lagrangia._problem.problem import Problem
-    from lagrangia._solve.api import solve, solve_qp
-    from lagrangia._solve.result import Iterate, Progress, Result, Status
-    from lagrangia._solve.solver import Solver
+    from lagrangia._model.expressions import Variable
+    from lagrangia._model.problem import Problem
+    from lagrangia._run.result import Iterate, Progress, Result, Status
 
 # Names load on first use, which keeps `import lagrangia` and `lagrangia --help` instant.
 _HOMES = {
     "Comparison": "_compare",
     "compare": "_compare",
-    "Iterate": "_solve.result",
-    "Problem": "_problem.problem",
-    "Progress": "_solve.result",
-    "Result": "_solve.result",
+    "Iterate": "_run.result",
+    "Problem": "_model.problem",
+    "Progress": "_run.result",
+    "Result": "_run.result",
     "Solution": "_io.solution",
-    "Solver": "_solve.solver",
-    "Status": "_solve.result",
-    "Variable": "_problem.expressions",
+    "Solver": "_api.solver",
+    "Status": "_run.result",
+    "Variable": "_model.expressions",
     "read": "_io.api",
     "read_solution": "_io.api",
-    "solve": "_solve.api",
-    "solve_qp": "_solve.api",
+    "solve": "_api.solve",
+    "solve_qp": "_api.solve",
     "write": "_io.api",
     "write_solution": "_io.api",
 }

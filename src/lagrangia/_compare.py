@@ -9,11 +9,11 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from lagrangia import _plot
+from lagrangia._api.solve import checked_problem, method_for, misfit, solve
 from lagrangia._errors import InputError
-from lagrangia._problem.problem import Problem
-from lagrangia._problem.reformulate import Mismatch
-from lagrangia._solve.api import checked_problem, method_for, misfit, solve
-from lagrangia._solve.result import Result
+from lagrangia._model.problem import Problem
+from lagrangia._run.result import Result
+from lagrangia._transforms.reformulate import Mismatch
 from lagrangia.methods._base import Method
 
 HEADINGS = ("method", "status", "objective", "error", "iterations", "products", "seconds")

@@ -8,17 +8,17 @@ from typing import Any, Literal
 import numpy as np
 
 from lagrangia import _checks
+from lagrangia._api.solve import checked_problem, starter_for
+from lagrangia._api.warm_start import starting_point
+from lagrangia._certify import judge_for
 from lagrangia._errors import InputError
+from lagrangia._forms.form import Form
+from lagrangia._model.problem import Problem
 from lagrangia._mpi import MpiSpace, RankError, Team
-from lagrangia._problem.form import Form
-from lagrangia._problem.problem import Problem
-from lagrangia._solve.api import checked_problem, starter_for
-from lagrangia._solve.conduct import conduct
-from lagrangia._solve.fingerprint import fingerprint, same_problem
-from lagrangia._solve.judge import judge_for
-from lagrangia._solve.options import Options
-from lagrangia._solve.result import Result
-from lagrangia._solve.warm_start import starting_point
+from lagrangia._run.fingerprint import fingerprint, same_problem
+from lagrangia._run.options import Options
+from lagrangia._run.result import Result
+from lagrangia._run.solve import conduct
 from lagrangia.functions._cones import Cone
 from lagrangia.methods._base import Method
 

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from mps_samples import EXAMPLES, INF, SAMPLE, SAMPLE_PROGRAM, assert_same
 
 from lagrangia._errors import FileFormatError
+from lagrangia._forms.program import Labels
 from lagrangia._io.text import Text
 from lagrangia._io.words import Words
-from lagrangia._problem.program import Labels
 
 pytestmark = pytest.mark.filterwarnings("error")
 

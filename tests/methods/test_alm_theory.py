@@ -6,7 +6,7 @@ from theory import misprint, planted, started
 
 import lagrangia as lg
 from lagrangia import methods
-from lagrangia._problem.form import Block, Form
+from lagrangia._forms.form import Block, Form
 from lagrangia.methods._alm.schemes import FloraScheme
 
 norm = np.linalg.norm

@@ -8,7 +8,7 @@ import pytest
 
 from lagrangia import methods
 from lagrangia._errors import InputError
-from lagrangia._problem.form import Block, Form, Point, Rows
+from lagrangia._forms.form import Block, Form, Point, Rows
 from lagrangia.functions._box import EVERYTHING, Box, point
 from lagrangia.functions._norms import L1
 from lagrangia.functions._quadratic import DiagonalQuadratic, Quadratic

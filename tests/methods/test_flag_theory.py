@@ -5,7 +5,7 @@ import pytest
 from theory import misprint, planted, started
 
 import lagrangia as lg
-from lagrangia._problem.form import Point
+from lagrangia._forms.form import Point
 from lagrangia.methods import Flag, PrimalMap, check_nice
 from lagrangia.methods._flag import fused
 from lagrangia.methods._flag.anchored import AnchoredRun
@@ -92,7 +92,7 @@ def test_a_users_map():
 def test_the_fused_kernel_is_the_plain_text(threaded, monkeypatch):
     from programs import known_program
 
-    from lagrangia._problem.problem import quadratic_program
+    from lagrangia._model.problem import quadratic_program
 
     monkeypatch.setattr(fused, "_THREADED_WORK", 0 if threaded else 1e9)
     monkeypatch.setattr(fused, "_STREAMED_FROM", 0)

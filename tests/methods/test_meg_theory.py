@@ -6,11 +6,11 @@ from scipy.special import logsumexp
 from theory import Planted, misprint, planted, started
 
 import lagrangia as lg
-from lagrangia._problem.form import Block, Form, Rows
+from lagrangia._engines.subproblem import EXACT, Warm
+from lagrangia._forms.form import Block, Form, Rows
 from lagrangia.functions import Box, Linear, Simplex
 from lagrangia.methods import Meg1p2d, Meg2p1d, MegAdmm, MegPadmm
 from lagrangia.methods._meg import admm, schemes, smoothers
-from lagrangia.methods._subproblem import EXACT, Warm
 from lagrangia.operators._matrices import Dense
 
 norm = np.linalg.norm

@@ -8,12 +8,12 @@ from typing import Any, Literal
 import numpy as np
 
 import lagrangia as lg
+from lagrangia._api.warm_start import starting_point
+from lagrangia._certify import judge_for
+from lagrangia._forms.form import Point
+from lagrangia._forms.program import Program
 from lagrangia._kernels.csc import Csc
 from lagrangia._mpi import RankError, Team
-from lagrangia._problem.form import Point
-from lagrangia._problem.program import Program
-from lagrangia._solve.judge import judge_for
-from lagrangia._solve.warm_start import starting_point
 
 _ATTEMPTS = 4
 

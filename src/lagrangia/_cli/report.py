@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from lagrangia._api.sparse_rays import Conflict, thin_conflict, thin_direction
 from lagrangia._cli.terminal import Page
+from lagrangia._forms.program import Labels, Program
 from lagrangia._io.named import program_of
-from lagrangia._problem.problem import Problem
-from lagrangia._problem.program import Labels, Program
-from lagrangia._solve.result import Result
-from lagrangia._solve.thinning import Conflict, thin_conflict, thin_direction
+from lagrangia._model.problem import Problem
+from lagrangia._run.result import Result
 from lagrangia._types import Array
 
 _MOST_LINES = 20

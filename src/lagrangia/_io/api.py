@@ -9,8 +9,8 @@ from lagrangia._io.named import program_of
 from lagrangia._io.solution import Solution, by_name, from_json, to_json
 from lagrangia._io.solution_csv import from_csv, to_csv
 from lagrangia._io.text import MAX_BYTES, FilePath, format_suffix, read_text, writing
-from lagrangia._problem.problem import Problem
-from lagrangia._solve.result import Result
+from lagrangia._model.problem import Problem
+from lagrangia._run.result import Result
 
 
 def read(path: FilePath, *, relax: bool = False) -> Problem:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from lagrangia._checks import INFINITY
 from lagrangia._errors import FileFormatError
+from lagrangia._forms.program import Labels, Program
 from lagrangia._io.mps_sections import (
     QUADRATIC,
     FieldCountError,
@@ -22,7 +23,6 @@ from lagrangia._io.mps_sections import (
 from lagrangia._io.text import FilePath, Text, read_text
 from lagrangia._io.words import Names, Words
 from lagrangia._kernels.csc import Csc
-from lagrangia._problem.program import Labels, Program
 from lagrangia._types import Array, Indices, Mask
 
 LONG_RANGE = 30  # a range of more characters than this is added to the right-hand side in decimal

@@ -9,9 +9,9 @@ import numpy as np
 
 from lagrangia._checks import INFINITY
 from lagrangia._errors import InputError
+from lagrangia._forms.program import Labels, Program
 from lagrangia._io.mps_reader import LONG_RANGE
 from lagrangia._io.text import FilePath, quoted, writing
-from lagrangia._problem.program import Labels, Program
 
 _FIELD = 8  # the width of a name in the fixed layout
 

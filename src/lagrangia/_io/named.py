@@ -1,9 +1,9 @@
 """A problem as a program with names, which is what files hold."""
 
 from lagrangia._errors import InputError
+from lagrangia._forms.program import Labels, Program
 from lagrangia._io.mps_writer import default_labels
-from lagrangia._problem.problem import Problem
-from lagrangia._problem.program import Labels, Program
+from lagrangia._model.problem import Problem
 
 
 def program_of(problem: Problem) -> tuple[Program, Labels]:

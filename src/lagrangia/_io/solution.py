@@ -11,8 +11,8 @@ import numpy as np
 from lagrangia._errors import FileFormatError, InputError
 from lagrangia._io.named import program_of
 from lagrangia._io.text import Text, decode, quoted
-from lagrangia._problem.problem import Problem
-from lagrangia._solve.result import Result
+from lagrangia._model.problem import Problem
+from lagrangia._run.result import Result
 from lagrangia._types import Array
 
 FORMAT, VERSION = "lagrangia-solution", 1

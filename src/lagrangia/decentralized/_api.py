@@ -11,12 +11,12 @@ import numpy as np
 
 from lagrangia import _checks
 from lagrangia._errors import InputError
+from lagrangia._forms.form import Block, Form, Point
+from lagrangia._model.problem import Layout
 from lagrangia._mpi import Team
-from lagrangia._problem.form import Block, Form, Point
-from lagrangia._problem.problem import Layout
-from lagrangia._solve.conduct import conduct
-from lagrangia._solve.options import Options
-from lagrangia._solve.result import Result
+from lagrangia._run.options import Options
+from lagrangia._run.result import Result
+from lagrangia._run.solve import conduct
 from lagrangia._types import Array
 from lagrangia.decentralized._judge import ConsensusJudge, MeanOfAgents
 from lagrangia.decentralized._network import Network

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from lagrangia._problem.form import Form, Point
-from lagrangia._solve.judge import Judge, Verdict
+from lagrangia._certify import Judge, Verdict
+from lagrangia._forms.form import Form, Point
 from lagrangia._types import Array
 from lagrangia.decentralized._network import Network
 from lagrangia.decentralized._objectives import Local

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lagrangia._problem.form import Form, Point
+from lagrangia._forms.form import Form, Point
 from lagrangia._types import Array
 from lagrangia.decentralized._network import Network
 from lagrangia.decentralized._null_space import Solver, iterate

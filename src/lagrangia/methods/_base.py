@@ -10,9 +10,9 @@ from typing import Any, Literal
 import numpy as np
 
 from lagrangia import _checks
-from lagrangia._problem.form import Form, Point
-from lagrangia._problem.magnitudes import solution_sizes
-from lagrangia._problem.reformulate import Reformulation
+from lagrangia._forms.form import Form, Point
+from lagrangia._forms.magnitudes import solution_sizes
+from lagrangia._transforms.reformulate import Reformulation
 
 
 class Run(ABC):

@@ -6,8 +6,8 @@ import numpy as np
 
 from lagrangia import _checks
 from lagrangia._errors import InputError
-from lagrangia._problem.expressions import Expression, Variable
-from lagrangia._problem.problem import Problem
+from lagrangia._model.expressions import Expression, Variable
+from lagrangia._model.problem import Problem
 from lagrangia._types import Array
 from lagrangia.functions import L1, ElasticNet, Function, Hinge, Logistic, SquaredHinge, SquaredL2
 from lagrangia.models._data import design, prediction, weight, weights_for

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from lagrangia import _checks
-from lagrangia._problem.expressions import Expression, Objective, Variable
+from lagrangia._model.expressions import Expression, Objective, Variable
 from lagrangia._types import Array
 from lagrangia.operators import Operator, as_operator
 

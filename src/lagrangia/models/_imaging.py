@@ -4,8 +4,8 @@ from typing import Any
 
 from lagrangia import _checks
 from lagrangia._errors import InputError
-from lagrangia._problem.expressions import Objective, Variable
-from lagrangia._problem.problem import Problem
+from lagrangia._model.expressions import Objective, Variable
+from lagrangia._model.problem import Problem
 from lagrangia._types import Array
 from lagrangia.functions import GroupL2, Poisson, Schatten, SquaredL2
 from lagrangia.models._data import bounds, weight

@@ -6,8 +6,8 @@ import numpy as np
 
 from lagrangia import _checks
 from lagrangia._errors import InputError
-from lagrangia._problem.expressions import Variable
-from lagrangia._problem.problem import Problem
+from lagrangia._model.expressions import Variable
+from lagrangia._model.problem import Problem
 from lagrangia.functions import L1, L2, Nuclear, SquaredL2
 from lagrangia.models._data import design, measurements, weight
 from lagrangia.operators import Mask

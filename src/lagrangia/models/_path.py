@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from lagrangia._problem.problem import Problem
-from lagrangia._solve.result import Result
+from lagrangia._model.problem import Problem
+from lagrangia._run.result import Result
 
 
 def path(model: Callable[[Any], Problem], values: Iterable[Any], **options: Any) -> list[Result]:
@@ -12,7 +12,7 @@ def path(model: Callable[[Any], Problem], values: Iterable[Any], **options: Any)
 
     Paths are fastest from the strongest penalty to the weakest. Ctrl-C ends the path with what it has.
     """
-    from lagrangia._solve.api import solve
+    from lagrangia._api.solve import solve
 
     results, start = list[Result](), options.pop("warm_start", None)
     for value in values:

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from lagrangia._errors import InputError
-from lagrangia._problem.expressions import Expression, Objective, Variable
-from lagrangia._problem.problem import Problem
+from lagrangia._model.expressions import Expression, Objective, Variable
+from lagrangia._model.problem import Problem
 from lagrangia.functions import L1, L2, ElasticNet, Function, GroupL2, L2Ball, SquaredL2
 from lagrangia.models._data import bounds, design, measurements, prediction, weight, weights_for
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from lagrangia import _checks
-from lagrangia._problem.form import Form, Point
-from lagrangia._problem.reformulate import Reformulation
+from lagrangia._forms.form import Form, Point
+from lagrangia._transforms.reformulate import Reformulation
 from lagrangia._types import Array
 from lagrangia.methods._alm.options import check_fraction, check_rule
 from lagrangia.methods._alm.oracles import FrameworkRun, Objective, Oracle, curvature_spread, without_rows

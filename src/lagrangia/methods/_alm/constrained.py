@@ -6,8 +6,8 @@ import math
 from dataclasses import dataclass
 
 from lagrangia import _checks
-from lagrangia._problem.form import Form, Point
-from lagrangia._problem.reformulate import Mismatch, Reformulation, smooth_rows_in_objective, with_slack
+from lagrangia._forms.form import Form, Point
+from lagrangia._transforms.reformulate import Mismatch, Reformulation, smooth_rows_in_objective, with_slack
 from lagrangia.methods._alm.multipliers import AlmRun, LinearizedRun, Tolerances, balanced_rho
 from lagrangia.methods._alm.options import check_fraction, check_rule
 from lagrangia.methods._alm.schemes import FloraScheme, LoraScheme

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lagrangia._forms.form import Form, Point
 from lagrangia._linalg.lanczos import largest_eigenvalue
-from lagrangia._problem.form import Form, Point
 from lagrangia._types import Array
 from lagrangia.methods._alm.schemes import Estimate, FloraScheme
 from lagrangia.methods._base import Run

@@ -9,8 +9,8 @@ import numpy as np
 
 from lagrangia import _checks
 from lagrangia._errors import InputError
-from lagrangia._problem.form import Form, Point
-from lagrangia._problem.reformulate import Mismatch, Reformulation
+from lagrangia._forms.form import Form, Point
+from lagrangia._transforms.reformulate import Mismatch, Reformulation
 from lagrangia._types import Array
 from lagrangia.methods._alm.acg import CompositeMethod
 from lagrangia.methods._alm.options import check_fraction, check_rule

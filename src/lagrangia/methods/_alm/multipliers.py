@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from lagrangia._problem.form import Form, Point
+from lagrangia._forms.form import Form, Point
 from lagrangia._types import Array
 from lagrangia.methods._alm.acg import gradient_step
 from lagrangia.methods._alm.oracles import Objective

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from lagrangia._problem.form import Form, Point
-from lagrangia._problem.reformulate import Mismatch, Reformulation, smooth_rows_in_objective
+from lagrangia._forms.form import Form, Point
+from lagrangia._transforms.reformulate import Mismatch, Reformulation, smooth_rows_in_objective
 from lagrangia._types import Array
 from lagrangia.functions._quadratic import DiagonalQuadratic
 from lagrangia.methods._alm.schemes import Estimate, LoraScheme, Rule

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lagrangia._errors import InputError
-from lagrangia._problem.form import Form
+from lagrangia._forms.form import Form
 from lagrangia._types import Array
 
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 import scipy.sparse as sp
 
+from lagrangia._forms.form import Coupling, Form
 from lagrangia._linalg.pcg import pcg
-from lagrangia._problem.form import Coupling, Form
 from lagrangia._types import Array
 from lagrangia.methods._apd.gram import Gram
 from lagrangia.operators._base import Diagonal, Explicit, Operator, Product

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lagrangia._problem.form import Form, Point
+from lagrangia._forms.form import Form, Point
 from lagrangia._types import Array
 from lagrangia.methods._apd.newton import NewtonRun, Subproblem
 from lagrangia.methods._base import first_penalty

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from lagrangia._problem.form import Form
+from lagrangia._forms.form import Form
 from lagrangia._types import Array
 from lagrangia.functions._box import EVERYTHING
 from lagrangia.methods._apd.hessian import Hessians

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from lagrangia import _checks
-from lagrangia._problem.form import Form, Point
-from lagrangia._problem.reformulate import (
+from lagrangia._forms.form import Form, Point
+from lagrangia._transforms.reformulate import (
     Mismatch,
     Reformulation,
     smooth_by_prox,
@@ -70,7 +70,7 @@ class ApdImplicit(_Apd):
 
     def _start(self, form: Form, start: Point, warm: bool) -> Run:
         if self._takes_barrier(form):
-            from lagrangia.methods._barrier import BarrierRun, newton_system
+            from lagrangia._engines.interior import BarrierRun, newton_system
 
             assert form.program is not None
             if not (system := newton_system(form.program)).fits():

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from lagrangia._forms.form import Form, Point, Rows
 from lagrangia._kernels.csc import Csc
-from lagrangia._problem.form import Form, Point, Rows
-from lagrangia._problem.reformulate import Reformulation
+from lagrangia._transforms.reformulate import Reformulation
 from lagrangia.functions._quadratic import DiagonalQuadratic, Quadratic
 from lagrangia.operators._base import Operator
 from lagrangia.operators._matrices import Dense, Sparse

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from lagrangia._problem.form import Form, Point
+from lagrangia._forms.form import Form, Point
 from lagrangia._types import Array
 from lagrangia.methods._apd.constants import Constants
 from lagrangia.methods._apd.newton import NewtonRun, Subproblem

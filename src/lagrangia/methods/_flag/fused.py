@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
+from lagrangia._forms.form import Form, Point
+from lagrangia._forms.program import Program
 from lagrangia._kernels.casts import uint32
 from lagrangia._kernels.jit import kernel
 from lagrangia._kernels.prefetch import prefetch
 from lagrangia._kernels.threads import parallel_map
-from lagrangia._problem.form import Form, Point
-from lagrangia._problem.program import Program
 from lagrangia._types import Array
 from lagrangia.methods._flag.anchored import (
     ANCHOR,

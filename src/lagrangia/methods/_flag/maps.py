@@ -12,8 +12,9 @@ from functools import cached_property
 
 import numpy as np
 
-from lagrangia._problem.form import Block, Context, Coupling, Form
-from lagrangia._problem.reformulate import (
+from lagrangia._engines.subproblem import EXACT, BlockSolver, Warm, block_solver
+from lagrangia._forms.form import Block, Context, Coupling, Form
+from lagrangia._transforms.reformulate import (
     Reformulation,
     one_block,
     slack_first,
@@ -24,7 +25,6 @@ from lagrangia._problem.reformulate import (
 from lagrangia._types import Array
 from lagrangia.functions._base import Step
 from lagrangia.methods._flag.plug_in import PrimalMap
-from lagrangia.methods._subproblem import EXACT, BlockSolver, Warm, block_solver
 
 _LIGHT = 1e-3  # of rho |K|^2: the proximal weight of a map that needs none, to keep its subproblem well posed
 

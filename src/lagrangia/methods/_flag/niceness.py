@@ -8,9 +8,9 @@ import numpy as np
 
 from lagrangia import _checks
 from lagrangia._errors import MethodError
-from lagrangia._problem.form import Form, Rows
-from lagrangia._problem.problem import Problem
-from lagrangia._problem.reformulate import Mismatch
+from lagrangia._forms.form import Form, Rows
+from lagrangia._model.problem import Problem
+from lagrangia._transforms.reformulate import Mismatch
 from lagrangia._types import Array
 from lagrangia.functions._box import point
 from lagrangia.methods._flag.options import Flag

@@ -4,10 +4,11 @@ import math
 from dataclasses import dataclass
 
 from lagrangia import _checks
+from lagrangia._engines.subproblem import EXACT, Accuracy, gram_diagonal
 from lagrangia._errors import InputError
-from lagrangia._problem.convex_parts import curvature_in_prox
-from lagrangia._problem.form import Form, Point
-from lagrangia._problem.reformulate import Mismatch, Reformulation, smooth_rows_in_objective
+from lagrangia._forms.form import Form, Point
+from lagrangia._transforms.convex_parts import curvature_in_prox
+from lagrangia._transforms.reformulate import Mismatch, Reformulation, smooth_rows_in_objective
 from lagrangia.methods._base import Method, Run, first_penalty
 from lagrangia.methods._flag.anchored import AnchoredRun
 from lagrangia.methods._flag.fused import FusedRun
@@ -16,7 +17,6 @@ from lagrangia.methods._flag.plug_in import PrimalMap
 from lagrangia.methods._flag.run import FlagRun
 from lagrangia.methods._flag.split_form import for_splitting
 from lagrangia.methods._flag.splitting import SplittingRun
-from lagrangia.methods._subproblem import EXACT, Accuracy, gram_diagonal
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,9 +4,9 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from lagrangia._forms.form import Form
 from lagrangia._linalg.lanczos import largest_eigenvalue
-from lagrangia._problem.form import Form
-from lagrangia._problem.reformulate import Reformulation, with_slack
+from lagrangia._transforms.reformulate import Reformulation, with_slack
 from lagrangia._types import Array
 from lagrangia.functions._base import Function
 from lagrangia.operators._base import Operator

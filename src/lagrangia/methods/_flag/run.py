@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from lagrangia._problem.form import Form, Point
+from lagrangia._forms.form import Form, Point
 from lagrangia._types import Array
 from lagrangia.methods._base import Restartable
 from lagrangia.methods._flag.plug_in import PrimalMap

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from lagrangia._problem.form import Block, Form, Point, Rows
-from lagrangia._problem.reformulate import Reformulation, one_block, smooth_rows_in_objective
+from lagrangia._engines.subproblem import gram_diagonal, quadratic_of
+from lagrangia._forms.form import Block, Form, Point, Rows
+from lagrangia._transforms.reformulate import Reformulation, one_block, smooth_rows_in_objective
 from lagrangia.functions._base import Function
 from lagrangia.functions._box import EVERYTHING
 from lagrangia.functions._quadratic import DiagonalQuadratic
-from lagrangia.methods._subproblem import gram_diagonal, quadratic_of
 from lagrangia.operators._base import Diagonal, Operator
 
 _COPY_GAIN = 0.15  # of the block's norm, for the rows that take over its prox part

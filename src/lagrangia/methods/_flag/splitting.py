@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from lagrangia._engines.subproblem import Warm, block_solver
+from lagrangia._forms.form import Form, Point, Rows
 from lagrangia._kernels.jit import kernel
-from lagrangia._problem.form import Form, Point, Rows
-from lagrangia._problem.reformulate import is_equality
+from lagrangia._transforms.reformulate import is_equality
 from lagrangia._types import Array
 from lagrangia.functions._box import EVERYTHING
 from lagrangia.methods._base import Run
 from lagrangia.methods._flag.anderson import Anderson
-from lagrangia.methods._subproblem import Warm, block_solver
 
 _RELAXATION = 1.7
 _EQUALITY_WEIGHT = 16.0  # equalities are sure to hold, so they can take a far larger penalty

@@ -8,8 +8,8 @@ from typing import ClassVar, Literal
 
 from lagrangia import _checks
 from lagrangia._errors import InputError
-from lagrangia._problem.form import Form, Point
-from lagrangia._problem.reformulate import (
+from lagrangia._forms.form import Form, Point
+from lagrangia._transforms.reformulate import (
     Mismatch,
     Reformulation,
     one_block,

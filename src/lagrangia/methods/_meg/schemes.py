@@ -9,11 +9,11 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from lagrangia._problem.form import Form, Point
+from lagrangia._engines.subproblem import EXACT, Accuracy, Warm
+from lagrangia._forms.form import Form, Point
 from lagrangia._types import Array
 from lagrangia.methods._base import Restartable
 from lagrangia.methods._meg.smoothers import Euclidean, Mapped
-from lagrangia.methods._subproblem import EXACT, Accuracy, Warm
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lagrangia._problem.form import Context, Coupling, Form
+from lagrangia._engines.subproblem import Accuracy, BlockSolver, Warm, block_solver
+from lagrangia._forms.form import Context, Coupling, Form
 from lagrangia._types import Array
-from lagrangia.methods._subproblem import Accuracy, BlockSolver, Warm, block_solver
 from lagrangia.operators._base import Diagonal
 
 

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from lagrangia import _checks
+from lagrangia._engines.subproblem import EXACT, Accuracy
 from lagrangia._errors import InputError
-from lagrangia._problem.convex_parts import curvature_in_prox
-from lagrangia._problem.form import Form, Point
-from lagrangia._problem.reformulate import (
+from lagrangia._forms.form import Form, Point
+from lagrangia._transforms.convex_parts import curvature_in_prox
+from lagrangia._transforms.reformulate import (
     Mismatch,
     Reformulation,
     is_equality,
@@ -22,7 +23,6 @@ from lagrangia.functions._base import Step
 from lagrangia.methods._base import Method, Run, first_penalty
 from lagrangia.methods._neapal.run import NeapalRun, StrongRun
 from lagrangia.methods._neapal.sides import ExactBlock, ProxBlocks, Rows
-from lagrangia.methods._subproblem import EXACT, Accuracy
 from lagrangia.operators._base import multiple_of_identity
 
 

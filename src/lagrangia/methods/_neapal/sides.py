@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lagrangia._engines.subproblem import Accuracy, Warm, block_solver
+from lagrangia._forms.form import Coupling, Form
 from lagrangia._kernels.threads import parallel_map
-from lagrangia._problem.form import Coupling, Form
 from lagrangia._types import Array
 from lagrangia.functions._base import Step
-from lagrangia.methods._subproblem import Accuracy, Warm, block_solver
 from lagrangia.operators._base import Diagonal
 
 _THREADED_COST = 2e5  # multiplications per product from which threads repay their start

@@ -1,0 +1,27 @@
+"""What users pass as `warm_start`, as a point of the standard form."""
+
+from typing import Any
+
+import numpy as np
+
+from lagrangia import _checks
+from lagrangia._forms.form import Form, Point
+from lagrangia._model.problem import Layout
+from lagrangia._run.result import Result
+
+
+def starting_point(given: Any, form: Form, layout: Layout) -> Point | None:
+    """From a result or anything else with `x` and `y`, a pair (x, y), or x alone."""
+    if given is None:
+        return None
+    if isinstance(given, Result) and (len(given._point.x), len(given._point.y)) == (form.n, form.m):
+        return Point(given._point.x.copy(), given._point.y.copy())
+    if hasattr(given, "x") and hasattr(given, "y"):
+        x, y = given.x, given.y
+    elif isinstance(given, tuple) and len(given) == 2 and np.ndim(given[0]):
+        x, y = given
+    else:
+        x, y = given, None
+    flat, (span, _) = form.origin().x.copy(), layout.shown
+    flat[span] = _checks.vector("warm_start x", _checks.array("warm_start x", x).ravel(), span.stop - span.start)
+    return Point(flat, np.zeros(form.m) if y is None else layout.sign * _checks.vector("warm_start y", y, form.m))

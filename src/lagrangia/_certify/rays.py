@@ -1,0 +1,186 @@
+"""The test of a ray. Infeasibility and unboundedness are the same question with other sets:
+
+    find r with  support_S(r) + support_T(M r) + c'r < 0.
+
+M r may leave the cone where support_T is finite only by a tiny share of the terms of the same entry. The ray
+is then exact for a matrix whose entries each differ from M's by that share, whatever the units.
+"""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from lagrangia._forms.form import Form
+from lagrangia._kernels.space import Space, top
+from lagrangia._linalg.pcg import pcg
+from lagrangia._types import Array
+from lagrangia.functions._base import Set
+from lagrangia.functions._box import EVERYTHING, Box
+from lagrangia.functions._quadratic import DiagonalQuadratic, Quadratic
+from lagrangia.operators._base import Diagonal, Operator
+from lagrangia.operators._grid import grid
+
+_POLYHEDRAL_SHARE = 1e-9
+_CONIC_SHARE = 1e-7  # methods approach the boundary of a curved cone more slowly
+_OF_VALUE = 1e-6  # the same miss as a share of the value, which is the usual check
+_ROUNDING = 1e-13
+_MARGIN = 1e-10  # a value that is a smaller share of its terms may be rounding noise
+_NOISE = 1e-4  # entries below this share of the largest may be dropped from a ray
+_CLEANINGS = 30
+_NEAR, _CORRECTIONS, _CORRECTION_STEPS = 1e-3, 3, 100  # a ray that misses by less than this share is corrected
+_CHEAP, _REST = 1000, 6  # with more entries, a correction that does not settle spares the next few rays theirs
+
+
+class _Support:
+    """The support function of a set. One that does not know its own is taken for the whole space."""
+
+    def __init__(self, of: Set | None, size: int, space: Space) -> None:
+        self.set = of if of is not None and of.offers("conjugate_value") else EVERYTHING
+        self.cone, self.space = self.set.dual_domain() or EVERYTHING, space
+        self.offset = np.abs(self.set.project(np.zeros(size)))
+        self.is_polyhedral = not space.largest(not isinstance(self.set, Box))[0]
+
+    def value(self, r: Array) -> float:
+        return self.space.sum(self.set.conjugate_value(r))
+
+
+@dataclass
+class RayTest:
+    own: _Support
+    images: list[tuple[Operator, _Support]]
+    slope: Array
+    _is_near: bool = False
+    _rest: int = 0
+    _reaches: dict[int, float] = field(default_factory=dict)
+
+    def __call__(self, guess: Array) -> Array | None:
+        """The guess, cleaned of noise and with a largest entry of 1, if it then is a proof."""
+        space = self.own.space
+        length = space.top(guess)
+        if not 0 < length < math.inf or self._is_trivial:
+            return None
+        ray = self.own.cone.project(guess / length)
+        if (proof := self._cleaned(ray)) is not None or not self._is_near:
+            return proof
+        if self._rest:
+            self._rest -= 1
+            return None
+        for _ in range(_CORRECTIONS):
+            ray, settled = self._corrected(ray)
+            ray = self.own.cone.project(ray)
+            if (proof := self._cleaned(ray)) is not None or not self._is_near:
+                break
+            if not settled:  # most likely a feasible problem whose solution lies far out
+                self._rest = _REST
+                break
+        return proof
+
+    @cached_property
+    def _is_trivial(self) -> bool:
+        """Whether the ray can only be zero."""
+        cone = self.own.cone
+        return not self.own.space.largest(not (isinstance(cone, Box) and cone.is_point))[0]
+
+    def _corrected(self, ray: Array) -> tuple[Array, bool]:
+        """The least relative change that puts every image that is outside its cone, or nearly so, on its edge."""
+        lengths, weights, misses = np.abs(ray), [], []
+        for operator, support in self.images:
+            image, sizes = operator.apply(ray), operator.magnitudes(ray)
+            nudged = [image + sign * _NOISE * sizes for sign in (-1, 1)]
+            held = (support.cone.project(nudged[0]) != nudged[0]) | (support.cone.project(nudged[1]) != nudged[1])
+            weights.append(held / np.where(sizes > 0, sizes, np.inf) ** 2)
+            misses.append(image)
+
+        def pulled(images: list[Array]) -> Array:
+            parts = zip(self.images, weights, images, strict=True)
+            return lengths * sum(operator.adjoint(weight * image) for (operator, _), weight, image in parts)
+
+        def normal(change: Array) -> Array:
+            return pulled([operator.apply(lengths * change) for operator, _ in self.images]) + 1e-14 * change
+
+        change, steps = pcg(normal, -pulled(misses), rtol=1e-10, max_steps=_CORRECTION_STEPS, space=self.own.space)
+        return ray + lengths * change, steps < _CORRECTION_STEPS or self.own.space.sum(len(ray)) <= _CHEAP
+
+    def _cleaned(self, ray: Array) -> Array | None:
+        space, self._is_near = self.own.space, False
+        for _ in range(_CLEANINGS):
+            ray = self.own.cone.project(ray)
+            suspects = self._suspects(ray)
+            if suspects is None:
+                return None
+            length = space.top(ray)
+            if not space.top(suspects):
+                return ray / length
+            noise = (suspects > 0) & (ray != 0) & (np.abs(ray) < _NOISE * length)
+            if not space.top(noise.astype(float)):
+                return None
+            # The smallest go first: an entry of middling size may be needed.
+            ray = np.where(noise & (np.abs(ray) <= self._cut(np.abs(ray[noise]))), 0.0, ray)
+        return None
+
+    def _is_hopeless(self, operator: Operator, support: _Support, ray: Array, miss: Array, value: float) -> bool:
+        """Spares most rays the cost of |M| |ray|, whose largest entry the rows' sums bound."""
+        if id(support) not in self._reaches:
+            self._reaches[id(support)] = support.space.top(operator.magnitudes(np.ones(len(ray))))
+        return support.space.top(miss) > _NEAR * max(self._reaches[id(support)] * self.own.space.top(ray), -value)
+
+    def _cut(self, sizes: Array) -> float:
+        smallest = -self.own.space.largest(-float(sizes.min(initial=math.inf)))[0]
+        return max(30 * smallest, 1e-9 * _NOISE, math.sqrt(smallest * _NOISE) / 30)
+
+    def _suspects(self, ray: Array) -> Array | None:
+        """Positive where an entry takes part in a miss; all zero for a proof; None if there is no hope."""
+        space = self.own.space
+        value = self.own.value(ray) + space.dot(self.slope, ray)
+        terms = abs(value) + space.dot(self.own.offset + np.abs(self.slope), np.abs(ray))
+        misses = []
+        for operator, support in self.images:
+            image = operator.apply(ray)
+            inside = support.cone.project(image)
+            value += support.value(inside)
+            misses.append(np.abs(image - inside))
+        if not value < 0:
+            return None
+        suspects = np.zeros(len(ray))
+        for (operator, support), miss in zip(self.images, misses, strict=True):
+            if self._is_hopeless(operator, support, ray, miss, value):
+                return None
+            sizes = support.set.pooled(operator.magnitudes(ray))
+            terms += support.space.dot(support.offset, sizes)
+            share = _POLYHEDRAL_SHARE if support.is_polyhedral and self.own.is_polyhedral else _CONIC_SHARE
+            allowed = np.maximum(np.minimum(share * sizes, -_OF_VALUE * value), _ROUNDING * sizes)
+            excess = np.where(miss > allowed, miss, 0.0)
+            worst, largest = support.space.largest(top(excess), top(sizes))
+            if worst > _NOISE * max(largest, -value):
+                self._is_near |= share == _POLYHEDRAL_SHARE and worst < _NEAR * largest
+                return None
+            if worst:
+                self._is_near |= share == _POLYHEDRAL_SHARE
+                suspects += operator.adjoint_magnitudes(np.sign(excess))
+        return suspects if value < -_MARGIN * terms else None
+
+
+def infeasibility_test(form: Form) -> RayTest:
+    """For y: <y, K x> exceeds <y, s> for every x in dom g and s in dom h."""
+    blocks = _Support(form.g.domain(), form.n, form.primal)
+    return RayTest(_Support(form.h.domain(), form.m, form.dual), [(-form.K.T, blocks)], np.zeros(form.m))
+
+
+def unboundedness_test(form: Form) -> RayTest:
+    """For x: along it, the objective falls for ever and the constraints keep holding."""
+    slope, cells = np.zeros(form.n), []
+    for (size, _, f), span in zip(form.blocks, form.block_spans, strict=True):
+        # A quadratic must be flat along the ray; any other smooth term must not see the ray at all.
+        curved: Operator | None = None if f is None else Diagonal(1.0, size)
+        if isinstance(f, DiagonalQuadratic | Quadratic):
+            slope[span] = f.gradient(np.zeros(size))
+            curved = f.P if isinstance(f, Quadratic) else Diagonal(f.weight, size)
+        cells.append(curved)
+    diagonal = [[cell if i == j else None for i in range(len(cells))] for j, cell in enumerate(cells)]
+    images = [
+        (form.K, _Support(form.h.dual_domain(), form.m, form.dual)),
+        (grid(diagonal, form.widths, form.widths), _Support(None, form.n, form.primal)),
+    ]
+    return RayTest(_Support(form.g.dual_domain(), form.n, form.primal), images, slope)

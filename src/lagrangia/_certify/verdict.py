@@ -1,0 +1,43 @@
+"""What a judge says, and what every judge can do."""
+
+import math
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import NamedTuple
+
+from lagrangia._certify.rays import RayTest, infeasibility_test, unboundedness_test
+from lagrangia._forms.form import Form, Point
+from lagrangia._types import Array
+
+
+class Verdict(NamedTuple):
+    """A point moved into the domains, in arrays of its own, with its relative errors."""
+
+    x: Array
+    y: Array
+    z: Array
+    objective: float
+    primal_residual: float
+    dual_residual: float
+    gap: float
+
+    @property
+    def error(self) -> float:
+        errors = self.primal_residual, self.dual_residual, self.gap
+        return max(errors) if math.isfinite(sum(errors) + self.objective) else math.inf
+
+
+class Judge(ABC):
+    def __init__(self, form: Form) -> None:
+        self.form = form
+
+    @abstractmethod
+    def __call__(self, point: Point) -> Verdict: ...
+
+    @cached_property
+    def infeasibility(self) -> RayTest:
+        return infeasibility_test(self.form)
+
+    @cached_property
+    def unboundedness(self) -> RayTest:
+        return unboundedness_test(self.form)

@@ -1,0 +1,1 @@
+"""Our own solvers, each for one kind of structure, and the subproblem solvers that the methods share."""

@@ -1,0 +1,133 @@
+"""The subproblem on the working set:  minimize  x'G x / 2 - c'x + sum_g w_g |x_g| + sum_j r_j x_j^2 / 2."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from lagrangia._engines.fits.gram import solve_on
+from lagrangia._kernels.jit import kernel
+from lagrangia._types import Array
+
+_MOST_STEPS = 2000
+_NEWTON_TRIES = 4
+
+
+class Lasso(NamedTuple):
+    G: Array
+    c: Array
+    starts: np.ndarray
+    """Group g is x[starts[g]:starts[g + 1]]."""
+    weights: Array
+    ridge: Array
+    nonnegative: bool
+
+    def value(self, x: Array) -> float:
+        """Only for groups of one."""
+        return float(x @ ((self.G @ x + self.ridge * x) / 2 - self.c) + self.weights @ np.abs(x))
+
+
+def minimize(p: Lasso, x: Array, accuracy: float, expired: Callable[[], bool]) -> tuple[Array, bool]:
+    """From x until no group's optimality condition is off by more than `accuracy` of its weight.
+
+    ACG runs for as long as a Newton step on the support would take; then that is tried, and so on in turn.
+    """
+    size = len(x)
+    metric = np.maximum.reduceat(p.G.diagonal() + p.ridge, p.starts[:-1])
+    metric = np.maximum(metric, 1e-30 * metric.max() or 1.0)
+    work, memory = np.zeros((6, size)), np.array([1.0, 1.5])
+    work[0] = work[1] = x
+    work[2] = work[3] = p.G @ x
+    steps, chunk = 0, 40 + size // 16
+    while steps < _MOST_STEPS and not expired():
+        if accelerate(p, metric, work, memory, chunk, accuracy) <= accuracy:
+            return work[0], True
+        steps, chunk = steps + chunk, chunk + chunk // 4
+        if len(p.weights) == size and (better := _on_support(p, work[0])) is not None:
+            work[0] = work[1] = better
+            work[2] = work[3] = p.G @ better
+            memory[0] = 1.0
+    return work[0], False
+
+
+def _on_support(p: Lasso, x: Array) -> Array | None:
+    """Newton's step with the signs held; entries that would cross zero are dropped. None if it is no better."""
+    support, signs = np.flatnonzero(x), np.sign(x)
+    for _ in range(_NEWTON_TRIES):
+        if not len(support):
+            return None
+        values = solve_on(p.G, support, (p.c - p.weights * signs)[support], p.ridge[support])
+        if values is None or (agree := values * signs[support] > 0).mean() < 0.8:
+            return None
+        trial = np.zeros(len(x))
+        trial[support[agree]], support = values[agree], support[agree]
+        if agree.all():
+            break
+    return trial if p.value(trial) <= p.value(x) else None
+
+
+@kernel(reassociate=True)
+def accelerate(p: Lasso, metric: Array, work: Array, memory: Array, steps: int, accuracy: float) -> float:
+    """ACG with the gradient restart, in the diagonal `metric` times a constant L that is found by backtracking.
+
+    `work` starts with x, the last x and their products with G; `memory` is the momentum's t, and L.
+    Returns the last step's length, as a share of the weights.
+    """
+    G, c, starts, weights, ridge, nonnegative = p
+    x, last, Gx, G_last, new, G_new = work[0], work[1], work[2], work[3], work[4], work[5]
+    t, L, error, n = memory[0], memory[1], np.inf, len(c)
+    for _ in range(steps):
+        next_t = (1 + math.sqrt(1 + 4 * t * t)) / 2
+        beta = (t - 1) / next_t
+        for g in range(len(weights)):
+            step, squared = 1 / (L * metric[g]), 0.0
+            for j in range(starts[g], starts[g + 1]):
+                center = x[j] + beta * (x[j] - last[j])
+                v = center - step * (Gx[j] + beta * (Gx[j] - G_last[j]) + ridge[j] * center - c[j])
+                new[j] = v = max(v, 0.0) if nonnegative else v
+                squared += v * v
+            threshold = step * weights[g]
+            share = 1 - threshold / math.sqrt(squared) if squared > threshold * threshold else 0.0
+            for j in range(starts[g], starts[g + 1]):
+                new[j] = new[j] * share + 0.0 if share > 0 else 0.0
+        _sparse_product(G, new, G_new)
+        curvature = length = against = worst = noise = 0.0
+        for g in range(len(weights)):
+            squared = 0.0
+            for j in range(starts[g], starts[g + 1]):
+                d = new[j] - x[j] - beta * (x[j] - last[j])
+                curvature += d * (G_new[j] - Gx[j] - beta * (Gx[j] - G_last[j]) + ridge[j] * d)
+                noise += abs(d * G_new[j])
+                against += metric[g] * d * (new[j] - x[j])
+                squared += d * d
+            length += metric[g] * squared
+            worst = max(worst, L * metric[g] * math.sqrt(squared) / weights[g])
+        if curvature > L * length + 1e-14 * noise:
+            L = max(1.3 * L, 1.1 * curvature / length)
+            continue
+        for j in range(n):
+            last[j], G_last[j], x[j], Gx[j] = x[j], Gx[j], new[j], G_new[j]
+        t, error = 1.0 if against < 0 else next_t, worst
+        if not error > accuracy:
+            break
+    memory[0], memory[1] = t, L
+    return error
+
+
+@kernel(inner=True)
+def _sparse_product(G: Array, x: Array, out: Array) -> None:
+    """out = G x for a symmetric G, from the rows where x is not zero, two at a time."""
+    for i in range(len(out)):
+        out[i] = 0.0
+    waiting = -1
+    for j in range(len(x)):
+        if x[j] != 0.0 and waiting < 0:
+            waiting = j
+        elif x[j] != 0.0:
+            first, second, a, b, waiting = G[waiting], G[j], x[waiting], x[j], -1
+            for i in range(len(out)):
+                out[i] += a * first[i] + b * second[i]
+    if waiting >= 0:
+        for i in range(len(out)):
+            out[i] += x[waiting] * G[waiting, i]

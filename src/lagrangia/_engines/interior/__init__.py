@@ -1,0 +1,8 @@
+"""Newton solvers for the implicit step on linear and quadratic programs."""
+
+from lagrangia._engines.interior.active_set import ActiveSetRun
+from lagrangia._engines.interior.choice import newton_system
+from lagrangia._engines.interior.run import BarrierRun
+from lagrangia._engines.interior.system import NewtonSystem
+
+__all__ = ["ActiveSetRun", "BarrierRun", "NewtonSystem", "newton_system"]

@@ -1,0 +1,1 @@
+"""Variables, expressions and the problems that users state with them."""

@@ -1,0 +1,118 @@
+"""What `auto` does with anything but an LP or QP. Each leg goes on from the last one's best point."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from lagrangia._engines.fits import WorkingSetRun, sparse_fit
+from lagrangia._forms.form import Block, Form, Point, Rows
+from lagrangia._plan.named import Translated, launch
+from lagrangia._plan.programs import Prepared
+from lagrangia._run.turns import Leg, Relay
+from lagrangia._transforms.convex_parts import curvature_in_prox
+from lagrangia._transforms.epigraph import as_program
+from lagrangia._transforms.reformulate import Mismatch
+from lagrangia.functions._base import Set
+from lagrangia.functions._box import Box
+from lagrangia.functions._quadratic import DiagonalQuadratic, Quadratic
+from lagrangia.methods import Acg, ApdImplicit, Flag, Method
+from lagrangia.methods._alm.dual import DualRun
+from lagrangia.methods._base import Run
+from lagrangia.methods._flag.split_form import is_one_prox
+
+_MOST_ENTRIES = 3_000_000  # for the analysis of a factorization
+_NEWTON_WORTH = 3000  # products that twenty factorizations may cost
+_NEWTON_SIDE, _LONG_SIDE, _NEWTON_STEPS = 2000, 5000, 600
+_SPLITTING_STEPS, _DUAL_STEPS, _BARRIER_STEPS = 50_000, 5000, 40
+
+
+def general_rule(form: Form, start: Point | None) -> Run:
+    def by(method: Method, wanted: Callable[[Form], bool]) -> Callable[[Point | None], Run | None]:
+        def leg(point: Point | None) -> Run | None:
+            try:
+                return launch(form, method, point) if wanted(form) else None
+            except Mismatch:
+                return None
+
+        return leg
+
+    last = Leg(by(Flag(), lambda form: True), "products and proxes only")
+    if form.context.distributed:  # each rank sees only its share of the structure
+        return Relay(form, [last], start)
+    legs = [
+        Leg(lambda point: _working_set(form, point), "a sparse fit, so a working set with its Gram matrix"),
+        Leg(lambda point: _barrier(form), "piecewise linear and quadratic terms, so Newton with a barrier"),
+        Leg(lambda point: _interpolation(form), "the residual may vanish, which makes it an LP", _BARRIER_STEPS),
+        Leg(by(Flag(map="proximal-admm"), _splits), "the x-step is one solve or one prox", _SPLITTING_STEPS),
+        Leg(
+            by(ApdImplicit(), _suits_newton),
+            "explicit data and a separable penalty, so semismooth Newton",
+            _NEWTON_STEPS,
+        ),
+        Leg(lambda point: _dual(form, point), "strongly convex with few rows, so the dual", _DUAL_STEPS),
+        Leg(by(Acg(), _is_composite), "a smooth term plus one with a prox"),
+        last,
+    ]
+    return Relay(form, legs, start)
+
+
+def _working_set(form: Form, start: Point | None) -> Run | None:
+    fit = sparse_fit(form)
+    return fit and WorkingSetRun(form, fit, start)
+
+
+def _barrier(form: Form) -> Run | None:
+    if form.K.cost > _MOST_ENTRIES or _is_surely_costly(form) or (path := as_program(form)) is None:
+        return None
+    prepared = Prepared(path.form, presolve=False)
+    affordable = 20 * prepared.system.cost < 1.0 + _NEWTON_WORTH * 2e-9 * form.K.cost
+    run = prepared.barrier(None) if affordable else None
+    return run and Translated(form, path, run)
+
+
+def _interpolation(form: Form) -> Run | None:
+    """A norm of the residual is an exact penalty: if it is zero at the optimum, that solves A x = b too."""
+    fit = sparse_fit(form)
+    if fit is None or fit.loss.kind != "norm" or form.m >= form.n:
+        return None
+    return _barrier(replace(form, rows=[Rows(form.m, Box(fit.loss.b, fit.loss.b))]))
+
+
+def _is_surely_costly(form: Form) -> bool:
+    """Data with two long sides has no pattern for an ordering to find, and looking for one takes long."""
+    return min(form.m, form.n) > _LONG_SIDE and form.K.cost > 10 * max(form.m, form.n) and len(form.rows) == 1
+
+
+def _dual(form: Form, start: Point | None) -> Run | None:
+    if not 0 < form.m <= form.n or not form.h.offers("prox"):
+        return None
+    path = curvature_in_prox(form)
+    first, *others = path.form.blocks
+    if first.f is not None or not first.g.strong_convexity > 0 or others not in ([], [Block(1)]):
+        return None
+    return Translated(form, path, DualRun(path.form, start or form.origin()))
+
+
+def _splits(form: Form) -> bool:
+    """Cones with explicit matrices, an image, or a coupling that is diagonal."""
+    if not form.m or not all(rows.h.offers("prox") for rows in form.rows):
+        return False
+    if not all(isinstance(block.f, DiagonalQuadratic | Quadratic | None) for block in form.blocks):
+        return False
+    boxes = all(isinstance(block.g, Box) for block in form.blocks)
+    if boxes and len(form.blocks) == 1 and all(hasattr(cell, "grid_shape") for [cell] in form.cells):
+        return True
+    if isinstance(form.g, Set) and isinstance(form.h, Set) and form.K.cost < _MOST_ENTRIES:
+        return form.K.explicit() is not None
+    return is_one_prox(form)
+
+
+def _suits_newton(form: Form) -> bool:
+    """One side is small, or the loss is so unevenly curved that a gradient's fixed step is far too short."""
+    uneven = form.h.offers("gradient") and not form.h.strong_convexity and form.K.cost < _MOST_ENTRIES
+    if not form.m or not form.g.separable or (min(form.m, form.n) > _NEWTON_SIDE and not uneven):
+        return False
+    return all(column.explicit() is not None for column in form.columns)
+
+
+def _is_composite(form: Form) -> bool:
+    return not form.m or form.h.offers("gradient")

@@ -1,0 +1,128 @@
+"""What a solve returns."""
+
+from __future__ import annotations
+
+import enum
+import html
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from lagrangia._forms.form import Point
+from lagrangia._model.expressions import Objective, Variable
+from lagrangia._model.problem import Layout
+from lagrangia._types import Array
+
+
+class Status(enum.StrEnum):
+    """How a solve ended. Each member equals its name as a string."""
+
+    OPTIMAL = "optimal"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    ITERATION_LIMIT = "iteration_limit"
+    TIME_LIMIT = "time_limit"
+    INTERRUPTED = "interrupted"
+    NUMERICAL_ERROR = "numerical_error"
+
+    def __repr__(self) -> str:
+        return repr(self.value)
+
+
+_MEANING = {
+    Status.OPTIMAL: "the residuals and the gap are within the tolerance",
+    Status.INFEASIBLE: "no point meets the constraints; the certificate weights the rows that conflict",
+    Status.UNBOUNDED: "the objective improves without end along the certificate",
+    Status.ITERATION_LIMIT: "this is the best point seen; raise max_iter, or go on with warm_start",
+    Status.TIME_LIMIT: "this is the best point seen; raise time_limit, or go on with warm_start",
+    Status.INTERRUPTED: "this is the best point seen; go on with warm_start",
+    Status.NUMERICAL_ERROR: "rounding stopped the progress; try a looser tol, other units or another method",
+}
+
+
+class Progress(NamedTuple):
+    """One check of a running solve: an entry of `history`."""
+
+    iteration: int
+    seconds: float
+    products: float
+    objective: float
+    primal_residual: float
+    dual_residual: float
+    gap: float
+
+
+@dataclass(frozen=True)
+class Iterate:
+    """What a callback receives: the fields of `Progress`, and the point that they describe."""
+
+    iteration: int
+    seconds: float
+    products: float
+    objective: float
+    primal_residual: float
+    dual_residual: float
+    gap: float
+    x: Array = field(repr=False)
+    y: Array = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """The outcome of a solve. `result[variable]`, `result["name"]` and `result[constraint]` give its parts.
+
+    grad f(x) + K'y + z = 0, with y and z positive at an upper bound. The residuals and the gap are relative,
+    and are measured on the point that is returned.
+    """
+
+    status: Status
+    x: Array
+    y: Array
+    z: Array
+    objective: float
+    primal_residual: float
+    dual_residual: float
+    gap: float
+    iterations: int
+    products: float
+    seconds: float
+    method: str
+    certificate: Array | None
+    history: tuple[Progress, ...]
+    _point: Point
+    _layout: Layout
+
+    @property
+    def message(self) -> str:
+        """What the status means, and what to try next."""
+        return _MEANING[self.status]
+
+    def __getitem__(self, key: Variable | Objective | str) -> Array:
+        if isinstance(key, Objective):
+            if id(key) not in self._layout.constraints:
+                raise KeyError("not a constraint with rows in this problem; the multipliers of bounds are in z")
+            return self.y[self._layout.constraints[id(key)][1]].reshape(key._terms[0].argument.shape).copy()
+        name = key._serial if isinstance(key, Variable) else key
+        if not isinstance(key, Variable | str) or name not in self._layout.variables:
+            raise KeyError(f"{key!r} is not a variable of this problem")
+        span, shape = self._layout.variables[name]
+        return self._point.x[span].reshape(shape).copy()
+
+    def _summary(self) -> list[tuple[str, Any]]:
+        return [
+            ("status", f"{self.status} ({self.message})"),
+            ("objective", f"{self.objective:.10g}"),
+            (
+                "errors",
+                f"primal {self.primal_residual:.1e}, dual {self.dual_residual:.1e}, gap {self.gap:.1e}",
+            ),
+            ("method", f"{self.method}, {self.iterations} iterations, {self.seconds:.3g} s"),
+            ("x", f"shape {self.x.shape}, {int((self.x != 0).sum())} nonzero"),
+        ]
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{label:<10} {text}" for label, text in self._summary())
+
+    def _repr_html_(self) -> str:
+        cell = '<td style="text-align:left">'
+        rows = (f"<tr><th>{label}</th>{cell}{html.escape(text)}</td></tr>" for label, text in self._summary())
+        return f"<table>{''.join(rows)}</table>"

@@ -1,1 +1,0 @@
-"""Everything around a method: its choice, presolve, scaling, the loop and the verdict."""

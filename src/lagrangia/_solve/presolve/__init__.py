@@ -1,6 +1,0 @@
-"""Shrink a linear or quadratic program before it is solved, and recover its solutions and rays."""
-
-from lagrangia._solve.presolve.driver import presolve
-from lagrangia._solve.presolve.presolved import Presolved
-
-__all__ = ["Presolved", "presolve"]

@@ -1,0 +1,1 @@
+"""Presolve, scaling and reformulations: each a way there and back."""
