@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from lagrangia._kernels.csc import Csc
 from lagrangia._kernels.jit import kernel
-from lagrangia._linalg import ldl, supernodal
+from lagrangia._linalg import factors, ldl, supernodal
 from lagrangia._linalg.ldl import Factorization, analyze, substitute
 
 
@@ -184,14 +184,14 @@ def test_a_pickled_factorization_holds_no_address():
 @pytest.mark.parametrize("name", ["tridiagonal", "cube", "dense A", "long rows"])
 def test_predicted_bytes_cover_the_factors(name):
     factorization = factorized(*SYSTEMS[name]())
-    taken = sum(array.nbytes for array in (*factorization.factors, *factorization._plan))
+    taken = sum(array.nbytes for array in (*factorization.factors[:-1], *factorization.factors.plan))
     assert taken <= factorization.analysis.bytes <= 2.5 * taken
 
 
 def test_a_factor_that_does_not_fit_is_never_begun(monkeypatch):
     B = scattered(9000, 9000, 6e-4)
     analysis = analyze(upper_of(B + B.T + sp.eye_array(9000)), factorizations=0)
-    monkeypatch.setattr(ldl, "available_memory", lambda: analysis.bytes - 1)
+    monkeypatch.setattr(factors, "available_memory", lambda: analysis.bytes - 1)
     monkeypatch.setattr(ldl, "allocate", None)
     with pytest.raises(MemoryError, match="GB"):
         Factorization(analysis)

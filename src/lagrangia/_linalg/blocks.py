@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from lagrangia._kernels.casts import int64, uint32
 from lagrangia._kernels.jit import kernel
 from lagrangia._linalg.elimination_tree import Tree
-from lagrangia._linalg.graph import Unsigned
+from lagrangia._linalg.graph import Unsigned, sorted_by
 
-_WIDEST = 256
+WIDEST = 256
 _LEAST_FLOPS = 2e5  # of a factorization with any panels
 _LEAST_FLOPS_PER_ENTRY = 12
 _LEAST_PANEL_FLOPS = 4000
@@ -24,12 +24,9 @@ _LONG_COLUMN = 32
 
 
 class Blocks(NamedTuple):
-    """Columns are named by their number in the tree, except in `first`."""
-
-    singles: Unsigned
-    members: Unsigned  # the columns of the panels, in the order of elimination
-    first: Unsigned  # where each panel starts in that order, after the single columns; then their total
-    below: Unsigned  # for each column, a bound on the rows under the block that it ends
+    sequence: Unsigned  # the tree's columns in the order of elimination: the single ones, then the panels'
+    first: Unsigned  # where each panel starts in that order; then the number of columns
+    below: Unsigned  # for each column of the tree, a bound on the rows under the block that it ends
     indices: int  # the sum of those bounds over the blocks
     entries: int  # a bound on the values stored
     largest: int  # and on those of one panel
@@ -41,51 +38,40 @@ class Blocks(NamedTuple):
         return len(self.first) - 1
 
 
+@kernel
 def blocks_of(tree: Tree) -> Blocks:
     n = len(tree.order)
-    if tree.flops < max(_LEAST_FLOPS, _LEAST_FLOPS_PER_ENTRY * tree.fill):
-        singles, costs = np.arange(n, dtype=uint32), _single_costs(n, tree.fill, tree.flops)
-        first = np.array([n], uint32)
-        return Blocks(singles, singles[:0], first, tree.counts, tree.fill, tree.fill, 0, *costs)
+    sequence, first, below = np.empty(n, uint32), np.empty(n + 1, uint32), np.empty(n, uint32)
+    for k in range(n):
+        sequence[k], below[k] = k, tree.counts[k]
+    first[0], panels = n, 0
+    if tree.flops >= _LEAST_FLOPS and tree.flops >= _LEAST_FLOPS_PER_ENTRY * tree.fill:
+        panels = _gather(tree.parent, tree.counts, np.zeros((6, n + 1), int64), sequence, first, below)
 
-    sequence, first, below = np.empty(n, uint32), np.empty(n + 1, uint32), tree.counts.copy()
-    panels = _gather(tree.parent, tree.counts, np.zeros((6, n + 1), int64), sequence, first, below)
-    first = first[: panels + 1].copy()
-    singles, members = sequence[: first[0]], sequence[first[0] :]
-    counts = below[singles].astype(float)
-    widths, under = np.diff(first).astype(float), below[sequence[first[1:] - 1]].astype(float)
-    sizes = widths * (widths + under)
-    fill, rows, stored, largest = (
-        int(counts.sum()),
-        int(under.sum()),
-        int(sizes.sum()),
-        int(sizes.max(initial=0)),
-    )
-    cost, solve_cost = _single_costs(len(singles), fill, float((counts * (counts + 2)).sum()))
-    flops = float((widths * (under * (under + widths) + widths**2 / 3)).sum())
-    scattered = float((under**2).sum())
-    cost += 1e-6 * panels + 2e-9 * stored + 1.5e-10 * scattered + 2.2e-11 * flops
-    solve_cost += 1e-8 * len(members) + 1.5e-9 * rows + 4e-10 * stored
-    return Blocks(singles, members, first, below, fill + rows, fill + stored, largest, cost, solve_cost)
+    # Single columns go by level and then by length. Neighbours in the sequence then seldom wait for each
+    # other's results, and their loops end where the processor expects.
+    key, indices, cost = np.empty(n, uint32), 0, 3e-6
+    for k in sequence[: first[0]]:
+        count = int64(below[k])
+        key[k] = tree.levels[k] * 16 + (count if count < 15 else 15)
+        indices += count
+        cost += 5e-9 + 3e-9 * count + 2.5e-10 * count * (count + 2)
+    for place, k in enumerate(sorted_by(key, sequence[: first[0]])):
+        sequence[place] = k
 
-
-def _single_costs(columns: int, fill: int, flops: float) -> tuple[float, float]:
-    return 3e-6 + 5e-9 * columns + 3e-9 * fill + 2.5e-10 * flops, 2e-6 + 3e-9 * columns + 1.2e-9 * fill
-
-
-def elimination_sequence(tree: Tree, blocks: Blocks) -> Unsigned:
-    """All columns, children before parents.
-
-    Single columns go by level and then by length. Neighbours in the sequence then seldom wait for each
-    other's results, and their loops end where the processor expects.
-    """
-    key = np.minimum(tree.levels * 16 + np.minimum(tree.counts, 15), 0xFFFF).astype(np.uint16)
-    if not blocks.panels:
-        return key.argsort(kind="stable").astype(uint32)
-    return np.concatenate((blocks.singles[key[blocks.singles].argsort(kind="stable")], blocks.members))
+    entries, largest, solve_cost = indices, 0, 2e-6 + 3e-9 * first[0] + 1.2e-9 * indices
+    for s in range(panels):
+        width, under = int64(first[s + 1]) - first[s], int64(below[sequence[first[s + 1] - 1]])
+        size = width * (width + under)
+        indices, entries, largest = indices + under, entries + size, size if size > largest else largest
+        cost += (
+            1e-6 + 2e-9 * size + 1.5e-10 * under * under + 2.2e-11 * (float(size) * under + width * width * width / 3)
+        )
+        solve_cost += 1e-8 * width + 1.5e-9 * under + 4e-10 * size
+    return Blocks(sequence, first[: panels + 1], below, indices, entries, largest, cost, solve_cost)
 
 
-@kernel
+@kernel(inner=True)
 def _gather(
     parent: Unsigned,
     counts: Unsigned,
@@ -106,7 +92,7 @@ def _gather(
     for k in range(n):
         child = previous[k]
         width[k], previous[k] = 1, n
-        if child < n and width[child] < _WIDEST:
+        if child < n and width[child] < WIDEST:
             padding = zeros[child] + width[child] * (counts[k] + 1 - counts[child])
             if padding <= 2 * counts[child] + 8:
                 width[k], zeros[k], previous[k], continued[child] = width[child] + 1, padding, child, 1
@@ -122,7 +108,7 @@ def _gather(
                 in_panel[k] = width[k] * height * height >= _LEAST_PANEL_FLOPS
             elif count >= _LONG_COLUMN and 5 * count > 2 * counts[above]:
                 other, sibling[above] = sibling[above], k
-                if other < n and 4 * width[other] < count and 2 * width[other] < _WIDEST:
+                if other < n and 4 * width[other] < count and 2 * width[other] < WIDEST:
                     width[k], previous[k], continued[other] = width[other] + 1, other, 1
                     in_panel[k], below[k] = 1, counts[above] + 1
         in_panel[above] |= in_panel[k]

@@ -24,28 +24,13 @@ class Tree(NamedTuple):
     flops: float
 
 
+@kernel
 def tree_of(graph: Graph, order: Unsigned) -> Tree:
     """The tree for eliminating in `order`, or rather in its postorder, which gives the same fill."""
-    n = graph.nodes
-    postorder, parent, counts, levels = np.zeros((4, n), uint32)
-    work = np.empty((5, n + 1), uint32)
-    fill, flops = _grow(graph.start, graph.neighbours, order, work, postorder, parent, counts, levels)
-    return Tree(postorder, parent, counts, levels, fill, flops)
-
-
-@kernel
-def _grow(
-    start: Unsigned,
-    neighbours: Unsigned,
-    order: Unsigned,
-    work: Unsigned,
-    postorder: Unsigned,
-    parent: Unsigned,
-    counts: Unsigned,
-    levels: Unsigned,
-) -> tuple[int, float]:
-    """`counts` and `levels` start as zeros."""
+    start, neighbours, _ = graph
     n = len(order)
+    postorder, parent = np.empty(n, uint32), np.empty(n, uint32)
+    counts, levels, work = np.zeros(n, uint32), np.zeros(n, uint32), np.empty((5, n + 1), uint32)
     position, ancestor, above, size, slot = work[0], work[1], work[2], work[3], work[4]
     for k in range(n):
         position[order[k]] = k
@@ -101,4 +86,4 @@ def _grow(
             counts[parent[k]] += count
             if levels[parent[k]] <= levels[k]:
                 levels[parent[k]] = levels[k] + 1
-    return fill, flops
+    return Tree(postorder, parent, counts, levels, fill, flops)

@@ -8,28 +8,51 @@ from numpy.typing import NDArray
 from lagrangia._kernels.casts import int64, uint32
 from lagrangia._kernels.csc import Csc
 from lagrangia._kernels.jit import kernel
-from lagrangia._linalg.blocks import Blocks, elimination_sequence
+from lagrangia._linalg.blocks import Blocks
 from lagrangia._linalg.elimination_tree import Tree
 from lagrangia._linalg.graph import Graph, Unsigned
-from lagrangia._types import Array, Indices
+from lagrangia._linalg.memory import available_memory
+from lagrangia._types import Array
+
+_SURELY_FITS = 32 << 20  # bytes; asking the system takes longer than a small factorization
 
 
-class Factors(NamedTuple):
-    """L D L' = K[order][:, order]. The blocks of L are its single columns, then its panels.
+class Analysis(NamedTuple):
+    """What a factorization of one pattern will take. Any number of them may share it."""
 
-    Under block b, L has entries in rows[start[b]:start[b + 1]]. A single column keeps its values in the
-    same range of `entries`. Panel s holds the columns first[s]:first[s + 1] one after the other from
-    entries[offset[s]] on, each with the rows of the diagonal block and then the rows under it.
-    """
+    upper: Csc
+    graph: Graph
+    tree: Tree
+    blocks: Blocks
 
-    order: Unsigned
-    start: Unsigned
-    rows: Unsigned
-    first: Unsigned
-    offset: NDArray[np.int64]
-    entries: Array
-    pivots: Array
-    work: Array  # two vectors
+    @property
+    def fill(self) -> int:
+        """The entries of L below the diagonal."""
+        return self.tree.fill
+
+    @property
+    def flops(self) -> float:
+        return self.tree.flops
+
+    @property
+    def bytes(self) -> int:
+        """About the most that a `Factorization` allocates."""
+        blocks, upper = self.blocks, self.upper
+        return 8 * (blocks.entries + 2 * blocks.largest + len(upper.indices)) + 12 * blocks.indices + 96 * upper.rows
+
+    @property
+    def cost(self) -> float:
+        """Nominal seconds for one factorization: a formula in counts, the same on every machine."""
+        return self.blocks.cost
+
+    @property
+    def solve_cost(self) -> float:
+        """Nominal seconds for one solve."""
+        return self.blocks.solve_cost
+
+    def fits(self) -> bool:
+        """Whether there is memory for a `Factorization` now."""
+        return self.bytes <= _SURELY_FITS or (self.blocks.indices < 1 << 32 and self.bytes <= available_memory())
 
 
 class Plan(NamedTuple):
@@ -48,46 +71,38 @@ class Plan(NamedTuple):
     places: Unsigned
 
 
-def allocate(upper: Csc, graph: Graph, tree: Tree, blocks: Blocks) -> tuple[Factors, Plan]:
-    """Work out the pattern of L, and set aside room for its values."""
-    n, nnz, first, indices = upper.rows, len(upper.indices), blocks.first, blocks.indices
-    count = int(first[0]) + blocks.panels
-    sequence = elimination_sequence(tree, blocks)
-    order, start, rows = tree.order[sequence], np.empty(count + 1, uint32), np.empty(indices, uint32)
-    offset, work = np.empty(len(first), int64), np.empty((6, n + 1), uint32)
-    plan = Plan(*[np.empty(size, uint32) for size in (n + 1, nnz, nnz, count + 1, indices, indices)])
-    _lay_out(
-        upper.indptr,
-        graph,
-        tree.parent,
-        blocks.below,
-        sequence,
-        (order, start, rows, first),
-        offset,
-        plan,
-        work,
-    )
-    values = np.empty(offset[-1]), np.empty(n), np.empty(2 * n)
-    return Factors(order, start, rows, first, offset, *values), plan
+class Factors(NamedTuple):
+    """L D L' = K[order][:, order]. The blocks of L are its single columns, then its panels.
+
+    Under block b, L has entries in rows[start[b]:start[b + 1]]. A single column keeps its values in the
+    same range of `entries`. Panel s holds the columns first[s]:first[s + 1] one after the other from
+    entries[offset[s]] on, each with the rows of the diagonal block and then the rows under it.
+    """
+
+    order: Unsigned
+    start: Unsigned
+    rows: Unsigned
+    first: Unsigned
+    offset: NDArray[np.int64]
+    entries: Array
+    pivots: Array
+    work: Array  # two vectors
+    plan: Plan
 
 
 @kernel
-def _lay_out(
-    indptr: Indices,
-    graph: Graph,
-    parent: Unsigned,
-    below: Unsigned,
-    sequence: Unsigned,
-    pattern: tuple[Unsigned, Unsigned, Unsigned, Unsigned],
-    offset: NDArray[np.int64],
-    plan: Plan,
-    work: Unsigned,
-) -> None:
-    """Fill `plan`, `offset`, and the factors' `start` and `rows`."""
-    adjacent, neighbours, source = graph
-    order, start, rows, first = pattern
-    loads, targets, sources, updates, donors, places = plan
-    n, singles, count = len(order), int64(first[0]), len(start) - 1
+def allocate(analysis: Analysis) -> Factors:
+    """Work out the pattern of L, and set aside room for its values."""
+    upper, (adjacent, neighbours, source), tree, blocks = analysis
+    indptr, parent, sequence, first, below = upper.indptr, tree.parent, blocks.sequence, blocks.first, blocks.below
+    n, nnz, singles, indices = upper.rows, len(upper.indices), int64(first[0]), blocks.indices
+    count = singles + len(first) - 1
+    order, start, rows = np.empty(n, uint32), np.empty(count + 1, uint32), np.empty(indices, uint32)
+    loads, targets, sources = np.empty(n + 1, uint32), np.empty(nnz, uint32), np.empty(nnz, uint32)
+    updates, donors, places = np.empty(count + 1, uint32), np.empty(indices, uint32), np.empty(indices, uint32)
+    offset, work = np.empty(len(first), int64), np.empty((6, n + 1), uint32)
+    for k in range(n):
+        order[k] = tree.order[sequence[k]]
     position, block, above = work[0], work[1], work[2]  # of a node; of a column; the parent of a block
     mark, cursor, edge = work[3], work[4], work[5]  # a block's latest row, next free place and first column
     for b in range(count + 1):
@@ -142,3 +157,5 @@ def _lay_out(
             if donors[t] >= singles:
                 places[t] -= mark[donors[t]]
     start[count] = total
+    plan = Plan(loads, targets, sources, updates, donors, places)
+    return Factors(order, start, rows, first, offset, np.empty(offset[-1]), np.empty(n), np.empty(2 * n), plan)

@@ -5,10 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lagrangia._kernels.casts import uint32
+from lagrangia._kernels.casts import int64, uint32
 from lagrangia._kernels.csc import Csc
 from lagrangia._kernels.jit import kernel
-from lagrangia._types import Indices
 
 # Indices read from an unsigned array spare Numba's test for negative ones, at every use.
 Unsigned = NDArray[np.uint32]
@@ -28,25 +27,21 @@ class Graph(NamedTuple):
         return len(self.start) - 1
 
 
+@kernel
 def graph_of(upper: Csc) -> Graph:
     """The graph of the matrix with this upper triangle, which must hold the whole diagonal."""
-    n = upper.rows
-    if len(upper.indices) > _MOST_ENTRIES:
-        raise MemoryError(f"a matrix with {len(upper.indices):,} entries is too large to factorize")
-    edges = 2 * max(len(upper.indices) - n, 0)
-    start, neighbours, source = np.zeros(n + 2, uint32), np.empty(edges, uint32), np.empty(edges, uint32)
-    if upper.columns != n or not _join(upper.indptr, upper.indices, start, neighbours, source):
+    indptr, indices, _, n = upper
+    if len(indices) > _MOST_ENTRIES:
+        raise MemoryError("the matrix has too many entries to be factorized")
+    whole = len(indptr) == n + 1
+    for j in range(len(indptr) - 1):
+        whole = whole and indptr[j] < indptr[j + 1] and indices[indptr[j + 1] - 1] == j
+    if not whole:
         raise ValueError("expected the upper triangle of a square matrix, with every diagonal entry")
-    return Graph(start[:-1], neighbours, source)
-
-
-@kernel
-def _join(indptr: Indices, indices: Indices, start: Unsigned, neighbours: Unsigned, source: Unsigned) -> bool:
-    n = len(indptr) - 1
+    edges = 2 * (len(indices) - n)
+    start, neighbours, source = np.zeros(n + 2, uint32), np.empty(edges, uint32), np.empty(edges, uint32)
     for j in range(n):
         first, last = indptr[j], indptr[j + 1] - 1
-        if last < first or indices[last] != j:
-            return False
         start[j + 2] += last - first
         for k in range(uint32(first), uint32(last)):
             start[uint32(indices[k]) + 2] += 1
@@ -58,4 +53,21 @@ def _join(indptr: Indices, indices: Indices, start: Unsigned, neighbours: Unsign
             here, there = start[j + 1], start[i + 1]
             neighbours[here], source[here], start[j + 1] = i, k, here + 1
             neighbours[there], source[there], start[i + 1] = j, k, there + 1
-    return True
+    return Graph(start[:-1], neighbours, source)
+
+
+@kernel
+def sorted_by(keys: Unsigned, items: Unsigned) -> Unsigned:
+    """`items` in the order of `keys[item]`, which are small; equal ones keep their order."""
+    top = 0
+    for item in items:
+        top = int64(keys[item]) if keys[item] > top else top
+    place, result = np.zeros(top + 2, uint32), np.empty(len(items), uint32)
+    for item in items:
+        place[keys[item] + 1] += 1
+    for key in range(top):
+        place[key + 1] += place[key]
+    for item in items:
+        result[place[keys[item]]] = item
+        place[keys[item]] += 1
+    return result

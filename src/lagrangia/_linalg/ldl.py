@@ -10,61 +10,32 @@ falls into three steps, each repeated more often than the one before:
 3. `Factorization.solve`, or `substitute` from inside a kernel, solves a system (`substitution`).
 """
 
-from typing import NamedTuple
-
+from lagrangia._kernels.casts import int64
 from lagrangia._kernels.csc import Csc
-from lagrangia._linalg.blocks import Blocks
-from lagrangia._linalg.elimination_tree import Tree
-from lagrangia._linalg.factors import Factors, allocate
-from lagrangia._linalg.graph import Graph, graph_of
+from lagrangia._kernels.jit import kernel
+from lagrangia._linalg.blocks import blocks_of
+from lagrangia._linalg.elimination_tree import tree_of
+from lagrangia._linalg.factors import Analysis, Factors, allocate
+from lagrangia._linalg.graph import graph_of
 from lagrangia._linalg.memory import available_memory
+from lagrangia._linalg.minimum_degree import greedy_order
 from lagrangia._linalg.ordering import best_order
-from lagrangia._linalg.simplicial import factor_columns
+from lagrangia._linalg.simplicial import Mending, factor_columns
 from lagrangia._linalg.substitution import substitute
-from lagrangia._linalg.supernodal import Panels
+from lagrangia._linalg.supernodal import factor_panels, factor_some
 from lagrangia._types import Array
 
-__all__ = ["Analysis", "Factorization", "Factors", "analyze", "available_memory", "substitute"]
-
-_SURELY_FITS = 32 << 20  # bytes; asking the system takes longer than a small factorization
-
-
-class Analysis(NamedTuple):
-    """What a factorization of one pattern will take. Any number of them may share it."""
-
-    upper: Csc
-    graph: Graph
-    tree: Tree
-    blocks: Blocks
-
-    @property
-    def fill(self) -> int:
-        """The entries of L below the diagonal."""
-        return self.tree.fill
-
-    @property
-    def flops(self) -> float:
-        return self.tree.flops
-
-    @property
-    def bytes(self) -> int:
-        """About the most that a `Factorization` allocates."""
-        blocks, upper = self.blocks, self.upper
-        return 8 * (blocks.entries + blocks.largest + len(upper.indices)) + 12 * blocks.indices + 96 * upper.rows
-
-    @property
-    def cost(self) -> float:
-        """Nominal seconds for one factorization: a formula in counts, the same on every machine."""
-        return self.blocks.cost
-
-    @property
-    def solve_cost(self) -> float:
-        """Nominal seconds for one solve."""
-        return self.blocks.solve_cost
-
-    def fits(self) -> bool:
-        """Whether there is memory for a `Factorization` now."""
-        return self.bytes <= _SURELY_FITS or (self.blocks.indices < 1 << 32 and self.bytes <= available_memory())
+__all__ = [
+    "Analysis",
+    "Factorization",
+    "Factors",
+    "allocate",
+    "analyze",
+    "analyze_greedily",
+    "available_memory",
+    "factorize",
+    "substitute",
+]
 
 
 def analyze(upper: Csc, factorizations: int = 20) -> Analysis:
@@ -76,16 +47,31 @@ def analyze(upper: Csc, factorizations: int = 20) -> Analysis:
     return Analysis(upper, graph, *best_order(graph, factorizations))
 
 
+@kernel
+def analyze_greedily(upper: Csc) -> Analysis:
+    """`analyze` for kernels, which tries one order only."""
+    graph = graph_of(upper)
+    tree = tree_of(graph, greedy_order(graph))
+    return Analysis(upper, graph, tree, blocks_of(tree))
+
+
+@kernel
+def factorize(factors: Factors, values: Array, signs: Array, mending: Mending, dgemm: int) -> int:
+    """`Factorization.factor` for kernels: on one thread, and without a pause."""
+    mended = factor_columns(factors, values, signs, mending)
+    if len(factors.first) > 1:
+        mended += factor_some(factors, dgemm, values, signs, mending, int64(0), int64(1 << 62))[1]
+    return mended
+
+
 class Factorization:
     """The factors of one matrix at a time. They include work space: give each thread its own."""
 
     def __init__(self, analysis: Analysis) -> None:
         if not analysis.fits():
             raise MemoryError(f"the factorization needs {analysis.bytes / 1e9:.3g} GB, more than is available")
-        self.analysis = analysis
-        self.factors, self._plan = allocate(*analysis)
+        self.analysis, self.factors = analysis, allocate(analysis)
         self._size, self._nnz = analysis.upper.rows, len(analysis.upper.indices)
-        self._panels = Panels(self.factors, self._plan) if analysis.blocks.panels else None
 
     def factor(
         self,
@@ -104,8 +90,8 @@ class Factorization:
         if len(values) != self._nnz or len(signs) != self._size:
             raise ValueError(f"expected {self._nnz} values and {self._size} signs")
         mending = float(floor), float(relative_floor), float(replacement)
-        mended = factor_columns(self.factors, self._plan, values, signs, mending)
-        return mended + self._panels.factor(values, signs, mending) if self._panels else mended
+        mended = factor_columns(self.factors, values, signs, mending)
+        return mended + factor_panels(self.factors, values, signs, mending)
 
     def solve(self, rhs: Array, out: Array) -> None:
         """Solve with the latest factors. `out` may be `rhs`."""

@@ -14,45 +14,33 @@ are ours; on the larger public LPs and QPs they save about a sixth of the flops 
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lagrangia._kernels.casts import int64, uint32
 from lagrangia._kernels.jit import kernel
-from lagrangia._linalg.graph import Graph, Unsigned
-
-
-def dense_degree(nodes: int) -> int:
-    """A node with more neighbours than this would be visited at most steps, only to end up last."""
-    return max(16, int(10 * math.sqrt(nodes)))
-
-
-def greedy_order(graph: Graph) -> Unsigned:
-    """The nodes in the order of elimination. Dense ones are left out of the search and come last."""
-    n, edges = graph.nodes, len(graph.neighbours)
-    # Live elements never take more room than the graph did; the surplus makes compaction rare.
-    lists = np.empty(2 * edges + edges // 2 + 2 * n, uint32)
-    lists[:edges] = graph.neighbours
-    order, table, signed = np.empty(n, uint32), np.empty((12, n + 1), uint32), np.empty((3, n + 1), int64)
-    sparse = _eliminate(graph.start, lists, table, signed, dense_degree(n), order)
-    if sparse < n - 1:
-        order[sparse:] = by_degree(graph, order[sparse:][::-1])
-    return order
-
-
-def by_degree(graph: Graph, nodes: Unsigned) -> Unsigned:
-    return nodes[np.argsort(graph.start[nodes + 1] - graph.start[nodes], kind="stable")]
+from lagrangia._linalg.graph import Graph, Unsigned, sorted_by
 
 
 @kernel
-def _eliminate(
-    offsets: Unsigned, lists: Unsigned, table: Unsigned, signed: NDArray[np.int64], dense: int, order: Unsigned
-) -> int:
-    """Fill `order`, and return the number of nodes that are not dense.
+def dense_degree(nodes: int) -> int:
+    """A node with more neighbours than this would be visited at most steps, only to end up last."""
+    return 16 if nodes < 3 else int(10 * math.sqrt(nodes))
+
+
+@kernel
+def greedy_order(graph: Graph) -> Unsigned:
+    """The nodes in the order of elimination. Dense ones are left out of the search and come last.
 
     The phases share a dozen arrays and run once per pivot, so they stay in one kernel. In every linked
     list, n marks the end.
     """
-    n = len(order)
+    offsets, neighbours, _ = graph
+    n, edges = len(offsets) - 1, len(neighbours)
+    dense = dense_degree(n)
+    # Live elements never take more room than the graph did; the surplus makes compaction rare.
+    lists = np.empty(2 * edges + edges // 2 + 2 * n, uint32)
+    for k in range(edges):
+        lists[k] = neighbours[k]
+    order, table, signed = np.empty(n, uint32), np.empty((12, n + 1), uint32), np.empty((3, n + 1), int64)
     start, middle, end = table[0], table[1], table[2]  # in `lists`: elements, then nodes from the middle on
     degree = table[3]  # of a node; for an element, the weight of its members
     head, after, before, score = table[4], table[5], table[6], table[7]  # nodes by the root of their score
@@ -71,7 +59,7 @@ def _eliminate(
         if end[i] > start[i] + dense:
             weight[i] = 0
             left -= 1
-            order[left] = i
+            order[left], degree[i] = i, end[i] - start[i]
     for i in range(n):
         if weight[i]:
             d = 0
@@ -216,4 +204,8 @@ def _eliminate(
             i = twin[i]
             if i == p:
                 break
-    return placed
+    if placed < n - 1:
+        for i in sorted_by(degree, order[placed:]):
+            order[placed] = i
+            placed += 1
+    return order

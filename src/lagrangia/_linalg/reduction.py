@@ -6,8 +6,8 @@ import numpy as np
 
 from lagrangia._kernels.casts import int64, uint32
 from lagrangia._kernels.jit import kernel
-from lagrangia._linalg.graph import Graph, Unsigned
-from lagrangia._linalg.minimum_degree import by_degree, dense_degree
+from lagrangia._linalg.graph import Graph, Unsigned, sorted_by
+from lagrangia._linalg.minimum_degree import dense_degree
 
 _CORE, _LIGHT, _DENSE = 0, 1, 2
 _MOST_EDGES = 1 << 26  # that eliminating the light nodes may add
@@ -43,7 +43,7 @@ def reduction_of(graph: Graph) -> Reduction:
     label[core] = np.arange(len(core))
     mark = np.full(len(core) + 1, n, uint32)
     _connect(graph.start, graph.neighbours, kind, core, label, mark, start, neighbours)
-    return Reduction(light, core, by_degree(graph, dense), Graph(start, neighbours[: start[-1]], start[:0]))
+    return Reduction(light, core, sorted_by(degree, dense), Graph(start, neighbours[: start[-1]], start[:0]))
 
 
 @kernel

@@ -1,16 +1,16 @@
 """The single columns of L, computed one at a time from the columns to their left."""
 
 from lagrangia._kernels.jit import kernel
-from lagrangia._linalg.factors import Factors, Plan
+from lagrangia._linalg.factors import Factors
 from lagrangia._types import Array
 
 Mending = tuple[float, float, float]  # floor, relative floor, replacement
 
 
 @kernel
-def factor_columns(factors: Factors, plan: Plan, values: Array, signs: Array, mending: Mending) -> int:
+def factor_columns(factors: Factors, values: Array, signs: Array, mending: Mending) -> int:
     """Returns the number of pivots that were mended."""
-    order, start, rows, first, _, entries, pivots, column = factors
+    order, start, rows, first, _, entries, pivots, column, plan = factors
     loads, targets, sources, updates, donors, places = plan
     floor, relative_floor, replacement = mending
     for k in range(len(order)):

@@ -9,7 +9,7 @@ from lagrangia._types import Array
 @kernel
 def substitute(factors: Factors, rhs: Array, out: Array) -> None:
     """out = (L D L')^-1 rhs, in the matrix's own order. `out` may be `rhs`."""
-    order, start, rows, first, _, entries, pivots, x = factors
+    order, start, rows, first, _, entries, pivots, x, _ = factors
     n, singles = len(order), first[0]
     for k in range(n):
         x[k] = rhs[order[k]]
@@ -35,7 +35,7 @@ def substitute(factors: Factors, rhs: Array, out: Array) -> None:
 @kernel(inner=True)
 def _forward(factors: Factors) -> None:
     """Through the panels, four columns to a pass over the gathered rows y."""
-    order, start, rows, first, offset, L, _, work = factors
+    order, start, rows, first, offset, L, _, work, _ = factors
     x, y = work, work[len(order) :]
     for s in range(len(first) - 1):
         left, begin = first[s], start[first[0] + s]
@@ -70,7 +70,7 @@ def _forward(factors: Factors) -> None:
 
 @kernel(inner=True, reassociate=True)
 def _backward(factors: Factors) -> None:
-    order, start, rows, first, offset, L, _, work = factors
+    order, start, rows, first, offset, L, _, work, _ = factors
     x, y = work, work[len(order) :]
     for s in range(len(first) - 2, -1, -1):
         left, begin = first[s], start[first[0] + s]

@@ -1,14 +1,12 @@
 """The dense panels of L, computed one at a time from the blocks to their left."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from lagrangia._kernels.casts import int64, uint32, uint64
 from lagrangia._kernels.jit import kernel
 from lagrangia._linalg.blas import dgemm_address, subtract_product
-from lagrangia._linalg.factors import Factors, Plan
-from lagrangia._linalg.graph import Unsigned
+from lagrangia._linalg.blocks import WIDEST
+from lagrangia._linalg.factors import Factors
 from lagrangia._linalg.simplicial import Mending
 from lagrangia._types import Array
 
@@ -16,45 +14,28 @@ _FLOPS_PER_CALL = 5 * 10**9  # then Python gets its turn, and with it Ctrl-C
 _SCALAR_FLOP = 16  # costs as much as this many in the BLAS
 
 
-class _Scratch(NamedTuple):
-    local: Unsigned  # for each row of L, its place in the panel under way
-    relative: Unsigned  # the same for each row of the donor
-    scaled: Array  # rows of L D
-    product: Array
-
-
-class Panels:
-    def __init__(self, factors: Factors, plan: Plan) -> None:
-        n, width = len(factors.order), int(np.diff(factors.first).max())
-        product = np.empty(int(np.diff(factors.offset).max()))
-        scratch = _Scratch(np.empty(n, uint32), np.empty(n, uint32), np.empty(width * width), product)
-        self._setup, self._count = (factors, plan, scratch), len(factors.first) - 1
-
-    def factor(self, values: Array, signs: Array, mending: Mending) -> int:
-        """To follow `factor_columns`. Returns the number of pivots that were mended."""
-        done, mended = 0, 0
-        while done < self._count:
-            done, more = _factor_some(*self._setup, dgemm_address(), values, signs, mending, done, _FLOPS_PER_CALL)
-            mended += more
-        return mended
+def factor_panels(factors: Factors, values: Array, signs: Array, mending: Mending) -> int:
+    """To follow `factor_columns`. Returns the number of pivots that were mended."""
+    done, mended = 0, 0
+    while done < len(factors.first) - 1:
+        done, more = factor_some(factors, dgemm_address(), values, signs, mending, done, _FLOPS_PER_CALL)
+        mended += more
+    return mended
 
 
 @kernel
-def _factor_some(
-    factors: Factors,
-    plan: Plan,
-    scratch: _Scratch,
-    dgemm: int,
-    values: Array,
-    signs: Array,
-    mending: Mending,
-    panel: int,
-    budget: int,
+def factor_some(
+    factors: Factors, dgemm: int, values: Array, signs: Array, mending: Mending, panel: int, budget: int
 ) -> tuple[int, int]:
     """Go on from `panel` until the budget of flops is spent. Returns the next panel and the pivots mended."""
-    order, start, rows, first, offset, entries, pivots, _ = factors
+    order, start, rows, first, offset, entries, pivots, _, plan = factors
     loads, targets, sources, updates, donors, places = plan
-    local, relative, scaled, product = scratch
+    largest = 0
+    for s in range(len(first) - 1):
+        largest = offset[s + 1] - offset[s] if offset[s + 1] - offset[s] > largest else largest
+    local = np.empty(len(order), uint32)  # for each row of L, its place in the panel under way
+    relative = np.empty(len(order), uint32)  # the same for each row of the donor
+    scaled, product = np.empty(WIDEST * WIDEST), np.empty(largest)
     floor, relative_floor, replacement = mending
     singles, mended = int64(first[0]), 0
     while panel < len(first) - 1 and budget > 0:
