@@ -8,6 +8,7 @@ from scipy.stats import norm as gaussian
 
 import lagrangia as lg
 from lagrangia import methods, models
+from lagrangia._model.problem import form_of
 
 norm = np.linalg.norm
 NEVER = 1e-300  # a tolerance with which the experiment's own rule decides
@@ -23,7 +24,7 @@ def steps_until(problem, method, reached, most, every=1):
 
 def own_points(problem, method, steps):
     """The points that the paper analyses, after each step. `solve` would report the best of several."""
-    path = method._reformulate(problem._form())
+    path = method._reformulate(form_of(problem))
     run = method._start(path.form, path.form.origin(), False)
     for _ in range(steps):
         run.step()

@@ -18,6 +18,7 @@ from measures import Qp, kkt_error, shifted_mean
 from peers import prepare
 
 import lagrangia as lg
+from lagrangia._model.problem import form_of
 
 
 def load(path):
@@ -35,7 +36,7 @@ def load(path):
             u[m:],
         )
     with warnings.catch_warnings(action="ignore"):
-        P, q, A, *limits, _ = lg.read(path, relax=True)._form().program
+        P, q, A, *limits, _ = form_of(lg.read(path, relax=True)).program
     return Qp(P.to_scipy(), q, A.to_scipy(), *limits)
 
 

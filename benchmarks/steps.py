@@ -5,6 +5,7 @@ from iteration import best_of
 
 import lagrangia as lg
 from lagrangia import methods
+from lagrangia._model.problem import form_of
 
 if __name__ == "__main__":
     rng = np.random.default_rng(0)
@@ -28,7 +29,7 @@ if __name__ == "__main__":
         (methods.Lpalm(), 1),
     ]:
         problem = lg.models.lasso(A, b, 0.01) if method.name == "acg" else lg.models.sqrt_lasso(A, b, 0.001, 0.001)
-        path = method._reformulate(problem._form())
+        path = method._reformulate(form_of(problem))
         run = method._start(path.form, path.form.origin(), False)
         turns = [(best_of(1, bare_steps), best_of(1, lambda run=run: run.advance(50))) for _ in range(25)]
         bare, step = np.median(turns, axis=0) / 50  # in turns, so that both meet the same drift of the machine

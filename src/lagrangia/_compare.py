@@ -9,12 +9,13 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from lagrangia import _plot
-from lagrangia._api.solve import checked_problem, method_for, misfit, solve
+from lagrangia._api.solve import checked_problem, solve
 from lagrangia._errors import InputError
-from lagrangia._model.problem import Problem
+from lagrangia._model.problem import Problem, form_of
+from lagrangia._plan.named import method_for, misfit
 from lagrangia._run.result import Result
 from lagrangia._transforms.reformulate import Mismatch
-from lagrangia.methods._base import Method
+from lagrangia.methods._base import Method, reformulated_for
 
 HEADINGS = ("method", "status", "objective", "error", "iterations", "products", "seconds")
 
@@ -68,11 +69,11 @@ def compare(
         raise InputError("compare needs at least one method, and takes no checkpoint")
     if plot is not None:
         _plot.check_path(plot)
-    form, results = checked_problem(problem)._form(), Comparison()
+    form, results = form_of(checked_problem(problem)), Comparison()
     options.setdefault("callback", lambda _: None)  # being watched, Newton's method reports each step
     for chosen in filter(None, map(method_for, labelled.values())):
         try:
-            chosen._reformulate(form)
+            reformulated_for(chosen, form)
         except Mismatch as need:
             raise misfit(chosen, need, form) from None
     for label, method in labelled.items():

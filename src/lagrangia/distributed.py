@@ -8,17 +8,17 @@ from typing import Any, Literal
 import numpy as np
 
 from lagrangia import _checks
-from lagrangia._api.solve import checked_problem, starter_for
+from lagrangia._api.solve import checked_problem
 from lagrangia._api.warm_start import starting_point
-from lagrangia._certify import judge_for
 from lagrangia._errors import InputError
 from lagrangia._forms.form import Form
-from lagrangia._model.problem import Problem
+from lagrangia._model.problem import Problem, form_of, layout_of
 from lagrangia._mpi import MpiSpace, RankError, Team
+from lagrangia._plan.table import plan_for
 from lagrangia._run.fingerprint import fingerprint, same_problem
 from lagrangia._run.options import Options
 from lagrangia._run.result import Result
-from lagrangia._run.solve import conduct
+from lagrangia._run.solve import run_plan
 from lagrangia.functions._cones import Cone
 from lagrangia.methods._base import Method
 
@@ -48,15 +48,13 @@ def solve(
         _checks.choice("split", split, "columns", "rows")
         checked = Options(**options)
         problem = checked_problem(share() if callable(share) else share)
-        context = checked.context()
-        setattr(context, "primal" if split == "columns" else "dual", MpiSpace(team))
-        form = problem._form(context)
-        form = Form(form.blocks, form.rows, form.cells, context)  # without what it knew as a whole program
+        space = MpiSpace(team)
+        form = form_of(problem, checked.context(primal=space) if split == "columns" else checked.context(dual=space))
         same = {name: value for name, value in vars(checked).items() if name not in ("callback", "verbose", "started")}
         team.agree(split=split, method=repr(method), warm_start=warm_start is None, **same)
         _check_shares(form, team)
-        start = starting_point(warm_start, form, problem._layout)
-        return conduct(judge_for(form), starter_for(method), start, problem._layout, checked, method)
+        start = starting_point(warm_start, form, layout_of(problem))
+        return run_plan(plan_for(form, method), start, layout_of(problem), checked)
 
 
 def _check_shares(form: Form, team: Team) -> None:
@@ -71,7 +69,6 @@ def _check_shares(form: Form, team: Team) -> None:
             is_cone = isinstance(getattr(h, "base", h), Cone)
             if size > 1 and not is_cone and not np.ptp(h.pooled(np.arange(float(size)))):
                 raise InputError(f"{h!r} couples all its rows, so it cannot be split by rows; split by columns")
-    vars(common)["program"] = None
     prints = team.gather(fingerprint(common))
     for rank, theirs in enumerate(prints):
         if not same_problem(theirs, prints[0]):

@@ -6,7 +6,8 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import aslinearoperator
 
 from lagrangia._engines.subproblem import Accuracy, Warm, block_solver
-from lagrangia._forms.form import Context, Coupling
+from lagrangia._forms.context import Context
+from lagrangia._forms.form import Coupling
 from lagrangia.functions._box import EVERYTHING, Box
 from lagrangia.functions._norms import L1, L2
 from lagrangia.functions._quadratic import DiagonalQuadratic, Quadratic

@@ -7,6 +7,7 @@ from theory import misprint, planted, started
 import lagrangia as lg
 from lagrangia import methods
 from lagrangia._forms.form import Block, Form
+from lagrangia._model.problem import form_of
 from lagrangia.methods._alm.schemes import FloraScheme
 
 norm = np.linalg.norm
@@ -91,7 +92,7 @@ def test_bundle():
     rng = np.random.default_rng(0)
     A, b, x = 2 * rng.standard_normal((30, 6)), rng.standard_normal(30), lg.Variable(6)
     problem = lg.Problem(lg.functions.L1()(A @ x - b) + lg.functions.L1(0.5)(x))
-    reference, form, least = lg.solve(problem, tol=1e-9), problem._form(), np.inf
+    reference, form, least = lg.solve(problem, tol=1e-9), form_of(problem), np.inf
     run = methods.ProximalBundle(step=0.003, delta=1e-2)._start(form, form.origin(), False)
     for _ in range(600):
         run.step()

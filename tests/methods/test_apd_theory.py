@@ -197,9 +197,9 @@ def test_augmentation_counts_only_with_full_column_rank(kind):
 @pytest.mark.parametrize("ranges", [False, True])
 def test_two_products_a_step(kind, ranges):
     run = started(kind(), planted("l1", blocks=3, ranges=ranges))
-    before = run.form.context.products
+    before = run.form.context.products.count
     run.advance(25)
-    assert run.form.context.products - before == 50
+    assert run.form.context.products.count - before == 50
 
 
 @pytest.mark.parametrize("mu", [0.0, 0.5])

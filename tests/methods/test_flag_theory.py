@@ -6,6 +6,7 @@ from theory import misprint, planted, started
 
 import lagrangia as lg
 from lagrangia._forms.form import Point
+from lagrangia._model.problem import form_of
 from lagrangia.methods import Flag, PrimalMap, check_nice
 from lagrangia.methods._flag import fused
 from lagrangia.methods._flag.anchored import AnchoredRun
@@ -97,7 +98,7 @@ def test_the_fused_kernel_is_the_plain_text(threaded, monkeypatch):
     monkeypatch.setattr(fused, "_THREADED_WORK", 0 if threaded else 1e9)
     monkeypatch.setattr(fused, "_STREAMED_FROM", 0)
     for seed in range(8):
-        form = quadratic_program(*known_program(seed, spread=0).data, copy=True)._form()
+        form = form_of(quadratic_program(*known_program(seed, spread=0).data, copy=True))
         fast, plain = (kind(form, form.origin(), 0.3) for kind in (fused.FusedRun, AnchoredRun))
         for _ in range(20):
             assert fast.advance(2) == plain.advance(2)

@@ -6,6 +6,7 @@ import pytest
 from programs import proves_infeasible
 
 import lagrangia as lg
+from lagrangia._model.problem import form_of
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -32,7 +33,7 @@ def test_infeasibility(data_folder):
     missed = []
     for path in small(data_folder / "netlib-infeasible"):
         problem = lg.read(path)
-        result, (P, q, A, *limits, _) = lg.solve(problem, max_iter=2000), problem._form().program
+        result, (P, q, A, *limits, _) = lg.solve(problem, max_iter=2000), form_of(problem).program
         if result.status != "infeasible" or not proves_infeasible((P, q, A.to_scipy(), *limits), result.certificate):
             missed.append(path.name)
     assert len([name for name in missed if not name.startswith("cplex2")]) <= 1, missed

@@ -1,23 +1,17 @@
 """`solve` and `solve_qp`: check the options, start a method, drive it, and report."""
 
-import difflib
 import os
 from collections.abc import Callable
 from typing import Any
 
 from lagrangia._api.warm_start import starting_point
-from lagrangia._certify import judge_for
-from lagrangia._errors import InputError, MethodError
-from lagrangia._forms.form import Form, Point
-from lagrangia._model.problem import Problem, quadratic_program
-from lagrangia._plan.named import launch
-from lagrangia._plan.table import launch_auto
+from lagrangia._errors import InputError
+from lagrangia._model.problem import Problem, form_of, layout_of, quadratic_program
+from lagrangia._plan.table import plan_for
 from lagrangia._run.options import Options
 from lagrangia._run.result import Iterate, Result
-from lagrangia._run.solve import Starter, conduct
-from lagrangia._transforms.reformulate import Mismatch
-from lagrangia.methods._base import Method, Run
-from lagrangia.methods._names import NAMED
+from lagrangia._run.solve import run_plan
+from lagrangia.methods._base import Method
 
 
 def solve(
@@ -50,11 +44,11 @@ def solve(
             on SIGINT or SIGTERM, and at the end.
     """
     options = Options(tol, time_limit, max_iter, callback, verbose, check_every, checkpoint, checkpoint_every)
-    form = checked_problem(problem)._form(options.context())
+    form = form_of(checked_problem(problem), options.context())
     if form.n == 0:
         raise InputError("the problem has no variable")
-    start = starting_point(warm_start, form, problem._layout)
-    return conduct(judge_for(form), starter_for(method), start, problem._layout, options, method)
+    start = starting_point(warm_start, form, layout_of(problem))
+    return run_plan(plan_for(form, method), start, layout_of(problem), options)
 
 
 def checked_problem(problem: Any) -> Problem:
@@ -80,45 +74,3 @@ def solve_qp(
     A bound that is None, or at least 1e20 in size, is no bound.
     """
     return solve(quadratic_program(P, q, A, l, u, lb, ub, copy=False), **options)
-
-
-def method_for(method: str | Method) -> Method | None:
-    """None for "auto"."""
-    if isinstance(method, str) and method == "auto":
-        return None
-    if isinstance(method, str) and method in NAMED:
-        method = NAMED[method].make()
-    if not isinstance(method, Method):
-        close = difflib.get_close_matches(str(method).lower(), ["auto", *NAMED], n=1)
-        hint = f" Did you mean {close[0]!r}?" if close else ""
-        raise InputError(f"unknown method {method!r}.{hint} The names are: auto, {', '.join(NAMED)}")
-    return method
-
-
-def starter_for(method: str | Method) -> Starter:
-    if (chosen := method_for(method)) is None:
-        return launch_auto
-
-    def start(form: Form, point: Point | None) -> Run:
-        try:
-            return launch(form, chosen, point)
-        except Mismatch as need:
-            raise misfit(chosen, need, form) from None
-
-    return start
-
-
-def misfit(method: Method, need: Mismatch, form: Form) -> MethodError:
-    if form.context.distributed:  # a probe would need the other ranks, which may not have come this way
-        fitting = ["flag", "neapal", "meg-1p2d", "apd-explicit"]
-    else:
-        fitting = [name for name, entry in NAMED.items() if _fits(entry.make(), form)]
-    return MethodError(f"{method.name} does not fit: it needs {need}. Methods that fit: auto, {', '.join(fitting)}")
-
-
-def _fits(method: Method, form: Form) -> bool:
-    try:
-        method._reformulate(form)
-    except Mismatch:
-        return False
-    return True

@@ -7,25 +7,26 @@ from typing import Any
 import numpy as np
 
 from lagrangia import _checks
-from lagrangia._api.solve import checked_problem, starter_for
+from lagrangia._api.solve import checked_problem
 from lagrangia._api.warm_start import starting_point
-from lagrangia._certify.program import ProgramJudge
+from lagrangia._engines.base import Run
 from lagrangia._engines.interior import ActiveSetRun, BarrierRun, newton_system
+from lagrangia._engines.translated import Translated
 from lagrangia._errors import InputError
-from lagrangia._forms.form import Form, Point
-from lagrangia._forms.program import Program
+from lagrangia._forms.form import Point
+from lagrangia._forms.program import Program, ProgramForm
 from lagrangia._kernels.csc import Csc
 from lagrangia._kernels.equilibrate import equilibrate
 from lagrangia._linalg.convexity import convex_part
-from lagrangia._model.problem import Problem, quadratic_program
-from lagrangia._plan.named import Translated
-from lagrangia._plan.table import launch_auto
+from lagrangia._model.problem import Problem, form_of, layout_of, quadratic_program
+from lagrangia._plan.programs import program_route
+from lagrangia._plan.table import plan_for
 from lagrangia._run.options import Options
-from lagrangia._run.result import Result
-from lagrangia._run.solve import conduct
-from lagrangia._run.turns import Leg, Relay
+from lagrangia._run.result import Result, point_of
+from lagrangia._run.solve import run_plan
+from lagrangia._run.turns import Attempt, InTurn
 from lagrangia._transforms.scaling import rescaled
-from lagrangia.methods._base import Method, Run
+from lagrangia.methods._base import Method
 
 _AFFORDABLE = 1e-6  # seconds of factorization per entry of the data; beyond that, `auto` decides afresh
 
@@ -34,7 +35,7 @@ class _Setup:
     """What depends on the matrices alone."""
 
     def __init__(self, program: Program) -> None:
-        self.scales, self.judge_scales = equilibrate(program.A, 10, 1), equilibrate(program.A, 4, 0)
+        self.scales = equilibrate(program.A, 10, 1)
         self.system = newton_system(self._scale(program))
 
     def _scale(self, program: Program) -> Program:
@@ -44,30 +45,27 @@ class _Setup:
 
     def load(self, program: Program) -> None:
         """New values on the same patterns."""
-        self.scales, self.judge_scales = equilibrate(program.A, 10, 1), equilibrate(program.A, 4, 0)
+        self.scales = equilibrate(program.A, 10, 1)
         self._scale(program)
         self.system.load(self.P, self.A)
         self.system.active_diagonal = None
 
-    def launch(self, form: Form, start: Point | None) -> Run:
+    def start(self, form: ProgramForm, start: Point | None) -> Run:
         entries = self.P.nnz + self.A.nnz + 1000
         if self.system.cost > _AFFORDABLE * entries or not self.system.fits():
-            return launch_auto(form, start)
+            return program_route(form, start)
         path = rescaled(form, *self.scales, self.P, self.A)
-
-        def translated(run: Run) -> Run:
-            run.name = "apd-implicit"
-            return Translated(form, path, run)
-
-        legs = [
-            Leg(
-                lambda point: point and translated(ActiveSetRun(path.form, path.forward(point), self.system)),
+        attempts = [
+            Attempt(
+                lambda point: (
+                    point and Translated(form, path, ActiveSetRun(path.form, path.forward(point), self.system))
+                ),
                 "semismooth Newton from the last solution",
             ),
-            Leg(lambda _: translated(BarrierRun(path.form, self.system)), "Newton with a barrier"),
-            Leg(lambda _: launch_auto(form, None), "starting afresh"),
+            Attempt(lambda _: Translated(form, path, BarrierRun(path.form, self.system)), "Newton with a barrier"),
+            Attempt(lambda _: program_route(form, None), "starting afresh"),
         ]
-        return Relay(form, legs, start)
+        return InTurn(form, attempts, start)
 
 
 class Solver:
@@ -97,11 +95,11 @@ class Solver:
         return solver
 
     def _adopt(self, problem: Problem, options: dict[str, Any]) -> None:
-        program = problem._form().program
-        if program is None:
+        form = form_of(problem)
+        if not isinstance(form, ProgramForm):
             raise InputError("Solver needs an LP or QP with explicit matrices; use solve with warm_start")
         Options(**{name: value for name, value in options.items() if name not in ("method", "warm_start")})
-        self._program, self._layout, self._options = program, problem._layout, options
+        self._program, self._layout, self._options = form.program, layout_of(problem), options
         self._setup: _Setup | None = None
         self._last: Point | None = None
 
@@ -143,19 +141,15 @@ class Solver:
         given = self._options | options
         method: str | Method = given.pop("method", "auto")
         warm_start, checked = given.pop("warm_start", None), Options(**given)
-        form = Form.of_program(self._program, checked.context())
+        form = ProgramForm(self._program, checked.context())
         start = self._last if warm_start is None else starting_point(warm_start, form, self._layout)
+        plan = plan_for(form, method)
         if method == "auto":
             setup = self._setup = self._setup or _Setup(self._program)
-
-            def starter(own: Form, point: Point | None) -> Run:
-                return setup.launch(own, point) if own is form else launch_auto(own, point)
-
-            result = conduct(ProgramJudge(form, setup.judge_scales), starter, start, self._layout, checked, "solver")
-        else:
-            result = conduct(ProgramJudge(form), starter_for(method), start, self._layout, checked, method)
+            plan = plan._replace(start=lambda point: setup.start(form, point), tag="solver")
+        result = run_plan(plan, start, self._layout, checked)
         if result.status == "optimal":
-            self._last = result._point
+            self._last = point_of(result)
         return result
 
 

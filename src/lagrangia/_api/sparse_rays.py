@@ -53,7 +53,7 @@ class _Attempts:
         return list({int(support.sum()): support for support in supports if support.any()}.values())
 
 
-def thin_conflict(program: Program, y: Array, seconds: float | None = None) -> Conflict:
+def small_conflict(program: Program, y: Array, seconds: float | None = None) -> Conflict:
     """Few rows and bounds that cannot all hold, given a ray that proves the program infeasible."""
     A, (m, n) = program.A.to_scipy(), program.A.shape
     given = _conflict(A, y, program.lb, program.ub)
@@ -92,7 +92,7 @@ def _conflict(A: Any, y: Array, lb: Array, ub: Array) -> Conflict:
     return Conflict(y, np.where(is_rounding | np.isinf(np.where(z > 0, ub, lb)), 0.0, z))
 
 
-def thin_direction(program: Program, direction: Array, seconds: float | None = None) -> Array:
+def sparse_direction(program: Program, direction: Array, seconds: float | None = None) -> Array:
     """A direction of unbounded descent that moves few variables, given any such direction."""
     n = len(direction)
     if np.count_nonzero(direction) <= 1 or program.A.nnz + program.P.nnz + n > _MOST_ENTRIES:

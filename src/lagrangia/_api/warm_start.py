@@ -6,16 +6,16 @@ import numpy as np
 
 from lagrangia import _checks
 from lagrangia._forms.form import Form, Point
-from lagrangia._model.problem import Layout
-from lagrangia._run.result import Result
+from lagrangia._model.layout import Layout
+from lagrangia._run.result import Result, point_of
 
 
 def starting_point(given: Any, form: Form, layout: Layout) -> Point | None:
     """From a result or anything else with `x` and `y`, a pair (x, y), or x alone."""
     if given is None:
         return None
-    if isinstance(given, Result) and (len(given._point.x), len(given._point.y)) == (form.n, form.m):
-        return Point(given._point.x.copy(), given._point.y.copy())
+    if isinstance(given, Result) and tuple(map(len, point_of(given))) == (form.n, form.m):
+        return Point(*(part.copy() for part in point_of(given)))
     if hasattr(given, "x") and hasattr(given, "y"):
         x, y = given.x, given.y
     elif isinstance(given, tuple) and len(given) == 2 and np.ndim(given[0]):

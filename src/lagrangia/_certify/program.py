@@ -7,8 +7,8 @@ terms, and in equilibrated units, against the data alone, so that small rows, co
 import numpy as np
 
 from lagrangia._certify.verdict import Judge, Verdict
-from lagrangia._forms.form import Form, Point
-from lagrangia._forms.program import Program
+from lagrangia._forms.form import Point
+from lagrangia._forms.program import Program, ProgramForm
 from lagrangia._kernels.casts import uint32
 from lagrangia._kernels.equilibrate import equilibrate
 from lagrangia._kernels.jit import kernel
@@ -18,11 +18,10 @@ _FAR = 1e7  # a bound this many times further out than x takes no multiplier: it
 
 
 class ProgramJudge(Judge):
-    def __init__(self, form: Form, scales: tuple[Array, Array] | None = None) -> None:
+    def __init__(self, form: ProgramForm) -> None:
         super().__init__(form)
-        assert form.program is not None
         self.program = program = form.program
-        self.row_scale, self.column_scale = scales or equilibrate(program.A, 4, 0)
+        self.row_scale, self.column_scale = equilibrate(program.A, 4, 0)
         self.units = _data_units(program, self.row_scale, self.column_scale)
         self.work = np.empty((2, len(program.l)))
 

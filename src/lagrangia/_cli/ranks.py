@@ -9,11 +9,12 @@ import numpy as np
 
 import lagrangia as lg
 from lagrangia._api.warm_start import starting_point
-from lagrangia._certify import judge_for
 from lagrangia._forms.form import Point
-from lagrangia._forms.program import Program
+from lagrangia._forms.program import Program, ProgramForm
 from lagrangia._kernels.csc import Csc
+from lagrangia._model.problem import form_of, layout_of, program_problem
 from lagrangia._mpi import RankError, Team
+from lagrangia._plan.table import judge_for
 
 _ATTEMPTS = 4
 
@@ -27,7 +28,7 @@ def solve_on_ranks(
         with team:
             problem, start = load() if team.rank == 0 else (None, None)
             split, share, start = team.deal(problem and _shares(problem, start, team.size))
-        whole = _judged(problem, lg.Problem._of_program(share), start, split, settings)
+        whole = _judged(problem, program_problem(share), start, split, settings)
     except (lg.InputError, RankError, KeyboardInterrupt):
         if team.rank == 0:
             raise
@@ -38,9 +39,9 @@ def solve_on_ranks(
 
 def _shares(problem: lg.Problem, start: Any, count: int) -> list[tuple[str, Program, Any]]:
     """By columns, unless P couples them or the rows are more: the ranks then exchange the shorter vector."""
-    form = problem._form()
-    p, point = form.program, starting_point(start, form, problem._layout)
-    assert p is not None
+    form = form_of(problem)
+    assert isinstance(form, ProgramForm)
+    p, point = form.program, starting_point(start, form, layout_of(problem))
     P, A = p.P.to_scipy(), p.A.to_scipy()
     by_rows = form.m > form.n or P.nnz > np.count_nonzero(P.diagonal())
     A = A.tocsr() if by_rows else A
@@ -88,8 +89,8 @@ def _assembled(problem: lg.Problem, result: lg.Result, parts: list[Any], split: 
     def joined(k: int, is_shared_out: bool) -> Any:
         return np.concatenate([part[k] for part in parts]) if is_shared_out else parts[0][k]
 
-    sign, by_rows = problem._layout.sign, split == "rows"
-    verdict = judge_for(problem._form())(Point(joined(0, not by_rows), joined(1, by_rows)))
+    sign, by_rows = layout_of(problem).sign, split == "rows"
+    verdict = judge_for(form_of(problem))(Point(joined(0, not by_rows), joined(1, by_rows)))
     ray = None if result.certificate is None else joined(2, by_rows == (result.status == "infeasible"))
     return dataclasses.replace(
         result,

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lagrangia._api.sparse_rays import Conflict, thin_conflict, thin_direction
+from lagrangia._api.sparse_rays import Conflict, small_conflict, sparse_direction
 from lagrangia._cli.terminal import Page
 from lagrangia._forms.program import Labels, Program
 from lagrangia._io.named import program_of
@@ -63,11 +63,11 @@ def explain(page: Page, problem: Problem, result: Result, seconds_left: float | 
     page.line()
     if result.status == "infeasible":
         page.line("These limits cannot all hold; at least one must be loosened:")
-        conflict = thin_conflict(program, result.certificate, seconds_left)
+        conflict = small_conflict(program, result.certificate, seconds_left)
         _show_largest(page, ("kind", "name", "limit"), *_limits(program, labels, conflict), align="<<<")
         return conflict.rows
     page.line("The objective improves without end along this direction; a bound or a row may be missing:")
-    direction = thin_direction(program, result.certificate, seconds_left)
+    direction = sparse_direction(program, result.certificate, seconds_left)
     moving = np.flatnonzero(direction)
     steps = direction[moving] / np.abs(direction).max()
     lines = [(labels.columns[j], f"{step:+.6g}") for j, step in zip(moving, steps, strict=True)]

@@ -3,27 +3,22 @@
 from __future__ import annotations
 
 import math
-import time
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
-import scipy.sparse as sp
 
-from lagrangia._forms.program import Program
-from lagrangia._kernels.csc import Csc
-from lagrangia._kernels.space import LOCAL, Space
+from lagrangia._forms.context import Context
+from lagrangia._kernels.space import Space
 from lagrangia._linalg.lanczos import largest_eigenvalue
 from lagrangia._types import Array
 from lagrangia.functions._base import Function
 from lagrangia.functions._box import EVERYTHING, Box
-from lagrangia.functions._quadratic import DiagonalQuadratic, Quadratic
+from lagrangia.functions._quadratic import DiagonalQuadratic
 from lagrangia.functions._sums import separable_sum
 from lagrangia.operators._base import Explicit, Operator
 from lagrangia.operators._grid import grid, spans
-from lagrangia.operators._matrices import Sparse
 
 
 class Point(NamedTuple):
@@ -31,38 +26,6 @@ class Point(NamedTuple):
 
     x: Array
     y: Array
-
-
-@dataclass
-class Context:
-    """What one solve shares with every form derived from its problem."""
-
-    primal: Space = LOCAL
-    """The space of x. When it is distributed, each process holds some of the blocks."""
-    dual: Space = LOCAL
-    """The space of y and K x. When it is distributed, each process holds some of the rows."""
-    tol: float = 1e-6
-    """The accuracy asked for, from which inner solvers may take theirs."""
-    deadline: float = math.inf
-    products: float = 0.0
-    """Products with K or K' so far; one with a part of K counts by its share of the cost."""
-    notes: list[str] = field(default_factory=list)
-    """What was chosen and why, for `verbose`."""
-
-    incumbent: Point | None = None
-    """The best point that the driver has seen, in the user's problem."""
-
-    stop_requested: bool = False
-    show: Callable[[int], None] | None = None
-    """Set if somebody watches. A run with few, long steps calls it between checks, with the steps taken since."""
-
-    @property
-    def distributed(self) -> bool:
-        return self.primal.distributed or self.dual.distributed
-
-    def expired(self) -> bool:
-        """Whether long inner loops should give up. Ranks must agree, so there only the driver decides."""
-        return (self.stop_requested or time.perf_counter() > self.deadline) and not self.distributed
 
 
 class Block(NamedTuple):
@@ -80,6 +43,9 @@ class Rows(NamedTuple):
     h: Function
 
 
+Cells: TypeAlias = Sequence[Sequence[Operator | None]]
+
+
 class Coupling(Operator):
     """K or a part of it: counts its products, and sums them over the processes."""
 
@@ -87,11 +53,11 @@ class Coupling(Operator):
         self.local, self.context, self.share, self.shape = local, context, share, local.shape
 
     def apply(self, x: Array) -> Array:
-        self.context.products += self.share
+        self.context.products.add(self.share)
         return self.context.primal.total(self.local.apply(x))
 
     def adjoint(self, y: Array) -> Array:
-        self.context.products += self.share
+        self.context.products.add(self.share)
         return self.context.dual.total(self.local.adjoint(y))
 
     def magnitudes(self, x: Array) -> Array:
@@ -120,26 +86,39 @@ class Coupling(Operator):
         return None if self.distributed else self.local.explicit()
 
 
-@dataclass(frozen=True, eq=False)
 class Form:
     """minimize sum_i [f_i(x_i) + g_i(x_i)] + sum_j h_j(sum_i cells[j][i] x_i).
 
     x and y are flat vectors. `f`, `g` and `h` give the values of this process's share; add them up with
-    `primal.sum` and `dual.sum`.
+    `primal.sum` and `dual.sum`. A form is never changed.
     """
 
-    blocks: Sequence[Block]
-    rows: Sequence[Rows]
-    cells: Sequence[Sequence[Operator | None]]
-    context: Context = field(default_factory=Context)
+    def __init__(
+        self, blocks: Sequence[Block], rows: Sequence[Rows], cells: Cells, context: Context | None = None
+    ) -> None:
+        self.blocks, self.rows, self.cells, self.context = blocks, rows, cells, context or Context()
 
-    @staticmethod
-    def of_program(program: Program, context: Context) -> Form:
-        P, q, A, l, u, lb, ub, constant = program
-        f = Quadratic._of(Sparse(P), q, constant) if P.nnz else DiagonalQuadratic(slope=q, constant=constant)
-        form = Form([Block(len(q), Box._of(lb, ub), f)], [Rows(len(l), Box._of(l, u))], [[Sparse(A)]], context)
-        vars(form)["program"] = program  # what the property would work out
-        return form
+    def within(self, context: Context) -> Form:
+        """The same problem for another solve."""
+        return Form(self.blocks, self.rows, self.cells, context)
+
+    def replaced(
+        self, *, blocks: Sequence[Block] | None = None, rows: Sequence[Rows] | None = None, cells: Cells | None = None
+    ) -> Form:
+        """A plain composite with these parts in place of its own."""
+        return Form(
+            self.blocks if blocks is None else blocks,
+            self.rows if rows is None else rows,
+            self.cells if cells is None else cells,
+            self.context,
+        )
+
+    def without_objective(self) -> Form:
+        """The question whether the constraints can hold."""
+        return self.replaced(
+            blocks=[Block(size, g.domain() or EVERYTHING) for size, g, _ in self.blocks],
+            rows=[Rows(size, h.domain() or EVERYTHING) for size, h in self.rows],
+        )
 
     @property
     def primal(self) -> Space:
@@ -232,37 +211,3 @@ class Form:
         """The default start: the feasible x nearest to zero, and y = 0."""
         domain = self.g.domain()
         return Point(domain.project(np.zeros(self.n)) if domain else np.zeros(self.n), np.zeros(self.m))
-
-    @cached_property
-    def program(self) -> Program | None:
-        """The same problem as an LP or QP with explicit matrices, if it is one."""
-        g, h = self.g, self.h
-        if not isinstance(g, Box) or not isinstance(h, Box) or self.context.distributed:
-            return None
-        parts = [_expanded(block.f or DiagonalQuadratic(), block.size) for block in self.blocks]
-        quadratics = [part for part in parts if part is not None]
-        if len(quadratics) < len(parts) or (A := self.K.explicit()) is None:
-            return None
-        P = sp.block_diag([P for P, _, _ in quadratics], format="csc")
-        P.eliminate_zeros()
-        return Program(
-            Csc.from_scipy(P),
-            np.concatenate([q for _, q, _ in quadratics]),
-            Csc.from_scipy(sp.csc_array(A)),
-            np.full(self.m, h.lower),
-            np.full(self.m, h.upper),
-            np.full(self.n, g.lower),
-            np.full(self.n, g.upper),
-            sum(constant for _, _, constant in quadratics),
-        )
-
-
-def _expanded(f: Function, size: int) -> tuple[sp.sparray, Array, float] | None:
-    """P, q and the constant of a quadratic with known entries."""
-    if isinstance(f, DiagonalQuadratic):
-        P = sp.diags_array(np.full(size, f.weight), format="csc")
-    elif isinstance(f, Quadratic) and (entries := f.P.explicit()) is not None:
-        P = sp.csc_array(entries)
-    else:
-        return None
-    return P, f.gradient(np.zeros(size)), f.value(np.zeros(size))

@@ -1,10 +1,23 @@
 """Linear and quadratic programs as plain data."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+import scipy.sparse as sp
+
+from lagrangia._forms.context import Context
+from lagrangia._forms.form import Block, Cells, Form, Rows
 from lagrangia._kernels.csc import Csc
 from lagrangia._types import Array
+from lagrangia.functions._base import Function
+from lagrangia.functions._box import Box, unchecked_box
+from lagrangia.functions._quadratic import DiagonalQuadratic, Quadratic, unchecked_quadratic
+from lagrangia.operators._matrices import Sparse
 
 
 class Program(NamedTuple):
@@ -23,6 +36,10 @@ class Program(NamedTuple):
     ub: Array
     constant: float = 0.0
 
+    def without_objective(self) -> Program:
+        n = len(self.q)
+        return self._replace(P=Csc.zeros(n, n), q=np.zeros(n), constant=0.0)
+
 
 @dataclass(frozen=True)
 class Labels:
@@ -36,3 +53,90 @@ class Labels:
     rows: list[str]
     columns: list[str]
     maximize: bool = False
+
+
+class ArrayForm(Form):
+    """A form that is held as arrays. Its functions and operators are made only if a method asks for them."""
+
+    program: Program
+
+    def _composite(self) -> Form:
+        P, q, A, l, u, lb, ub, constant = self.program
+        f = unchecked_quadratic(Sparse(P), q, constant) if P.nnz else DiagonalQuadratic(slope=q, constant=constant)
+        return Form([Block(len(q), unchecked_box(lb, ub), f)], [Rows(len(l), unchecked_box(l, u))], [[Sparse(A)]])
+
+    @cached_property
+    def stated(self) -> Form:
+        return self._composite()
+
+    @property
+    def blocks(self) -> Sequence[Block]:  # type: ignore[override]
+        return self.stated.blocks
+
+    @property
+    def rows(self) -> Sequence[Rows]:  # type: ignore[override]
+        return self.stated.rows
+
+    @property
+    def cells(self) -> Cells:  # type: ignore[override]
+        return self.stated.cells
+
+    @property
+    def n(self) -> int:
+        return len(self.program.q)
+
+    @property
+    def m(self) -> int:
+        return len(self.program.l)
+
+
+class ProgramForm(ArrayForm):
+    """An LP or QP with explicit matrices, in one process. Methods see the blocks of `stated`, if that is given."""
+
+    def __init__(self, program: Program, context: Context | None = None, stated: Form | None = None) -> None:
+        self.program, self.context = program, context or Context()
+        if stated is not None:
+            self.stated = stated
+
+    def within(self, context: Context) -> Form:
+        return super().within(context) if context.distributed else ProgramForm(self.program, context)
+
+    def without_objective(self) -> ProgramForm:
+        return ProgramForm(self.program.without_objective(), self.context)
+
+
+def recognized(form: Form) -> Form:
+    """`form`, as a `ProgramForm` if it is one."""
+    if isinstance(form, ArrayForm) or form.context.distributed:
+        return form
+    g, h = form.g, form.h
+    if not isinstance(g, Box) or not isinstance(h, Box):
+        return form
+    parts = [_expanded(block.f or DiagonalQuadratic(), block.size) for block in form.blocks]
+    quadratics = [part for part in parts if part is not None]
+    if len(quadratics) < len(parts) or (A := form.K.explicit()) is None:
+        return form
+    P = sp.block_diag([P for P, _, _ in quadratics], format="csc")
+    P.eliminate_zeros()
+    program = Program(
+        Csc.from_scipy(P),
+        np.concatenate([q for _, q, _ in quadratics]),
+        Csc.from_scipy(sp.csc_array(A)),
+        np.full(form.m, h.lower),
+        np.full(form.m, h.upper),
+        np.full(form.n, g.lower),
+        np.full(form.n, g.upper),
+        sum(constant for _, _, constant in quadratics),
+    )
+    return ProgramForm(program, form.context, form)
+
+
+def _expanded(f: Function, size: int) -> tuple[sp.sparray, Array, float] | None:
+    """P, q and the constant of a quadratic with known entries."""
+    if isinstance(f, DiagonalQuadratic):
+        P = sp.diags_array(np.full(size, f.weight), format="csc")
+    elif isinstance(f, Quadratic) and (entries := f.P.explicit()) is not None:
+        P = sp.csc_array(entries)
+    else:
+        return None
+    return P, f.gradient(np.zeros(size)), f.value(np.zeros(size))

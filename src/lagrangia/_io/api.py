@@ -9,7 +9,7 @@ from lagrangia._io.named import program_of
 from lagrangia._io.solution import Solution, by_name, from_json, to_json
 from lagrangia._io.solution_csv import from_csv, to_csv
 from lagrangia._io.text import MAX_BYTES, FilePath, format_suffix, read_text, writing
-from lagrangia._model.problem import Problem
+from lagrangia._model.problem import Problem, program_problem
 from lagrangia._run.result import Result
 
 
@@ -20,7 +20,7 @@ def read(path: FilePath, *, relax: bool = False) -> Problem:
     """
     program, labels = read_mps(path, relax=relax)
     try:
-        return Problem._of_program(program, labels)
+        return program_problem(program, labels)
     except InputError as error:
         sense = " (P is minus the quadratic part, since the file maximizes)" if labels.maximize else ""
         raise FileFormatError(f"{os.fspath(path)}: {error}{sense}") from None

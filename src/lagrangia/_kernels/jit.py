@@ -22,12 +22,13 @@ def _announce_compilation() -> None:
 @overload
 def kernel(function: F, /) -> F: ...
 @overload
-def kernel(*, reassociate: bool = False, inner: bool = False) -> Callable[[F], F]: ...
-def kernel(function: Any = None, /, *, reassociate: bool = False, inner: bool = False) -> Any:
+def kernel(*, reassociate: bool = False, inner: bool = False, borrows: bool = False) -> Callable[[F], F]: ...
+def kernel(function: Any = None, /, *, reassociate: bool = False, inner: bool = False, borrows: bool = False) -> Any:
     """Compile on first use, release the GIL, and keep the machine code on disk.
 
     `reassociate` lets sums be reordered so that they vectorize; infinities and NaN keep their meaning.
     `inner` marks a kernel that only other kernels call: it gets no Python entry and compiles faster.
+    `borrows` marks one that allocates and returns no array, and so need not count references.
     """
 
     def compiled(plain: F) -> F:
@@ -38,6 +39,7 @@ def kernel(function: Any = None, /, *, reassociate: bool = False, inner: bool = 
             fastmath={"contract", "reassoc", "nsz"} if reassociate else {"contract"},
             no_cfunc_wrapper=True,
             no_cpython_wrapper=inner,
+            _nrt=not borrows,
         )
         if not inner and is_jitted(dispatcher):
             vars(dispatcher)["_cache"] = KernelCache(dispatcher, lambda missing: _announce_compilation())

@@ -29,15 +29,15 @@ class Expression:
     __array_ufunc__ = None  # so that `array @ expression` and `array + expression` come to us
 
     def __init__(self, parts: dict[Variable, Operator], offset: Array | float, shape: tuple[int, ...]) -> None:
-        self._parts, self._offset, self.shape = parts, offset, shape
+        self.parts, self.offset, self.shape = parts, offset, shape
 
     @property
     def size(self) -> int:
         return math.prod(self.shape)
 
     def _mapped(self, operator: Operator, shape: tuple[int, ...]) -> Expression:
-        parts = {variable: compose(operator, inner) for variable, inner in self._parts.items()}
-        offset = operator.apply(np.full(self.size, self._offset)) if np.any(self._offset) else 0.0
+        parts = {variable: compose(operator, inner) for variable, inner in self.parts.items()}
+        offset = operator.apply(np.full(self.size, self.offset)) if np.any(self.offset) else 0.0
         return Expression(parts, offset, shape)
 
     def _constant(self, value: Any, infinite: bool = False) -> Array | float:
@@ -69,13 +69,13 @@ class Expression:
         if isinstance(other, Objective):
             return NotImplemented
         if not isinstance(other, Expression):
-            return Expression(self._parts, self._offset + self._constant(other), self.shape)
+            return Expression(self.parts, self.offset + self._constant(other), self.shape)
         shape = max(self, other, key=lambda each: (each.size, len(each.shape))).shape
         first, second = (each if each.shape == shape else each._spread(shape) for each in (self, other))
-        parts = dict(first._parts)
-        for variable, operator in second._parts.items():
+        parts = dict(first.parts)
+        for variable, operator in second.parts.items():
             parts[variable] = parts[variable] + operator if variable in parts else operator
-        return Expression(parts, first._offset + second._offset, shape)
+        return Expression(parts, first.offset + second.offset, shape)
 
     __radd__ = __add__
 
@@ -119,7 +119,7 @@ class Expression:
     def reshape(self, *shape: int) -> Expression:
         if math.prod(shape) != self.size or min(shape, default=0) < 0:
             raise InputError(f"an expression of shape {self.shape} cannot take the shape {shape}")
-        return Expression(self._parts, self._offset, shape)
+        return Expression(self.parts, self.offset, shape)
 
     def inside(self, function: Function) -> Objective:
         """The term function(self). For a set, that is the constraint that the expression lies in it."""
@@ -151,7 +151,7 @@ class Variable(Expression):
 
     def __init__(self, shape: int | Sequence[int], name: str | None = None) -> None:
         checked = _checks.shape("shape", shape, shortest=0)
-        self.name, self._serial = name, next(_serial_numbers)
+        self.name, self.serial = name, next(_serial_numbers)
         super().__init__({self: Diagonal(1.0, math.prod(checked))}, 0.0, checked)
 
     def __repr__(self) -> str:
@@ -169,10 +169,10 @@ class Objective:
     __array_ufunc__ = None
 
     def __init__(self, terms: list[Term], constant: float = 0.0) -> None:
-        self._terms, self._constant = terms, constant
+        self.terms, self.constant = terms, constant
 
     @staticmethod
-    def _of(value: Any) -> Objective:
+    def of(value: Any) -> Objective:
         if isinstance(value, Objective):
             return value
         if isinstance(value, Function):
@@ -181,17 +181,17 @@ class Objective:
             return Objective([], _checks.number("a constant in the objective", value))
         if value.size != 1:
             raise InputError(f"an objective must be a number, but this expression has shape {value.shape}")
-        slopes = {variable: operator.adjoint(np.ones(1)) for variable, operator in value._parts.items()}
+        slopes = {variable: operator.adjoint(np.ones(1)) for variable, operator in value.parts.items()}
         terms = [Term(DiagonalQuadratic(slope=slope), variable) for variable, slope in slopes.items()]
-        return Objective(terms, float(np.sum(value._offset)))
+        return Objective(terms, float(np.sum(value.offset)))
 
     @property
-    def _is_constraint(self) -> bool:
-        return bool(self._terms) and all(isinstance(term.function, Set) for term in self._terms)
+    def is_constraint(self) -> bool:
+        return bool(self.terms) and all(isinstance(term.function, Set) for term in self.terms)
 
     def __add__(self, other: Any) -> Objective:
-        more = Objective._of(other)
-        return Objective(self._terms + more._terms, self._constant + more._constant)
+        more = Objective.of(other)
+        return Objective(self.terms + more.terms, self.constant + more.constant)
 
     __radd__ = __add__
 
@@ -203,10 +203,10 @@ class Objective:
     def __mul__(self, weight: Any) -> Objective:
         checked = _checks.number("the weight of a convex term", weight, at_least=0)
         terms = []
-        for function, argument in self._terms:
+        for function, argument in self.terms:
             weighted = function * checked if checked else function.domain() or Box()
             terms.append(Term(weighted, argument))
-        return Objective(terms, checked * self._constant)
+        return Objective(terms, checked * self.constant)
 
     __rmul__ = __mul__
 

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from lagrangia import _checks
 from lagrangia._errors import InputError
-from lagrangia._forms.form import Block, Context, Form, Rows
-from lagrangia._forms.program import Labels, Program
+from lagrangia._forms.conic import Cones, ConicForm, ConicProgram
+from lagrangia._forms.context import Context
+from lagrangia._forms.form import Block, Form, Rows
+from lagrangia._forms.program import Labels, Program, ProgramForm, recognized
 from lagrangia._kernels.csc import Csc
 from lagrangia._linalg.convexity import convex_part
 from lagrangia._model.expressions import Objective, Term, Variable
+from lagrangia._model.layout import Layout
 from lagrangia.functions._base import Function
 from lagrangia.functions._box import EVERYTHING, Box
 from lagrangia.functions._quadratic import DiagonalQuadratic, Quadratic
@@ -22,20 +24,6 @@ from lagrangia.functions._sums import SmoothSum, combined
 from lagrangia.operators._base import Diagonal, multiple_of_identity
 from lagrangia.operators._grid import spans
 from lagrangia.operators._matrices import as_operator, is_matrix_free
-
-
-@dataclass
-class Layout:
-    """Where a user's variables and constraints lie in the flat vectors. Results keep this, not the data."""
-
-    shown: tuple[slice, tuple[int, ...]]
-    """The part of the flat x that is `result.x`, and its shape."""
-    variables: dict[int | str, tuple[slice, tuple[int, ...]]] = field(default_factory=dict)
-    """By serial number and by name."""
-    constraints: dict[int, tuple[Objective, slice]] = field(default_factory=dict)
-    """The rows of each constraint, by its id."""
-    sign: float = 1.0
-    """-1 if the user maximizes."""
 
 
 class Problem:
@@ -53,28 +41,19 @@ class Problem:
     ) -> None:
         stated: list[Objective] = [constraints] if isinstance(constraints, Objective) else list(constraints)
         for number, constraint in enumerate(stated):
-            if not isinstance(constraint, Objective) or not constraint._is_constraint:
+            if not isinstance(constraint, Objective) or not constraint.is_constraint:
                 raise InputError(f"constraints[{number}] is {constraint!r}, not a constraint on an expression")
-        goal = Objective._of(objective)
-        terms = [term for part in (*stated, goal) for term in part._terms]
-        variables = sorted({v for term in terms for v in term.argument._parts}, key=lambda v: v._serial)
+        goal = Objective.of(objective)
+        terms = [term for part in (*stated, goal) for term in part.terms]
+        variables = sorted({v for term in terms for v in term.argument.parts}, key=lambda v: v.serial)
         if not variables:
             raise InputError("the problem has no variable")
-        self._blocks, coupled = _blocks_of(variables, terms, goal._constant)
-        self._rows = [Rows(e.size, function.transformed(shift=-e._offset)) for function, e in coupled]
-        self._cells = [[term.argument._parts.get(variable) for variable in variables] for term in coupled]
-        self._program: Program | None = None
+        blocks, coupled = _blocks_of(variables, terms, goal.constant)
+        rows = [Rows(e.size, function.transformed(shift=-e.offset)) for function, e in coupled]
+        cells = [[term.argument.parts.get(variable) for variable in variables] for term in coupled]
+        self._form = Form(blocks, rows, cells)
         self._labels: Labels | None = None
-        self._layout = _layout_of(variables, output, stated, coupled)
-
-    @staticmethod
-    def _of_program(program: Program, labels: Labels | None = None) -> Problem:
-        """From arrays that are checked but for the convexity of P."""
-        problem = object.__new__(Problem)
-        problem._program, problem._labels = program._replace(P=convex_part("P", program.P)), labels
-        size = len(program.q)
-        problem._layout = Layout((slice(0, size), (size,)), sign=-1.0 if labels and labels.maximize else 1.0)
-        return problem
+        self._layout = _placed(variables, output, stated, coupled)
 
     @property
     def column_names(self) -> list[str] | None:
@@ -86,27 +65,48 @@ class Problem:
         """The names of the entries of y, for a problem read from a file."""
         return list(self._labels.rows) if self._labels else None
 
-    def _form(self, context: Context | None = None) -> Form:
-        if self._program is not None:
-            return Form.of_program(self._program, context or Context())
-        return Form(self._blocks, self._rows, self._cells, context or Context())
-
     def __repr__(self) -> str:
-        form = self._form()
-        return f"<Problem with {form.n} variables and {form.m} rows>"
+        return f"<Problem with {self._form.n} variables and {self._form.m} rows>"
+
+
+def problem_of(form: Form, labels: Labels | None = None) -> Problem:
+    """A problem in one flat variable, from a form whose data is checked."""
+    problem = object.__new__(Problem)
+    problem._form, problem._labels = form, labels
+    problem._layout = Layout((slice(0, form.n), (form.n,)), sign=-1.0 if labels and labels.maximize else 1.0)
+    return problem
+
+
+def program_problem(program: Program, labels: Labels | None = None, cones: Cones | None = None) -> Problem:
+    """From arrays that are checked but for the convexity of P."""
+    program = program._replace(P=convex_part("P", program.P))
+    return problem_of(ProgramForm(program) if cones is None else ConicForm(ConicProgram(program, cones)), labels)
+
+
+def form_of(problem: Problem, context: Context | None = None) -> Form:
+    """A form of its own for one solve, of the kind that the problem's structure allows."""
+    return recognized(problem._form.within(context or Context()))
+
+
+def layout_of(problem: Problem) -> Layout:
+    return problem._layout
+
+
+def labels_of(problem: Problem) -> Labels | None:
+    return problem._labels
 
 
 def _on_one_block(term: Term) -> tuple[Variable, Function] | None:
     """The term as a function of one variable, if its argument only stretches and shifts that."""
     function, argument = term
-    if len(argument._parts) != 1:
+    if len(argument.parts) != 1:
         return None
-    [(variable, operator)] = argument._parts.items()
+    [(variable, operator)] = argument.parts.items()
     if not isinstance(operator, Diagonal) or not np.all(operator.entries):
         return None
     if multiple_of_identity(operator) is None and not function.separable:
         return None
-    return variable, function.transformed(1.0, operator.entries, -argument._offset)
+    return variable, function.transformed(1.0, operator.entries, -argument.offset)
 
 
 def _blocks_of(variables: list[Variable], terms: list[Term], constant: float) -> tuple[list[Block], list[Term]]:
@@ -148,7 +148,7 @@ def _smooth_sum(parts: list[Function], size: int) -> Function | None:
     return SmoothSum([(part, None) for part in joined]) if len(joined) > 1 else next(iter(joined), None)
 
 
-def _layout_of(
+def _placed(
     variables: list[Variable], output: Variable | None, constraints: list[Objective], coupled: list[Term]
 ) -> Layout:
     total = sum(variable.size for variable in variables)
@@ -156,16 +156,16 @@ def _layout_of(
     for variable, span in zip(variables, spans([v.size for v in variables]), strict=True):
         if variable.name in layout.variables:
             raise InputError(f"two variables are named {variable.name!r}")
-        for key in (variable._serial, variable.name) if variable.name else (variable._serial,):
+        for key in (variable.serial, variable.name) if variable.name else (variable.serial,):
             layout.variables[key] = span, variable.shape
-    if output is not None and getattr(output, "_serial", None) not in layout.variables:
+    if output is not None and getattr(output, "serial", None) not in layout.variables:
         raise InputError("output must be one of the problem's variables")
     if output is not None or len(variables) == 1:
-        layout.shown = layout.variables[(variables[0] if output is None else output)._serial]
+        layout.shown = layout.variables[(variables[0] if output is None else output).serial]
     rows = dict(zip(map(id, coupled), spans([term.argument.size for term in coupled]), strict=True))
     for constraint in constraints:
-        if len(constraint._terms) == 1 and id(constraint._terms[0]) in rows:
-            layout.constraints[id(constraint)] = constraint, rows[id(constraint._terms[0])]
+        if len(constraint.terms) == 1 and id(constraint.terms[0]) in rows:
+            layout.constraints[id(constraint)] = constraint, rows[id(constraint.terms[0])]
     return layout
 
 
@@ -188,8 +188,6 @@ def quadratic_program(P: Any, q: Any, A: Any, l: Any, u: Any, lb: Any, ub: Any, 
     l, u = _checks.bounds(("l", "u"), l, u, rows.shape[0])
     lb, ub = _checks.bounds(("lb", "ub"), lb, ub, n)
     if not free:
-        return Problem._of_program(Program(hessian, q, rows, l, u, lb, ub))
-    x = Variable(n)
-    problem = Problem((DiagonalQuadratic(slope=q) if P is None else Quadratic(P, q))(x), [Box(lb, ub)(x)])
-    problem._rows, problem._cells = [Rows(len(l), Box(l, u))], [[rows]]
-    return problem
+        return program_problem(Program(hessian, q, rows, l, u, lb, ub))
+    f = DiagonalQuadratic(slope=q) if P is None else Quadratic(P, q)
+    return problem_of(Form([Block(n, Box(lb, ub), f)], [Rows(len(l), Box(l, u))], [[rows]]))

@@ -1,13 +1,14 @@
-"""What `auto` does with anything but an LP or QP. Each leg goes on from the last one's best point."""
+"""What `auto` does with anything but an LP or QP. Each attempt goes on from the last one's best point."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
+from lagrangia._engines.base import Run
 from lagrangia._engines.fits import WorkingSetRun, sparse_fit
+from lagrangia._engines.translated import Translated
 from lagrangia._forms.form import Block, Form, Point, Rows
-from lagrangia._plan.named import Translated, launch
+from lagrangia._plan.named import start_method
 from lagrangia._plan.programs import Prepared
-from lagrangia._run.turns import Leg, Relay
+from lagrangia._run.turns import Attempt, InTurn
 from lagrangia._transforms.convex_parts import curvature_in_prox
 from lagrangia._transforms.epigraph import as_program
 from lagrangia._transforms.reformulate import Mismatch
@@ -16,7 +17,6 @@ from lagrangia.functions._box import Box
 from lagrangia.functions._quadratic import DiagonalQuadratic, Quadratic
 from lagrangia.methods import Acg, ApdImplicit, Flag, Method
 from lagrangia.methods._alm.dual import DualRun
-from lagrangia.methods._base import Run
 from lagrangia.methods._flag.split_form import is_one_prox
 
 _MOST_ENTRIES = 3_000_000  # for the analysis of a factorization
@@ -25,34 +25,34 @@ _NEWTON_SIDE, _LONG_SIDE, _NEWTON_STEPS = 2000, 5000, 600
 _SPLITTING_STEPS, _DUAL_STEPS, _BARRIER_STEPS = 50_000, 5000, 40
 
 
-def general_rule(form: Form, start: Point | None) -> Run:
+def composite_route(form: Form, start: Point | None) -> Run:
     def by(method: Method, wanted: Callable[[Form], bool]) -> Callable[[Point | None], Run | None]:
-        def leg(point: Point | None) -> Run | None:
+        def start_if_wanted(point: Point | None) -> Run | None:
             try:
-                return launch(form, method, point) if wanted(form) else None
+                return start_method(form, method, point) if wanted(form) else None
             except Mismatch:
                 return None
 
-        return leg
+        return start_if_wanted
 
-    last = Leg(by(Flag(), lambda form: True), "products and proxes only")
+    last = Attempt(by(Flag(), lambda form: True), "products and proxes only")
     if form.context.distributed:  # each rank sees only its share of the structure
-        return Relay(form, [last], start)
-    legs = [
-        Leg(lambda point: _working_set(form, point), "a sparse fit, so a working set with its Gram matrix"),
-        Leg(lambda point: _barrier(form), "piecewise linear and quadratic terms, so Newton with a barrier"),
-        Leg(lambda point: _interpolation(form), "the residual may vanish, which makes it an LP", _BARRIER_STEPS),
-        Leg(by(Flag(map="proximal-admm"), _splits), "the x-step is one solve or one prox", _SPLITTING_STEPS),
-        Leg(
+        return InTurn(form, [last], start)
+    attempts = [
+        Attempt(lambda point: _working_set(form, point), "a sparse fit, so a working set with its Gram matrix"),
+        Attempt(lambda point: _barrier(form), "piecewise linear and quadratic terms, so Newton with a barrier"),
+        Attempt(lambda point: _interpolation(form), "the residual may vanish, which makes it an LP", _BARRIER_STEPS),
+        Attempt(by(Flag(map="proximal-admm"), _splits), "the x-step is one solve or one prox", _SPLITTING_STEPS),
+        Attempt(
             by(ApdImplicit(), _suits_newton),
             "explicit data and a separable penalty, so semismooth Newton",
             _NEWTON_STEPS,
         ),
-        Leg(lambda point: _dual(form, point), "strongly convex with few rows, so the dual", _DUAL_STEPS),
-        Leg(by(Acg(), _is_composite), "a smooth term plus one with a prox"),
+        Attempt(lambda point: _dual(form, point), "strongly convex with few rows, so the dual", _DUAL_STEPS),
+        Attempt(by(Acg(), _is_composite), "a smooth term plus one with a prox"),
         last,
     ]
-    return Relay(form, legs, start)
+    return InTurn(form, attempts, start)
 
 
 def _working_set(form: Form, start: Point | None) -> Run | None:
@@ -74,7 +74,7 @@ def _interpolation(form: Form) -> Run | None:
     fit = sparse_fit(form)
     if fit is None or fit.loss.kind != "norm" or form.m >= form.n:
         return None
-    return _barrier(replace(form, rows=[Rows(form.m, Box(fit.loss.b, fit.loss.b))]))
+    return _barrier(form.replaced(rows=[Rows(form.m, Box(fit.loss.b, fit.loss.b))]))
 
 
 def _is_surely_costly(form: Form) -> bool:

@@ -1,51 +1,64 @@
-"""From a form and a method to a run in the form's own units: presolve, scaling, reformulation, restarts."""
+"""The route of a method that is asked for by name: presolve, scaling, its reformulation, and restarts."""
 
-from collections.abc import Sequence
+import difflib
 from dataclasses import dataclass
-from typing import Any
 
-import numpy as np
-
+from lagrangia._engines.base import Restartable, Run
+from lagrangia._engines.translated import Translated
+from lagrangia._errors import InputError, MethodError
 from lagrangia._forms.form import Form, Point
 from lagrangia._run.restarts import Restarted
-from lagrangia._transforms.reformulate import Reformulation
-from lagrangia._transforms.scaling import equilibrated
-from lagrangia.methods._base import Method, Restartable, Run
+from lagrangia._transforms.pipeline import prepared
+from lagrangia._transforms.reformulate import Mismatch, Reformulation
+from lagrangia.methods._base import Method, reformulated_for, run_of, wants_scaling
+from lagrangia.methods._names import NAMED
 
 
-class Translated(Run):
-    """A run on a reformulation of `form`, seen from `form`."""
+def method_for(method: str | Method) -> Method | None:
+    """None for "auto"."""
+    if isinstance(method, str) and method == "auto":
+        return None
+    if isinstance(method, str) and method in NAMED:
+        method = NAMED[method].make()
+    if not isinstance(method, Method):
+        close = difflib.get_close_matches(str(method).lower(), ["auto", *NAMED], n=1)
+        hint = f" Did you mean {close[0]!r}?" if close else ""
+        raise InputError(f"unknown method {method!r}.{hint} The names are: auto, {', '.join(NAMED)}")
+    return method
 
-    def __init__(self, form: Form, path: Reformulation, run: Run, known_rays: Sequence[Point] = ()) -> None:
-        self.form, self.path, self.run, self.known_rays = form, path, run, known_rays
 
-    @property
-    def name(self) -> str:  # type: ignore[override]
-        return self.run.name
+def start_method(form: Form, method: Method, start: Point | None = None) -> Run:
+    """Start `method` on `form`, warm if `start` is given. Raises `Mismatch` if it does not apply."""
+    path = Reformulation(form)
+    if method.restart is not None if method.precondition is None else method.precondition:
+        path = prepared(form, presolve=True, scale=lambda smaller: wants_scaling(method, smaller))
+        if path.form.n == 0 < form.n:
+            reformulated_for(method, form)
+            return Translated(form, path, NothingLeft(path.form, method.name))
+    path = path.then(lambda ready: reformulated_for(method, ready))
+    first = path.form.origin() if start is None else path.forward(start)
+    run = run_of(method, path.form, first, start is not None)
+    name = run.name or method.name
+    if isinstance(run, Restartable) and method.restart is not None:
+        run = Restarted(run, first, None if method.restart == "adaptive" else int(method.restart))
+    run.name = name
+    return Translated(form, path, run)
 
-    @property
-    def ending(self) -> bool:
-        return self.stalled or self.run.ending
 
-    def advance(self, steps: int) -> int:
-        taken = self.run.advance(steps)
-        self.stalled = self.run.stalled
-        return taken
+def misfit(method: Method, need: Mismatch, form: Form) -> MethodError:
+    if form.context.distributed:  # a probe would need the other ranks, which may not have come this way
+        fitting = ["flag", "neapal", "meg-1p2d", "apd-explicit"]
+    else:
+        fitting = [name for name, entry in NAMED.items() if fits(entry.make(), form)]
+    return MethodError(f"{method.name} does not fit: it needs {need}. Methods that fit: auto, {', '.join(fitting)}")
 
-    def points(self) -> list[Point]:
-        return [self.path.back(point) for point in self.run.points()]
 
-    def rays(self) -> list[Point]:
-        return [*self.known_rays, *map(self.path.ray_back, self.run.rays())]
-
-    def stride(self, done: int) -> int:
-        return self.run.stride(done)
-
-    def snapshot(self) -> dict[str, Any]:
-        return self.run.snapshot()
-
-    def restore(self, snapshot: dict[str, Any]) -> None:
-        self.run.restore(snapshot)
+def fits(method: Method, form: Form) -> bool:
+    try:
+        reformulated_for(method, form)
+    except Mismatch:
+        return False
+    return True
 
 
 @dataclass
@@ -56,7 +69,7 @@ class _NoState:
 class NothingLeft(Run):
     """What runs when presolve has removed every variable."""
 
-    stalled = True
+    engine, stalled = "presolve", True
 
     def __init__(self, form: Form, name: str) -> None:
         self.form, self.name, self.state = form, name, _NoState()
@@ -66,44 +79,3 @@ class NothingLeft(Run):
 
     def rays(self) -> list[Point]:
         return []
-
-
-def presolved(form: Form) -> tuple[Reformulation, list[Point]]:
-    """The smaller program, if `form` is one that shrinks, and the rays that presolve came upon."""
-    from lagrangia._transforms.presolve import presolve
-
-    smaller = None if form.program is None else presolve(form.program)
-    if smaller is None:
-        return Reformulation(form), []
-    form.context.notes.append(f"presolve: {smaller.summary}")
-    path = Reformulation(
-        Form.of_program(smaller.program, form.context),
-        lambda given: Point(*smaller.reduce(*given)),
-        lambda found: Point(*smaller.restore(*found)),
-        lambda ray: Point(smaller.restore_direction(ray.x), smaller.restore_infeasibility(ray.y)),
-    )
-    x, y = smaller.direction, smaller.infeasibility
-    if x is None and y is None:
-        return path, []
-    return path, [Point(np.zeros(form.n) if x is None else x, np.zeros(form.m) if y is None else y)]
-
-
-def launch(form: Form, method: Method, start: Point | None = None, *, presolve: bool = True) -> Run:
-    """Start `method` on `form`, warm if `start` is given. Raises `Mismatch` if it does not apply."""
-    path, known_rays = Reformulation(form), list[Point]()
-    if method.restart is not None if method.precondition is None else method.precondition:
-        if presolve and form.program is not None:
-            path, known_rays = presolved(form)
-            if path.form.n == 0:
-                method._reformulate(form)
-                return Translated(form, path, NothingLeft(path.form, method.name), known_rays)
-        if method._wants_scaling(path.form):
-            path = path.then(equilibrated)
-    path = path.then(method._reformulate)
-    first = path.form.origin() if start is None else path.forward(start)
-    run = method._start(path.form, first, start is not None)
-    name = run.name or method.name
-    if isinstance(run, Restartable) and method.restart is not None:
-        run = Restarted(run, first, None if method.restart == "adaptive" else int(method.restart))
-    run.name = name
-    return Translated(form, path, run, known_rays)

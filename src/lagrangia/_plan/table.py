@@ -1,13 +1,57 @@
-"""`method="auto"`: the first rule that recognizes the problem's structure starts its method."""
+"""The table from the kind of a form to its judge and to its route under `auto`."""
 
+import functools
+import pkgutil
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from lagrangia._certify import Judge
+from lagrangia._engines.base import Run
+from lagrangia._forms.conic import ConicForm
 from lagrangia._forms.form import Form, Point
-from lagrangia._plan.programs import program_rule
-from lagrangia.methods._base import Run
+from lagrangia._forms.program import ProgramForm, recognized
+from lagrangia._plan.named import fits, method_for, misfit, start_method
+from lagrangia._run.solve import Plan
+from lagrangia._transforms.reformulate import Mismatch
+from lagrangia.methods._base import Method
 
 
-def launch_auto(form: Form, start: Point | None) -> Run:
-    if form.program is not None:
-        return program_rule(form, start)
-    from lagrangia._plan.composites import general_rule  # a program loads none of this
+class _Kind(NamedTuple):
+    """Places within the package, since a solve should load the code of its own kind only."""
 
-    return general_rule(form, start)
+    judge: str
+    route: str
+
+
+_TABLE: dict[type[Form], _Kind] = {
+    ProgramForm: _Kind("_certify.program:ProgramJudge", "_plan.programs:program_route"),
+    ConicForm: _Kind("_certify.general:GeneralJudge", "_plan.composites:composite_route"),
+    Form: _Kind("_certify.general:GeneralJudge", "_plan.composites:composite_route"),
+}
+
+
+@functools.cache
+def _loaded(place: str) -> Callable[..., Any]:
+    return pkgutil.resolve_name(f"lagrangia.{place}")
+
+
+def judge_for(form: Form) -> Judge:
+    return _loaded(_TABLE[type(form)].judge)(form)
+
+
+def plan_for(form: Form, method: str | Method = "auto") -> Plan:
+    chosen = method_for(method)
+
+    def start(point: Point | None) -> Run:
+        if chosen is None:
+            return _loaded(_TABLE[type(form)].route)(form, point)
+        try:
+            return start_method(form, chosen, point)
+        except Mismatch as need:
+            raise misfit(chosen, need, form) from None
+
+    def feasibility() -> Plan:
+        bare = recognized(form.without_objective())
+        return plan_for(bare, chosen if chosen is not None and fits(chosen, bare) else "auto")
+
+    return Plan(judge_for(form), start, method, feasibility)

@@ -18,12 +18,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lagrangia._atomic import atomic_write
+from lagrangia._engines.base import Run
 from lagrangia._errors import FileFormatError, InputError
 from lagrangia._forms.form import Form, Point
 from lagrangia._run.driver import Record
 from lagrangia._run.fingerprint import fingerprint, same_problem
 from lagrangia._run.result import Progress
-from lagrangia.methods._base import Run
 
 FORMAT, VERSION = "lagrangia-checkpoint", 1
 STATE_LAYOUT = 1  # raise it whenever a run's state, or what it means, changes
@@ -83,11 +83,11 @@ class Checkpoint:
         for name in _COUNTERS:
             setattr(record, name, saved.header[name])
         record.history[:] = [Progress(int(row[0]), *row[1:]) for row in saved.arrays["history"].tolist()]
-        self.form.context.incumbent = saved.point
+        run.offer(lambda: saved.point)
         if self.continues(saved):
             run.restore(saved.state)
-        self.form.context.products = saved.header["products"]
-        self.form.context.notes.append(f"resumed from {self.path} after {record.iterations} iterations")
+        self.form.context.products.reset(saved.header["products"])
+        record.notes.append(f"resumed from {self.path} after {record.iterations} iterations")
 
     def save_if_due(self, record: Record, run: Run) -> None:
         if self.space.largest(time.perf_counter() - self.saved_at >= self.every)[0]:
@@ -107,7 +107,7 @@ class Checkpoint:
             "generation": self.generation,
         }
         header = common | {name: getattr(record, name) for name in _COUNTERS}
-        header |= {"problem": self.problem, "products": self.form.context.products, "method": self.method}
+        header |= {"problem": self.problem, "products": self.form.context.products.count, "method": self.method}
         header["state_layout"] = STATE_LAYOUT
         header["state"] = {name: value for name, value in state.items() if not isinstance(value, np.ndarray)}
         _write(self._share(self.generation) if self.space.size > 1 else self.path, header, arrays)

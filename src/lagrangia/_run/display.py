@@ -2,6 +2,7 @@
 
 import math
 import sys
+from collections.abc import Iterable
 
 from lagrangia._forms.form import Form
 from lagrangia._run.result import Progress, Result
@@ -20,20 +21,20 @@ class Display:
     """Plain lines: one each time the error has fallen tenfold, or after a while."""
 
     def __init__(self, form: Form) -> None:
-        self.context, self.notes_shown = form.context, 0
+        self.context, self.said = form.context, set[str]()
         self.shown: Progress | None = None
         self.say(f"lagrangia: {form.n} variables, {form.m} rows, tolerance {form.context.tol:g}")
 
     def say(self, text: str) -> None:
         print(text, file=sys.stderr, flush=True)
 
-    def show_notes(self) -> None:
-        for note in self.context.notes[self.notes_shown :]:
-            self.say(note)
-        self.notes_shown = len(self.context.notes)
+    def show_notes(self, notes: Iterable[str]) -> None:
+        for note in notes:
+            if note not in self.said:
+                self.said.add(note)
+                self.say(note)
 
     def update(self, progress: Progress) -> None:
-        self.show_notes()
         earlier = self.shown
         if earlier is None:
             self.say(_HEADER)
@@ -43,10 +44,9 @@ class Display:
         self.shown = progress
 
     def finish(self, result: Result) -> None:
-        self.show_notes()
         if result.history and self.shown is not None and result.history[-1].iteration != self.shown.iteration:
             self.say(_line(result.history[-1]))
-        self.say(f"{result.status} after {result.iterations} iterations of {result.method}")
+        self.say(f"{result.status} after {result.iterations} iterations of {result.method} ({result.engine})")
 
     def close(self) -> None:
         pass
@@ -69,7 +69,6 @@ class LiveDisplay(Display):
     def update(self, progress: Progress) -> None:
         from rich.text import Text
 
-        self.show_notes()
         error = max(*progress[4:], self.context.tol)
         share = math.log(error) / math.log(self.context.tol) if error < 1 else 0.0
         done = round(_BAR * share)

@@ -1,15 +1,15 @@
 """The one loop: advance the method, judge its points and rays, and stop for a stated reason."""
 
 import math
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from lagrangia._certify import Judge, Verdict
+from lagrangia._engines.base import Run
 from lagrangia._forms.form import Point
+from lagrangia._kernels.clock import now
 from lagrangia._run.result import Progress, Status
 from lagrangia._types import Array
-from lagrangia.methods._base import Run
 
 _RAY_SPACING = 1.2  # rays are tested each time the steps have grown by this factor
 _FAST = 0.7
@@ -30,6 +30,7 @@ class Record:
     rays_tested_at: int = 0
     last_error: float = 0.0
     history: list[Progress] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
 
 @dataclass
@@ -48,18 +49,36 @@ class Driver:
 
     def drive(self, run: Run) -> Status:
         record = self.record
-        self.judge.form.context.show = (lambda steps: self._show(run, steps)) if self.watched else None
+        run.offer(self._best_point)
         while True:
-            steps = self.check_every or run.stride(record.iterations)
+            stride = run.stride(record.iterations)
+            steps = self.check_every or stride
             if self.max_iter is not None:
                 steps = min(steps, self.max_iter - record.iterations)
-            record.iterations += run.advance(steps)
+            record.iterations += self._advance(run, steps)
             verdict, stop = self.check(run.points())
             status = self._decided(run, verdict) or self._given_up(run, verdict, stop)
             if self.keep is not None:
                 self.keep(status is not None)
             if status is not None:
                 return status
+
+    def _best_point(self) -> Point:
+        best = self.record.best
+        return self.judge.form.origin() if best is None else Point(best.x, best.y)
+
+    def _advance(self, run: Run, steps: int) -> int:
+        """A watched run of few, long steps is shown after each of them."""
+        if not self.watched or run.worth_checking is None:
+            return run.advance(steps)
+        for taken in range(steps):
+            if taken:
+                self._show(run, taken)
+            if not run.advance(1):
+                return taken
+            if run.worth_checking is not False or run.stalled:
+                return taken + 1
+        return steps
 
     def check(self, points: list[Point]) -> tuple[Verdict, bool]:
         """The best verdict on these points, which goes on record, and whether the observer asks to stop."""
@@ -69,7 +88,7 @@ class Driver:
             if verdict.error > context.tol:
                 verdict = min(verdict, self.judge(point), key=lambda each: each.error)
         if record.best is None or verdict.error < record.best.error:
-            record.best, context.incumbent = verdict, Point(verdict.x, verdict.y)
+            record.best = verdict
         if verdict.error < 0.99 * record.improved_to:
             record.improved_at, record.improved_to = record.iterations, verdict.error
         return verdict, self._report(record.iterations, verdict)
@@ -77,14 +96,13 @@ class Driver:
     def _show(self, run: Run, steps: int) -> None:
         """A verdict for the observer alone: being watched changes no iterate and no decision."""
         context = self.judge.form.context
-        products, verdict = context.products, self.judge(run.points()[0])
-        context.products = products
-        context.stop_requested |= self._report(self.record.iterations + steps, verdict)
+        products, verdict = context.products.count, self.judge(run.points()[0])
+        context.products.reset(products)
+        if self._report(self.record.iterations + steps, verdict):
+            context.deadline.request_stop()
 
     def _report(self, iteration: int, verdict: Verdict) -> bool:
-        progress = Progress(
-            iteration, time.perf_counter() - self.started, self.judge.form.context.products, *verdict[3:]
-        )
+        progress = Progress(iteration, now() - self.started, self.judge.form.context.products.count, *verdict[3:])
         self.record.history.append(progress)
         return self.observe(progress, verdict)
 
@@ -109,10 +127,8 @@ class Driver:
 
     def _given_up(self, run: Run, verdict: Verdict, stop: bool) -> Status | None:
         record, context = self.record, self.judge.form.context
-        stop |= context.stop_requested
-        late, stop_anywhere = context.dual.largest(
-            *context.primal.largest(time.perf_counter() > context.deadline, stop)
-        )
+        stop |= context.deadline.stop_requested
+        late, stop_anywhere = context.dual.largest(*context.primal.largest(context.deadline.passed, stop))
         if stop_anywhere:
             return Status.INTERRUPTED
         if self.max_iter is not None and record.iterations >= self.max_iter:
@@ -121,7 +137,7 @@ class Driver:
             return Status.TIME_LIMIT
         if run.stalled or (math.isnan(verdict.objective) and not run.ending):
             return Status.NUMERICAL_ERROR
-        unlimited = self.max_iter is None and context.deadline == math.inf
+        unlimited = self.max_iter is None and context.deadline.at == math.inf
         if unlimited and record.iterations > max(_LONG_RUN, _HOPELESS * record.improved_at):
             return Status.ITERATION_LIMIT
         return None

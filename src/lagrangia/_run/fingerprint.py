@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from lagrangia._forms.form import Form
+from lagrangia._forms.program import ProgramForm
 from lagrangia._types import Array
 
 _SCALES = (1e-6, 1e-2, 1.0, 1e2, 1e6, 1e21)
@@ -14,7 +15,8 @@ _SCALES = (1e-6, 1e-2, 1.0, 1e2, 1e6, 1e21)
 def fingerprint(form: Form) -> dict[str, Any]:
     """A digest of a program's data. Other problems may hold users' code, so they are known by what they do."""
     digest, sketch = hashlib.sha256(repr((form.widths, form.heights)).encode()), []
-    if (program := form.program) is not None:
+    if isinstance(form, ProgramForm):
+        program = form.program
         for part in (*program.P[:3], *program.A[:3], program.q, *program[3:]):
             digest.update(np.ascontiguousarray(part, "<f8").tobytes())
         return {"digest": digest.hexdigest(), "sketch": []}

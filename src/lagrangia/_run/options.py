@@ -2,14 +2,15 @@
 
 import math
 import os
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from lagrangia import _checks
 from lagrangia._errors import InputError
-from lagrangia._forms.form import Context
+from lagrangia._forms.context import Context
+from lagrangia._kernels.clock import Deadline, now
+from lagrangia._kernels.space import LOCAL, Space
 from lagrangia._run.result import Iterate
 
 
@@ -27,7 +28,7 @@ class Options:
     checkpoint_every: float = 60.0
 
     def __post_init__(self) -> None:
-        self.started = time.perf_counter()
+        self.started = now()
         self.tol = _checks.number("tol", self.tol, above=0)
         if self.time_limit is not None and self.time_limit != math.inf:
             self.time_limit = _checks.number("time_limit", self.time_limit, at_least=0)
@@ -42,6 +43,6 @@ class Options:
                 raise InputError(f"checkpoint must be a path, not {self.checkpoint!r}")
             self.checkpoint_every = _checks.number("checkpoint_every", self.checkpoint_every, at_least=0)
 
-    def context(self) -> Context:
-        deadline = math.inf if self.time_limit is None else self.started + self.time_limit
-        return Context(tol=self.tol, deadline=deadline)
+    def context(self, primal: Space = LOCAL, dual: Space = LOCAL) -> Context:
+        deadline = Deadline(math.inf if self.time_limit is None else self.started + self.time_limit)
+        return Context(primal, dual, self.tol, deadline)

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lagrangia._engines.base import Restartable, Run
 from lagrangia._forms.form import Form, Point
 from lagrangia._types import Array
-from lagrangia.methods._base import Restartable, Run
 
 _SUFFICIENT, _NECESSARY, _LONG = 0.2, 0.8, 0.36
 _TRUST = 0.5  # the weight, on a log scale, of the penalty that would have suited the last epoch
@@ -49,7 +49,7 @@ class Restarted(Run):
     state: _Epoch
 
     def __init__(self, run: Restartable, start: Point, period: int | None) -> None:
-        self.form, self.period = run.form, period
+        self.form, self.period, self.engine, self.notes = run.form, period, run.engine, run.notes
         self.state = _Epoch(run, start.x.copy(), start.y.copy(), run.penalty, next_test=period or 1)
 
     def advance(self, steps: int) -> int:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from lagrangia._forms.form import Point
 from lagrangia._model.expressions import Objective, Variable
-from lagrangia._model.problem import Layout
+from lagrangia._model.layout import Layout
 from lagrangia._types import Array
 
 
@@ -90,6 +90,12 @@ class Result:
     history: tuple[Progress, ...]
     _point: Point
     _layout: Layout
+    _engine: str = field(default="none", kw_only=True)
+
+    @property
+    def engine(self) -> str:
+        """What did the numerical work, in plain words, such as "interior-point" or "first-order"."""
+        return self._engine
 
     @property
     def message(self) -> str:
@@ -100,8 +106,8 @@ class Result:
         if isinstance(key, Objective):
             if id(key) not in self._layout.constraints:
                 raise KeyError("not a constraint with rows in this problem; the multipliers of bounds are in z")
-            return self.y[self._layout.constraints[id(key)][1]].reshape(key._terms[0].argument.shape).copy()
-        name = key._serial if isinstance(key, Variable) else key
+            return self.y[self._layout.constraints[id(key)][1]].reshape(key.terms[0].argument.shape).copy()
+        name = key.serial if isinstance(key, Variable) else key
         if not isinstance(key, Variable | str) or name not in self._layout.variables:
             raise KeyError(f"{key!r} is not a variable of this problem")
         span, shape = self._layout.variables[name]
@@ -115,6 +121,7 @@ class Result:
                 "errors",
                 f"primal {self.primal_residual:.1e}, dual {self.dual_residual:.1e}, gap {self.gap:.1e}",
             ),
+            ("engine", self.engine),
             ("method", f"{self.method}, {self.iterations} iterations, {self.seconds:.3g} s"),
             ("x", f"shape {self.x.shape}, {int((self.x != 0).sum())} nonzero"),
         ]
@@ -126,3 +133,8 @@ class Result:
         cell = '<td style="text-align:left">'
         rows = (f"<tr><th>{label}</th>{cell}{html.escape(text)}</td></tr>" for label, text in self._summary())
         return f"<table>{''.join(rows)}</table>"
+
+
+def point_of(result: Result) -> Point:
+    """All of x and y, as the standard form has them. The arrays are the result's own."""
+    return result._point

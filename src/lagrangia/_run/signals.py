@@ -6,20 +6,20 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from lagrangia._forms.form import Context
+from lagrangia._kernels.clock import Deadline
 
 
 @contextmanager
-def orderly_stop(context: Context, wanted: bool) -> Iterator[None]:
+def orderly_stop(deadline: Deadline, wanted: bool) -> Iterator[None]:
     """The first signal asks the driver to stop; a second one interrupts at once."""
     if not wanted or threading.current_thread() is not threading.main_thread():
         yield
         return
 
     def handle(number: int, frame: Any) -> None:
-        if context.stop_requested:
+        if deadline.stop_requested:
             raise KeyboardInterrupt
-        context.stop_requested = True
+        deadline.request_stop()
 
     earlier = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
     try:

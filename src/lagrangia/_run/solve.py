@@ -1,46 +1,51 @@
 """One whole solve: resume or start a run, drive it, settle what it found, and make the result."""
 
+from __future__ import annotations
+
 import math
-import time
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from lagrangia._certify import Judge, Verdict, judge_for
-from lagrangia._errors import MethodError
-from lagrangia._forms.form import Block, Context, Form, Point, Rows
-from lagrangia._kernels.csc import Csc
-from lagrangia._model.problem import Layout
-from lagrangia._plan.table import launch_auto
+from lagrangia._certify import Judge, Verdict
+from lagrangia._engines.base import Run
+from lagrangia._forms.context import Context
+from lagrangia._forms.form import Point
+from lagrangia._kernels.clock import now
+from lagrangia._model.layout import Layout
 from lagrangia._run.display import display_for
 from lagrangia._run.driver import Driver, Record
 from lagrangia._run.options import Options
 from lagrangia._run.result import Iterate, Progress, Result, Status
 from lagrangia._run.signals import orderly_stop
-from lagrangia.functions._box import EVERYTHING
-from lagrangia.methods._base import Run
-
-Starter = Callable[[Form, Point | None], Run]
 
 
-def conduct(
-    judge: Judge,
-    starter: Starter,
-    start: Point | None,
-    layout: Layout,
-    options: Options,
-    method: object = "auto",
-) -> Result:
-    """Solve `judge.form`. `method` tells a checkpoint whether its state belongs to this starter."""
-    form, record, run = judge.form, Record(), None
+class Plan(NamedTuple):
+    """How one form is to be solved."""
+
+    judge: Judge
+    start: Callable[[Point | None], Run]
+    tag: object
+    """Tells a checkpoint whether its state belongs to such a run."""
+    feasibility: Callable[[], Plan] | None = None
+    """The plan for the same constraints without an objective; None if there are no constraints."""
+
+
+def run_plan(plan: Plan, start: Point | None, layout: Layout, options: Options) -> Result:
+    form, record, run = plan.judge.form, Record(), None
     display = display_for(form) if options.verbose and not form.primal.rank + form.dual.rank else None
     caller_errors = np.geterr()
+
+    def show_notes() -> None:
+        if display is not None:
+            display.show_notes([*(run.notes if run else ()), *record.notes])
 
     def observe(progress: Progress, verdict: Verdict) -> bool:
         progress = progress._replace(objective=layout.sign * progress.objective)
         if display is not None:
+            show_notes()
             display.update(progress)
         if options.callback is None:
             return False
@@ -48,74 +53,60 @@ def conduct(
             answer = options.callback(Iterate(*progress, _shown(verdict.x, layout), layout.sign * verdict.y))
         return isinstance(answer, bool | np.bool_) and bool(answer)
 
-    driver = Driver(judge, record, options.started, options.max_iter, options.check_every, observe)
+    driver = Driver(plan.judge, record, options.started, options.max_iter, options.check_every, observe)
     driver.watched = options.verbose or options.callback is not None
     orderly = options.checkpoint is not None or form.context.distributed
     # A diverging iterate is reported by the status.
-    with np.errstate(all="ignore"), orderly_stop(form.context, orderly):
+    with np.errstate(all="ignore"), orderly_stop(form.context.deadline, orderly):
         try:
             if options.checkpoint is None:
-                run = starter(form, start)
+                run = plan.start(start)
             else:
-                run, start = _resumed(driver, starter, start, options, f"{method!r}, warm={start is not None}")
-            if display is not None:
-                display.show_notes()
+                run, start = _resumed(driver, plan, start, options)
+            show_notes()
             if start is not None and driver.check([start])[0].error <= options.tol:
                 status = Status.OPTIMAL
             else:
                 status = driver.drive(run)
-            if status == Status.UNBOUNDED:
-                status = _settle_feasibility(driver, starter)
+            if status == Status.UNBOUNDED and plan.feasibility is not None:
+                status = _settle_feasibility(driver, plan.feasibility())
         except KeyboardInterrupt:
             if form.context.distributed:  # the ranks are out of step
                 raise
             status = Status.INTERRUPTED
         finally:
-            form.context.show = None
             if display is not None:
                 display.close()
         if record.best is None or not math.isfinite(record.best.objective):
-            record.best = judge(start or form.origin())
-    result = _result(status, record, record.best, run.name if run else "none", form.context, layout, options)
+            record.best = plan.judge(start or form.origin())
+    result = _result(status, record, record.best, run, form.context, layout, options)
     if display is not None:
+        show_notes()
         display.finish(result)
     return result
 
 
-def _resumed(
-    driver: Driver, starter: Starter, start: Point | None, options: Options, method: str
-) -> tuple[Run, Point | None]:
+def _resumed(driver: Driver, plan: Plan, start: Point | None, options: Options) -> tuple[Run, Point | None]:
     """A run that the driver will save, and the point to judge before it goes on."""
     from lagrangia._run.checkpoint import Checkpoint
 
     assert options.checkpoint is not None
-    form = driver.judge.form
-    checkpoint = Checkpoint(options.checkpoint, options.checkpoint_every, form, method)
+    method = f"{plan.tag!r}, warm={start is not None}"
+    checkpoint = Checkpoint(options.checkpoint, options.checkpoint_every, plan.judge.form, method)
     saved = checkpoint.load()
-    run = starter(form, start if saved is None or checkpoint.continues(saved) else saved.point)
+    run = plan.start(start if saved is None or checkpoint.continues(saved) else saved.point)
     if saved is not None:
         checkpoint.restore(saved, driver.record, run)
     driver.keep = lambda final: (checkpoint.save if final else checkpoint.save_if_due)(driver.record, run)
     return run, start if saved is None else saved.point
 
 
-def _settle_feasibility(driver: Driver, starter: Starter) -> Status:
+def _settle_feasibility(driver: Driver, plan: Plan) -> Status:
     """A direction proves unboundedness only together with a feasible point, so look for one."""
-    form, record = driver.judge.form, driver.record
-    form.context.notes.append("found a direction of endless descent; looking for a feasible point")
-    if form.program is not None:
-        flat = form.program._replace(P=Csc.zeros(form.n, form.n), q=np.zeros(form.n), constant=0.0)
-        bare = Form.of_program(flat, form.context)
-    else:
-        blocks = [Block(size, g.domain() or EVERYTHING) for size, g, _ in form.blocks]
-        bare = replace(form, blocks=blocks, rows=[Rows(size, h.domain() or EVERYTHING) for size, h in form.rows])
-    try:
-        run = starter(bare, None)
-    except MethodError:
-        run = launch_auto(bare, None)
-    form.context.incumbent = None
+    record = driver.record
+    record.notes.append("found a direction of endless descent; looking for a feasible point")
     search = Record(iterations=record.iterations)
-    status = replace(driver, judge=judge_for(bare), record=search, keep=None).drive(run)
+    status = replace(driver, judge=plan.judge, record=search, keep=None).drive(plan.start(None))
     record.iterations = search.iterations
     if status != Status.OPTIMAL or search.best is None:
         record.certificate = search.certificate
@@ -133,7 +124,7 @@ def _result(
     status: Status,
     record: Record,
     best: Verdict,
-    method: str,
+    run: Run | None,
     context: Context,
     layout: Layout,
     options: Options,
@@ -154,11 +145,12 @@ def _result(
         dual_residual=best.dual_residual,
         gap=best.gap,
         iterations=record.iterations,
-        products=context.products,
-        seconds=time.perf_counter() - options.started,
-        method=method,
+        products=context.products.count,
+        seconds=now() - options.started,
+        method=run.name if run else "none",
         certificate=certificate,
         history=tuple(history),
         _point=Point(best.x, best.y),
         _layout=layout,
+        _engine=run.engine if run else "none",
     )

@@ -1,7 +1,5 @@
 """Moving curvature from the smooth part of a block to its prox part, where methods can count on it."""
 
-from dataclasses import replace
-
 from lagrangia._forms.form import Block, Form
 from lagrangia._transforms.reformulate import Reformulation
 from lagrangia.functions._quadratic import DiagonalQuadratic
@@ -11,7 +9,7 @@ from lagrangia.functions._sums import SmoothSum, combined
 def curvature_in_prox(form: Form) -> Reformulation:
     """A diagonal quadratic f joins g, and any other f hands over its strong convexity."""
     blocks = [_moved(block) for block in form.blocks]
-    return Reformulation(form if blocks == list(form.blocks) else replace(form, blocks=blocks))
+    return Reformulation(form if blocks == list(form.blocks) else form.replaced(blocks=blocks))
 
 
 def _moved(block: Block) -> Block:

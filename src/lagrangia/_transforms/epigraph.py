@@ -6,13 +6,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from lagrangia._forms.form import Block, Form, Point, Rows
-from lagrangia._forms.program import Program
+from lagrangia._forms.program import Program, ProgramForm, recognized
 from lagrangia._kernels.csc import Csc
 from lagrangia._kernels.space import top
 from lagrangia._transforms.reformulate import Reformulation
 from lagrangia._types import Array
 from lagrangia.functions._base import Function, Step, Transformed
-from lagrangia.functions._box import EVERYTHING, Box
+from lagrangia.functions._box import EVERYTHING, Box, unchecked_box
 from lagrangia.functions._boxed import Boxed
 from lagrangia.functions._losses import Hinge, Huber, SquaredHinge
 from lagrangia.functions._norms import L1
@@ -67,9 +67,11 @@ def as_program(form: Form) -> Reformulation | None:
     kinks = [None if isinstance(h, Box) else _kink(h) for _, h in rows]
     if any(kink is None and not isinstance(h, Box) for kink, (_, h) in zip(kinks, rows, strict=True)):
         return None
-    limits = [Rows(size, Box._of(k.center, k.center) if k else h) for k, (size, h) in zip(kinks, rows, strict=True)]
-    core = Form(blocks, limits, cells, form.context)
-    if core.program is None:
+    limits = [
+        Rows(size, unchecked_box(k.center, k.center) if k else h) for k, (size, h) in zip(kinks, rows, strict=True)
+    ]
+    core = recognized(Form(blocks, limits, cells, form.context))
+    if not isinstance(core, ProgramForm):
         return None
     absent = _Kink(0.0, -np.inf, np.inf)
     low, high, curvature = (
@@ -93,7 +95,7 @@ def as_program(form: Form) -> Reformulation | None:
         return Point(_snapped(form, x, y) if has_kinks else x, y)
 
     program = _with_parts(_with_negative_parts(core.program, weights), low, high, curvature)
-    return Reformulation(Form.of_program(program, form.context), back=back, ray_back=ray_back)
+    return Reformulation(ProgramForm(program, form.context), back=back, ray_back=ray_back)
 
 
 def _with_negative_parts(p: Program, weights: Array) -> Program:

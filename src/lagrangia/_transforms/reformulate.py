@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from lagrangia.operators._base import Diagonal, Operator
 from lagrangia.operators._grid import grid
 
 Translation = Callable[[Point], Point]
+F = TypeVar("F", bound=Form, covariant=True)
+G = TypeVar("G", bound=Form)
 
 
 class Mismatch(Exception):
@@ -27,21 +30,26 @@ def _same(given: Point) -> Point:
 
 
 @dataclass(frozen=True)
-class Reformulation:
+class Reformulation(Generic[F]):
     """A new form; `forward` carries a point to it, `back` and `ray_back` carry a point or a ray from it."""
 
-    form: Form
+    form: F
     forward: Translation = _same
     back: Translation = _same
     ray_back: Translation = _same
+    rays: Sequence[Point] = ()
+    """Rays of the old form that turned up on the way, yet to be checked."""
+    notes: Sequence[str] = ()
 
-    def then(self, rule: Callable[[Form], Reformulation]) -> Reformulation:
+    def then(self, rule: Callable[[F], Reformulation[G]]) -> Reformulation[G]:
         later = rule(self.form)
         return Reformulation(
             later.form,
             lambda given: later.forward(self.forward(given)),
             lambda found: self.back(later.back(found)),
             lambda ray: self.ray_back(later.ray_back(ray)),
+            [*self.rays, *map(self.ray_back, later.rays)],
+            [*self.notes, *later.notes],
         )
 
 
@@ -176,8 +184,7 @@ def smooth_rows_in_objective(form: Form, wanted: Callable[[Function], bool] = la
     if form.primal.distributed or form.dual.distributed:
         losses = {j: (_SpreadLoss(h, form), operator) for j, (h, operator) in losses.items()}
     f = SmoothSum([*([(whole.f, None)] if whole.f else []), *losses.values()])
-    folded = replace(
-        whole,
+    folded = whole.replaced(
         blocks=[Block(form.n, whole.g, f)],
         rows=[form.rows[j] for j in kept],
         cells=[whole.cells[j] for j in kept],

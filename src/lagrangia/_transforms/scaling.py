@@ -1,9 +1,11 @@
 """Equilibration: x = C x', y = R y' and K' = R K C, with R and C chosen to even out K."""
 
+from functools import singledispatch
+
 import numpy as np
 
 from lagrangia._forms.form import Block, Form, Point, Rows
-from lagrangia._forms.program import Program
+from lagrangia._forms.program import Program, ProgramForm
 from lagrangia._kernels.csc import Csc
 from lagrangia._kernels.equilibrate import equilibrate
 from lagrangia._transforms.reformulate import Reformulation
@@ -15,20 +17,24 @@ _PASSES = 4
 _EVEN = 6.0  # scales within this ratio become one number, which keeps a block's structure
 
 
+@singledispatch
 def equilibrated(form: Form) -> Reformulation:
-    if (program := form.program) is not None:
-        rows, columns = equilibrate(program.A, 10, 1)
-        return rescaled(form, rows, columns, program.P.scaled(columns, columns), program.A.scaled(rows, columns))
     rows, columns = _scales(form)
     return _with_way_back(_scaled_form(form, rows, columns), rows, columns)
 
 
-def rescaled(form: Form, rows: Array, columns: Array, P: Csc, A: Csc) -> Reformulation:
+@equilibrated.register
+def _(form: ProgramForm) -> Reformulation[ProgramForm]:
+    P, _, A = form.program[:3]
+    rows, columns = equilibrate(A, 10, 1)
+    return rescaled(form, rows, columns, P.scaled(columns, columns), A.scaled(rows, columns))
+
+
+def rescaled(form: ProgramForm, rows: Array, columns: Array, P: Csc, A: Csc) -> Reformulation[ProgramForm]:
     """A program in given scales, in which its matrices are P and A."""
     p = form.program
-    assert p is not None
     scaled = Program(P, p.q * columns, A, p.l * rows, p.u * rows, p.lb / columns, p.ub / columns, p.constant)
-    return _with_way_back(Form.of_program(scaled, form.context), rows, columns)
+    return _with_way_back(ProgramForm(scaled, form.context), rows, columns)
 
 
 def _with_way_back(scaled: Form, rows: Array, columns: Array) -> Reformulation:

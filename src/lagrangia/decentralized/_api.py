@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import dataclasses
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
@@ -12,11 +11,11 @@ import numpy as np
 from lagrangia import _checks
 from lagrangia._errors import InputError
 from lagrangia._forms.form import Block, Form, Point
-from lagrangia._model.problem import Layout
+from lagrangia._model.layout import Layout
 from lagrangia._mpi import Team
 from lagrangia._run.options import Options
 from lagrangia._run.result import Result
-from lagrangia._run.solve import conduct
+from lagrangia._run.solve import Plan, run_plan
 from lagrangia._types import Array
 from lagrangia.decentralized._judge import ConsensusJudge, MeanOfAgents
 from lagrangia.decentralized._network import Network
@@ -74,10 +73,10 @@ def solve(
         if team:
             team.agree(method=method, inner=inner, restart=restart, tol=checked.tol, max_iter=checked.max_iter)
         f = MeanOfAgents(local, (rows.shape[0], rows.shape[1]), network.size)
-        form = Form([Block(rows.size, f=f)], [], [], dataclasses.replace(checked.context(), primal=network.uncounted))
+        form = Form([Block(rows.size, f=f)], [], [], checked.context(primal=network.uncounted))
         judge, runs = ConsensusJudge(form, f, network), list[AgentRun]()
 
-        def starter(form: Form, start: Point | None) -> AgentRun:
+        def starter(start: Point | None) -> AgentRun:
             given = form, local, network, rows if start is None else start.x.reshape(rows.shape)
             runs.append(
                 ApdRun(*given, inner, restart)
@@ -87,7 +86,7 @@ def solve(
             return runs[-1]
 
         tag = method, inner, restart, network.digest
-        found = conduct(judge, starter, None, Layout((slice(0, rows.size), rows.shape)), checked, tag)
+        found = run_plan(Plan(judge, starter, tag), None, Layout((slice(0, rows.size), rows.shape)), checked)
         common = judge.mean(found.x)
         fields: dict[str, Any] = vars(found) | {"x": common, "z": np.zeros(len(common))}
         return Consensus(

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lagrangia._engines.base import Run
 from lagrangia._forms.form import Form, Point
 from lagrangia._types import Array
 from lagrangia.decentralized._network import Network
 from lagrangia.decentralized._null_space import Solver, iterate
 from lagrangia.decentralized._objectives import Local
-from lagrangia.methods._base import Run
 
 _INNER_TOLERANCE, _MOST_INNER = 0.1, 2000
 

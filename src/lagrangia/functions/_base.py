@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import numbers
 from typing import Any
@@ -118,12 +119,16 @@ class Function:
 
     def __add__(self, other: Function) -> Function:
         """The sum as one function, where that keeps a cheap prox or a gradient."""
-        from lagrangia.functions._sums import added  # sums are built from the classes here
-
         return added(self, other) if isinstance(other, Function) else NotImplemented
 
     def __repr__(self) -> str:
         return type(self).__name__
+
+
+@functools.singledispatch
+def added(first: object, second: Function) -> Function:
+    """first + second. `_sums`, which knows the classes that combine, registers the rule."""
+    raise NotImplementedError
 
 
 class Set(Function):

@@ -27,14 +27,6 @@ class Box(Set):
         low, high = _checks.bounds(("lower", "upper"), next(flat), next(flat), 1 if self.size is None else self.size)
         self.lower, self.upper = (low, high) if shaped else (float(low[0]), float(high[0]))
 
-    @staticmethod
-    def _of(lower: Step, upper: Step) -> Box:
-        """From bounds that are checked already; they are neither copied nor rounded to infinity."""
-        box = object.__new__(Box)
-        box.lower, box.upper = (bound if np.ndim(bound) else float(bound) for bound in (lower, upper))
-        box.size = common_size(box.lower, box.upper)
-        return box
-
     @property
     def is_point(self) -> bool:
         return bool(np.all(self.lower == self.upper))
@@ -62,7 +54,7 @@ class Box(Set):
         open_below, open_above = np.isinf(self.lower), np.isinf(self.upper)
         if not (open_below.any() or open_above.any()):
             return None
-        return Box._of(np.where(open_below, 0.0, -np.inf), np.where(open_above, 0.0, np.inf))
+        return unchecked_box(np.where(open_below, 0.0, -np.inf), np.where(open_above, 0.0, np.inf))
 
     def shrink(self, v: Array) -> float:
         if np.any(self.lower > 0) or np.any(self.upper < 0):
@@ -80,7 +72,15 @@ class Box(Set):
             return self
         common_size(self.lower, self.upper, stretch, shift)
         ends = (self.lower + shift) / stretch, (self.upper + shift) / stretch
-        return Box._of(np.minimum(*ends), np.maximum(*ends))
+        return unchecked_box(np.minimum(*ends), np.maximum(*ends))
+
+
+def unchecked_box(lower: Step, upper: Step) -> Box:
+    """From bounds that are checked already; they are neither copied nor rounded to infinity."""
+    box = object.__new__(Box)
+    box.lower, box.upper = (bound if np.ndim(bound) else float(bound) for bound in (lower, upper))
+    box.size = common_size(box.lower, box.upper)
+    return box
 
 
 def _clipped(v: Array, lower: Step, upper: Step) -> Array:
@@ -93,4 +93,4 @@ EVERYTHING = Box()
 
 
 def point(location: Step) -> Box:
-    return Box._of(location, location)
+    return unchecked_box(location, location)

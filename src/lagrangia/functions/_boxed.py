@@ -6,14 +6,14 @@ import numpy as np
 
 from lagrangia._types import Array
 from lagrangia.functions._base import Function, Set, Step, common_size
-from lagrangia.functions._box import Box
+from lagrangia.functions._box import Box, unchecked_box
 from lagrangia.operators._base import Operator
 
 
 def intersection(first: Box, second: Box) -> Box | None:
     """None if it is empty."""
     common_size(first.lower, first.upper, second.lower, second.upper)
-    both = Box._of(np.maximum(first.lower, second.lower), np.minimum(first.upper, second.upper))
+    both = unchecked_box(np.maximum(first.lower, second.lower), np.minimum(first.upper, second.upper))
     return both if np.all(both.lower <= both.upper) else None
 
 
@@ -53,7 +53,7 @@ class Boxed(Function):
         slopes, cone = self.base.dual_domain(), self.box.dual_domain()
         if not isinstance(slopes, Box) or not isinstance(cone, Box):
             return None
-        return Box._of(slopes.lower + cone.lower, slopes.upper + cone.upper)
+        return unchecked_box(slopes.lower + cone.lower, slopes.upper + cone.upper)
 
     def offers(self, method: str) -> bool:
         if method == "conjugate_value":

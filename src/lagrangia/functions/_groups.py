@@ -14,7 +14,7 @@ from lagrangia._errors import InputError
 from lagrangia._kernels.jit import kernel
 from lagrangia._types import Array, Indices
 from lagrangia.functions._base import Function, Set, Step, is_number
-from lagrangia.functions._box import Box
+from lagrangia.functions._box import Box, unchecked_box
 from lagrangia.functions._partition import DiagonalPlusRankOnes, Partition, clipping_jacobian, ratio
 from lagrangia.operators._base import Operator
 
@@ -178,7 +178,7 @@ class BoxedGroupL2(Function):
         below, above = np.isinf(self.lower), np.isinf(self.upper)
         if not (below.any() or above.any()):
             return None
-        recession = Box._of(np.where(below, -np.inf, 0.0), np.where(above, np.inf, 0.0))
+        recession = unchecked_box(np.where(below, -np.inf, 0.0), np.where(above, np.inf, 0.0))
         return _OpenBalls(self.base.dual_domain(), recession)
 
     def pooled(self, values: Array) -> Array:

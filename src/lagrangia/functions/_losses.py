@@ -11,7 +11,7 @@ from lagrangia import _checks
 from lagrangia._kernels.jit import kernel
 from lagrangia._types import Array
 from lagrangia.functions._base import Function, Set, Step, common_size
-from lagrangia.functions._box import Box
+from lagrangia.functions._box import unchecked_box
 from lagrangia.operators._base import Diagonal, Operator
 
 
@@ -52,7 +52,7 @@ class Hinge(_Loss):
         return float(z.sum())
 
     def dual_domain(self) -> Set:
-        return Box._of(-self.weight, 0.0 * self.weight)
+        return unchecked_box(-self.weight, 0.0 * self.weight)
 
 
 class SquaredHinge(_Loss):
@@ -81,7 +81,7 @@ class SquaredHinge(_Loss):
         return float(z.sum() + z @ self._unweighted(z) / 4)
 
     def dual_domain(self) -> Set:
-        return Box._of(np.where(np.greater(self.weight, 0), -np.inf, 0.0), 0.0 * self.weight)
+        return unchecked_box(np.where(np.greater(self.weight, 0), -np.inf, 0.0), 0.0 * self.weight)
 
 
 class Huber(_Loss):
@@ -114,7 +114,7 @@ class Huber(_Loss):
         return float(z @ self._unweighted(z)) / 2
 
     def dual_domain(self) -> Set:
-        return Box._of(-self.delta * self.weight, self.delta * self.weight)
+        return unchecked_box(-self.delta * self.weight, self.delta * self.weight)
 
 
 def _sigmoid(x: Array) -> Array:
@@ -152,7 +152,7 @@ class Logistic(_Loss):
         return self._total(p * np.log(np.where(p > 0, p, 1.0)) + (1 - p) * np.log1p(np.where(p < 1, -p, 0.0)))
 
     def dual_domain(self) -> Set:
-        return Box._of(-self.weight, 0.0 * self.weight)
+        return unchecked_box(-self.weight, 0.0 * self.weight)
 
 
 @kernel
@@ -219,7 +219,7 @@ class Poisson(_Loss):
             return self._total(self._times_counts(-np.log1p(-np.minimum(self._unweighted(z), 1.0))))
 
     def domain(self) -> Set:
-        return Box._of(0.0, np.inf)
+        return unchecked_box(0.0, np.inf)
 
     def dual_domain(self) -> Set:
-        return Box._of(self.weight - np.inf, self.weight)
+        return unchecked_box(self.weight - np.inf, self.weight)

@@ -8,7 +8,7 @@ from lagrangia import _checks
 from lagrangia._kernels.jit import kernel
 from lagrangia._types import Array
 from lagrangia.functions._base import Function, Set, Step, common_size, is_number, single
-from lagrangia.functions._box import Box
+from lagrangia.functions._box import unchecked_box
 from lagrangia.functions._partition import Partition, clipping_jacobian
 from lagrangia.operators._base import Diagonal, Operator
 
@@ -43,7 +43,7 @@ class L1(Function):
         return 0.0
 
     def dual_domain(self) -> Set:
-        return Box._of(-self.weight, self.weight)
+        return unchecked_box(-self.weight, self.weight)
 
     def transformed(self, weight: float = 1.0, stretch: Step = 1.0, shift: Step = 0.0) -> Function:
         if not is_number(shift, 0):

@@ -14,7 +14,7 @@ from lagrangia._linalg.convexity import convex_part
 from lagrangia._linalg.lanczos import largest_eigenvalue
 from lagrangia._types import Array
 from lagrangia.functions._base import Function, Set, Step, common_size, is_number
-from lagrangia.functions._box import Box
+from lagrangia.functions._box import unchecked_box
 from lagrangia.functions._resolvent import Resolvent
 from lagrangia.operators._base import Diagonal, Operator, SymmetricMap
 from lagrangia.operators._matrices import Dense, Sparse, as_operator, is_matrix_free
@@ -61,7 +61,7 @@ class DiagonalQuadratic(Function):
         if self.strong_convexity > 0:
             return None
         reach = np.where(np.greater(self.weight, 0), np.inf, 0.0)
-        return Box._of(self.slope - reach, self.slope + reach)
+        return unchecked_box(self.slope - reach, self.slope + reach)
 
     def curvature(self) -> Step:
         return self.weight
@@ -112,13 +112,6 @@ class Quadratic(Function):
         self.size = self.P.shape[0]
         self.q, self.constant = _checks.vector("q", q, self.size), _checks.number("constant", constant)
 
-    @staticmethod
-    def _of(P: Operator, q: Array, constant: float) -> Quadratic:
-        """From data that is checked already."""
-        made = object.__new__(Quadratic)
-        made.P, made.q, made.constant, made.size = P, q, constant, len(q)
-        return made
-
     @cached_property
     def lipschitz(self) -> float:  # type: ignore[override]
         return self.P.norm
@@ -157,3 +150,10 @@ class Quadratic(Function):
         origin = -np.full(len(self.q), shift)
         P = self.P.scaled(weight * stretch, stretch)
         return Quadratic(P, weight * stretch * self.gradient(origin), weight * self.value(origin))
+
+
+def unchecked_quadratic(P: Operator, q: Array, constant: float) -> Quadratic:
+    """From data that is checked already."""
+    made = object.__new__(Quadratic)
+    made.P, made.q, made.constant, made.size = P, q, constant, len(q)
+    return made

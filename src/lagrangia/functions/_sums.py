@@ -12,8 +12,8 @@ import numpy as np
 from lagrangia import _checks
 from lagrangia._errors import InputError
 from lagrangia._types import Array
-from lagrangia.functions._base import Function, Set, Step, common_size
-from lagrangia.functions._box import EVERYTHING, Box
+from lagrangia.functions._base import Function, Set, Step, added, common_size
+from lagrangia.functions._box import EVERYTHING, Box, unchecked_box
 from lagrangia.functions._boxed import Boxed, intersection
 from lagrangia.functions._groups import BoxedGroupL2, GroupL2
 from lagrangia.functions._norms import L1
@@ -124,7 +124,7 @@ def separable_sum(parts: Sequence[Function], sizes: Sequence[int]) -> Function:
         return np.concatenate([np.full(size, getattr(p, field)) for p, size in zip(parts, sizes, strict=True)])
 
     if all(isinstance(part, Box) for part in parts):
-        return Box._of(joined("lower"), joined("upper"))
+        return unchecked_box(joined("lower"), joined("upper"))
     quadratics = [part for part in parts if isinstance(part, DiagonalQuadratic)]
     if len(quadratics) == len(parts):
         constant = sum(part.constant for part in quadratics)
@@ -200,7 +200,7 @@ class Tilted(Function):
         inner = self.base.dual_domain() if self.quadratic.strong_convexity == 0 else None
         if isinstance(inner, Box) and self.quadratic.lipschitz > 0:
             curved = np.greater(self.quadratic.weight, 0)
-            inner = Box._of(np.where(curved, -np.inf, inner.lower), np.where(curved, np.inf, inner.upper))
+            inner = unchecked_box(np.where(curved, -np.inf, inner.lower), np.where(curved, np.inf, inner.upper))
         return None if inner is None else inner.transformed(shift=self.quadratic.slope)
 
     def offers(self, method: str) -> bool:
@@ -273,7 +273,8 @@ def _on_box(g: Function, box: Box) -> Function | None:
     return both and Boxed(g, both)
 
 
-def added(first: Function, second: Function) -> Function:
+@added.register(Function)
+def _added(first: Function, second: Function) -> Function:
     """first + second, for users."""
     if None not in (first.size, second.size) and first.size != second.size:
         raise InputError(f"{first!r} takes {first.size} entries and {second!r} takes {second.size}")

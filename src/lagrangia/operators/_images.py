@@ -85,17 +85,17 @@ class Gradient(OnGrid):
         _checks.choice("border", border, "periodic", "reflect")
         self.wraps = border == "periodic"
         sides = self.grid_shape
-        self._views = [(math.prod(sides[:k]), sides[k], math.prod(sides[k + 1 :])) for k in range(len(sides))]
+        self.views = [(math.prod(sides[:k]), sides[k], math.prod(sides[k + 1 :])) for k in range(len(sides))]
 
     def apply(self, x: Array) -> Array:
-        out, x = np.empty((len(self._views), self.shape[1])), _flat(x, self.shape[1])
-        for own, view in zip(out, self._views, strict=True):
+        out, x = np.empty((len(self.views), self.shape[1])), _flat(x, self.shape[1])
+        for own, view in zip(out, self.views, strict=True):
             _differences(x, *view, self.wraps, own)
         return out.ravel()
 
     def adjoint(self, y: Array) -> Array:
         out = np.zeros(self.shape[1])
-        for own, view in zip(_flat(y, self.shape[0]).reshape(len(self._views), -1), self._views, strict=True):
+        for own, view in zip(_flat(y, self.shape[0]).reshape(len(self.views), -1), self.views, strict=True):
             _add_adjoint_differences(own, *view, self.wraps, out)
         return out
 
@@ -159,12 +159,12 @@ class Hessian(OnGrid):
 
     def _forward(self, x: Array, axis: int) -> Array:
         out = np.empty(len(x))
-        _differences(x, *self.gradient._views[axis], self.gradient.wraps, out)
+        _differences(x, *self.gradient.views[axis], self.gradient.wraps, out)
         return out
 
     def _backward(self, y: Array, axis: int) -> Array:
         out = np.zeros(len(y))
-        _add_adjoint_differences(y, *self.gradient._views[axis], self.gradient.wraps, out)
+        _add_adjoint_differences(y, *self.gradient.views[axis], self.gradient.wraps, out)
         return out
 
     def apply(self, x: Array) -> Array:

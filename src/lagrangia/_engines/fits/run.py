@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from lagrangia._engines.base import LongStepRun
 from lagrangia._engines.fits.gram import Gram, solve_on
 from lagrangia._engines.fits.lasso import Lasso, minimize
 from lagrangia._engines.fits.pattern import SparseFit
 from lagrangia._forms.form import Form, Point
 from lagrangia._types import Array
 from lagrangia.functions._partition import Partition
-from lagrangia.methods._base import LongStepRun
 
 _DESCENT = 0.25  # of t per step; following the path keeps the support, and so the working set, small
 _NEARLY = 0.9  # columns whose correlation reaches this share of their weight are worth having
@@ -50,6 +50,7 @@ class WorkingSetRun(LongStepRun):
     those of the inexact augmented Lagrangian method.
     """
 
+    engine = "working-set"
     state: State
 
     def __init__(self, form: Form, fit: SparseFit, start: Point | None) -> None:
@@ -202,7 +203,7 @@ class WorkingSetRun(LongStepRun):
         return fitted if self.penalty.groups or (fitted * s.x >= 0).all() else None
 
     @property
-    def ripe(self) -> bool:
+    def worth_checking(self) -> bool:
         return self.settled
 
     def stride(self, done: int) -> int:

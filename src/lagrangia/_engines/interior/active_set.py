@@ -7,12 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lagrangia._engines.base import Run
 from lagrangia._engines.interior.steps import DROPPED
 from lagrangia._engines.interior.system import NewtonSystem
-from lagrangia._forms.form import Form, Point
+from lagrangia._forms.form import Point
+from lagrangia._forms.program import ProgramForm
 from lagrangia._kernels.jit import kernel
 from lagrangia._types import Array
-from lagrangia.methods._base import Run
 
 _PROXIMAL = 1e-8
 _MOST_STEPS = 16
@@ -32,10 +33,10 @@ class ActiveSetRun(Run):
     """
 
     state: State
+    name, engine = "apd-implicit", "active-set"
 
-    def __init__(self, form: Form, start: Point, system: NewtonSystem) -> None:
+    def __init__(self, form: ProgramForm, start: Point, system: NewtonSystem) -> None:
         program = form.program
-        assert program is not None
         self.form, self.q, self.system, self.n = form, program.q, system, len(program.q)
         self.lower = np.concatenate((program.lb, program.l))
         self.upper = np.concatenate((program.ub, program.u))
@@ -47,7 +48,7 @@ class ActiveSetRun(Run):
 
     def _linearize(self) -> tuple[int, float]:
         self.system.multiply(self.state.w, self.image)
-        self.form.context.products += 2
+        self.form.context.products.add(2)
         return _linearize(self.q, self.lower, self.upper, self.state.w, self.image, self.diagonal, self.rhs)
 
     def advance(self, steps: int) -> int:

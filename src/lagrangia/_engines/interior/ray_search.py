@@ -3,14 +3,14 @@
 import numpy as np
 import scipy.sparse as sp
 
-from lagrangia._engines.interior import BarrierRun
-from lagrangia._forms.form import Form, Point
-from lagrangia._forms.program import Program
+from lagrangia._engines.base import Run
+from lagrangia._engines.interior.run import BarrierRun
+from lagrangia._engines.translated import Translated
+from lagrangia._forms.form import Point
+from lagrangia._forms.program import Program, ProgramForm
 from lagrangia._kernels.csc import Csc
-from lagrangia._plan.named import Translated
 from lagrangia._transforms.reformulate import Reformulation
 from lagrangia._types import Array
-from lagrangia.methods._base import Run
 
 _ACCURACY, _NEARLY = 1e-13, 1e-3
 
@@ -48,11 +48,11 @@ def through_zero(limits: Array) -> Array:
 class RaySearch(Translated):
     """The barrier method on one of those programs, to all the digits that it can get."""
 
-    def __init__(self, form: Form, auxiliary: Program) -> None:
+    def __init__(self, form: ProgramForm, auxiliary: Program) -> None:
         def cut(found: Point) -> Point:
             return Point(found.x[: form.n], found.y[: form.m])
 
-        inner = Form.of_program(auxiliary, form.context)
+        inner = ProgramForm(auxiliary, form.context)
         self.barrier = BarrierRun(inner, tol=_ACCURACY)
         super().__init__(form, Reformulation(inner, back=cut, ray_back=cut), self.barrier)
 
@@ -74,10 +74,9 @@ class RaySearch(Translated):
         return self.points()
 
 
-def ray_search(form: Form, *, direction: bool) -> Run | None:
+def ray_search(form: ProgramForm, *, direction: bool) -> Run | None:
     """None if there can be no such ray."""
     program = form.program
-    assert program is not None
     if direction:
         open_ended = np.isinf(np.where(program.q > 0, program.lb, program.ub)) & (program.q != 0)
         return RaySearch(form, steepest_direction(program)) if open_ended.any() else None

@@ -8,14 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lagrangia._engines.base import LongStepRun
 from lagrangia._engines.interior import steps
 from lagrangia._engines.interior.choice import newton_system
 from lagrangia._engines.interior.refinement import Refinement, refine
 from lagrangia._engines.interior.start import first_point
 from lagrangia._engines.interior.system import NewtonSystem
-from lagrangia._forms.form import Form, Point
+from lagrangia._forms.form import Point
+from lagrangia._forms.program import ProgramForm
 from lagrangia._types import Array
-from lagrangia.methods._base import LongStepRun
 
 _FIRST_PROXIMAL, _LEAST_PROXIMAL, _MOST_PROXIMAL = 1e-12, 1e-16, 1e-5
 _FREE_PROXIMAL = 1e-6  # at most, on variables that no barrier holds
@@ -80,12 +81,13 @@ class BarrierRun(LongStepRun):
     """
 
     state: State
+    name, engine = "apd-implicit", "interior-point"
 
-    def __init__(self, form: Form, system: NewtonSystem | None = None, tol: float | None = None) -> None:
+    def __init__(self, form: ProgramForm, system: NewtonSystem | None = None, tol: float | None = None) -> None:
         program = form.program
-        assert program is not None
         self.form, self.program, self.n = form, program, len(program.q)
         self.system = system or newton_system(program)
+        self.notes = [f"Newton system: {self.system.description}, {self.system.bytes / 1e6:,.1f} MB"]
         self.system.active_diagonal, self.tol = None, tol or form.context.tol
         self.lower = np.concatenate((program.lb, program.l))
         self.upper = np.concatenate((program.ub, program.u))
@@ -117,7 +119,7 @@ class BarrierRun(LongStepRun):
         self.stalled = s.idle > _PATIENCE or not math.isfinite(self.now.x_sum + self.now.y_sum + self.now.products)
 
     @property
-    def ripe(self) -> bool:
+    def worth_checking(self) -> bool:
         return self.gap < 3 * self.tol or self.state.idle > 2
 
     def stride(self, done: int) -> int:
@@ -130,7 +132,7 @@ class BarrierRun(LongStepRun):
     def _measure(self) -> None:
         s = self.state
         energy = self.system.multiply(s.w, self.image)
-        self.form.context.products += 2
+        self.form.context.products.add(2)
         bounds = self.lower, self.upper, self.owner, self.sides
         sums = steps.measure(self.program.q, *bounds, s.w, s.t, s.z, self.image, self.residual, self.weight)
         self.now = now = Measures(*sums)

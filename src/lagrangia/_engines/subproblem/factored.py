@@ -212,7 +212,7 @@ class Factored(BlockSolver):
         # Each further pass removes the proximal term's bias once more.
         for _ in range(1 if self.held is None or accuracy.rtol > self.system.floor else 2):
             x, image = self.system.solve(r if self.held is None else r + self.held * x, d)
-            self.K.context.products += self.system.products * self.K.share
+            self.K.context.products.add(self.system.products * self.K.share)
         if len(self.single):
             whole = np.empty(self.K.shape[0])
             whole[self.rest], whole[self.single] = image, self.copies @ x

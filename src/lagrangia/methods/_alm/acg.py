@@ -5,13 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from lagrangia import _checks
+from lagrangia._engines.base import Run
 from lagrangia._forms.form import Form, Point
 from lagrangia._transforms.reformulate import Reformulation
 from lagrangia._types import Array
 from lagrangia.methods._alm.options import check_fraction, check_rule
 from lagrangia.methods._alm.oracles import FrameworkRun, Objective, Oracle, curvature_spread, without_rows
 from lagrangia.methods._alm.schemes import Estimate, FloraScheme, LoraScheme, Rule
-from lagrangia.methods._base import Method, Run
+from lagrangia.methods._base import Method
 
 _PROXIMAL_STEP = 500.0  # times 1 / L: shorter ones lose to plain restarts, by a factor of two at 25
 

@@ -6,12 +6,13 @@ import math
 from dataclasses import dataclass
 
 from lagrangia import _checks
+from lagrangia._engines.base import Run
 from lagrangia._forms.form import Form, Point
 from lagrangia._transforms.reformulate import Mismatch, Reformulation, smooth_rows_in_objective, with_slack
 from lagrangia.methods._alm.multipliers import AlmRun, LinearizedRun, Tolerances, balanced_rho
 from lagrangia.methods._alm.options import check_fraction, check_rule
 from lagrangia.methods._alm.schemes import FloraScheme, LoraScheme
-from lagrangia.methods._base import Method, Run, first_penalty
+from lagrangia.methods._base import Method, first_penalty
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lagrangia._engines.base import Run
 from lagrangia._forms.form import Form, Point
 from lagrangia._linalg.lanczos import largest_eigenvalue
 from lagrangia._types import Array
 from lagrangia.methods._alm.schemes import Estimate, FloraScheme
-from lagrangia.methods._base import Run
 
 _POWER_STEPS = 4
 _LONG = 1e15  # times 1 / sigma: a prox step so long that it minimizes

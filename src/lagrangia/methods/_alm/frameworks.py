@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lagrangia import _checks
+from lagrangia._engines.base import Run
 from lagrangia._errors import InputError
 from lagrangia._forms.form import Form, Point
 from lagrangia._transforms.reformulate import Mismatch, Reformulation
@@ -16,7 +17,7 @@ from lagrangia.methods._alm.acg import CompositeMethod
 from lagrangia.methods._alm.options import check_fraction, check_rule
 from lagrangia.methods._alm.oracles import FrameworkRun, Objective, Oracle
 from lagrangia.methods._alm.schemes import Estimate, FloraScheme, LoraScheme
-from lagrangia.methods._base import Method, Run, first_penalty
+from lagrangia.methods._base import Method, first_penalty
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,12 +6,12 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from lagrangia._engines.base import Run
 from lagrangia._forms.form import Form, Point
 from lagrangia._types import Array
 from lagrangia.methods._alm.acg import gradient_step
 from lagrangia.methods._alm.oracles import Objective
 from lagrangia.methods._alm.schemes import Estimate, FloraScheme, LoraScheme
-from lagrangia.methods._base import Run
 
 _MOST_INNER = 20_000
 _RELATIVE_ERROR = 0.1

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from lagrangia._engines.base import Run
 from lagrangia._forms.form import Form, Point
 from lagrangia._transforms.reformulate import Mismatch, Reformulation, smooth_rows_in_objective
 from lagrangia._types import Array
 from lagrangia.functions._quadratic import DiagonalQuadratic
 from lagrangia.methods._alm.schemes import Estimate, LoraScheme, Rule
-from lagrangia.methods._base import Run
 
 _LEAST_CURVATURE_SPREAD = 1e-3  # of L above mu, relative: the steps divide by L - mu
 

@@ -89,7 +89,7 @@ class Columns:
 
     def apply(self, x: Array) -> Array:
         if isinstance(self.entries, np.ndarray) and 3 * len(used := np.flatnonzero(x)) < len(x):
-            self.operator.context.products += self.operator.share * len(used) / len(x)
+            self.operator.context.products.add(self.operator.share * len(used) / len(x))
             return self.take(used) @ x[used]
         return self.operator.apply(x)
 

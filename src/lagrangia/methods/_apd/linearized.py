@@ -6,11 +6,12 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
+from lagrangia._engines.base import Restartable
 from lagrangia._engines.subproblem import BlockSolver, Warm, block_solver
-from lagrangia._forms.form import Context, Coupling, Form, Point
+from lagrangia._forms.context import Context
+from lagrangia._forms.form import Coupling, Form, Point
 from lagrangia._types import Array
 from lagrangia.methods._apd.constants import Constants
-from lagrangia.methods._base import Restartable
 from lagrangia.operators._base import Diagonal
 
 

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from lagrangia._engines.base import Run
 from lagrangia._forms.form import Form
 from lagrangia._types import Array
 from lagrangia.functions._box import EVERYTHING
 from lagrangia.methods._apd.hessian import Hessians
-from lagrangia.methods._base import Run
 
 _NU = 1e-4  # Armijo's constant
 _FLAT = 0.1  # a shortened step leaves at most this share of the slope
@@ -54,6 +54,7 @@ class NewtonRun(Run):
     With `practical`, a subproblem is solved only to an accuracy in proportion to the step that it makes.
     """
 
+    engine = "semismooth-newton"
     state: Any
     inexactness = 0.5
 

@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from lagrangia import _checks
+from lagrangia._engines.base import Run
 from lagrangia._forms.form import Form, Point
+from lagrangia._forms.program import ProgramForm
 from lagrangia._transforms.reformulate import (
     Mismatch,
     Reformulation,
@@ -21,7 +23,7 @@ from lagrangia.methods._apd.implicit import ImplicitRun, MultiplierRun
 from lagrangia.methods._apd.linearized import ExplicitRun, SemiImplicitRun
 from lagrangia.methods._apd.quadratics import quadratics_as_squares
 from lagrangia.methods._apd.semi_fb import SemiFbRun
-from lagrangia.methods._base import Method, Run, first_penalty
+from lagrangia.methods._base import Method, first_penalty
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,7 +61,7 @@ class ApdImplicit(_Apd):
 
     def _takes_barrier(self, form: Form) -> bool:
         wanted = self.inner == "barrier" or (self.inner == "auto" and self.restart == "adaptive")
-        return wanted and form.program is not None
+        return wanted and isinstance(form, ProgramForm)
 
     def _reformulate(self, form: Form) -> Reformulation:
         if self._takes_barrier(form):
@@ -72,7 +74,7 @@ class ApdImplicit(_Apd):
         if self._takes_barrier(form):
             from lagrangia._engines.interior import BarrierRun, newton_system
 
-            assert form.program is not None
+            assert isinstance(form, ProgramForm)
             if not (system := newton_system(form.program)).fits():
                 raise Mismatch(f"{system.bytes / 1e9:.3g} GB for a factorization, which is more than is free")
             return BarrierRun(form, system)

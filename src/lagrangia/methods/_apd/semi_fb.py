@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+from lagrangia._engines.base import Restartable
 from lagrangia._forms.form import Form, Point
 from lagrangia._types import Array
 from lagrangia.methods._apd.constants import Constants
 from lagrangia.methods._apd.newton import NewtonRun, Subproblem
-from lagrangia.methods._base import Restartable
 
 _STIFFEST = 1e12  # the largest condition number of a Newton system; theta stops falling there
 _LEAST_CURVATURE = 1e-3  # times penalty |K|^2: stands in for L where f is linear or nearly so

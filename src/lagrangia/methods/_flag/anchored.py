@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lagrangia._engines.base import Restartable
 from lagrangia._engines.subproblem import quadratic_of
 from lagrangia._forms.form import Form, Point
 from lagrangia._types import Array
 from lagrangia.functions._base import Step
-from lagrangia.methods._base import Restartable
 
 X, ANCHOR, NEXT = range(3)
 """Rows of `State.primal`: the iterate, the start of the epoch, and the output of the map."""

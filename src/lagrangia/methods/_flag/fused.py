@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from lagrangia._forms.form import Form, Point
-from lagrangia._forms.program import Program
+from lagrangia._forms.form import Point
+from lagrangia._forms.program import Program, ProgramForm
 from lagrangia._kernels.casts import uint32
 from lagrangia._kernels.jit import kernel
 from lagrangia._kernels.prefetch import prefetch
@@ -35,9 +35,8 @@ class FusedRun(AnchoredRun):
     Each piece adds its columns' part of K x+ to its own row of `shares`.
     """
 
-    def __init__(self, form: Form, start: Point, rho: float, *, fixed_rho: bool = False) -> None:
+    def __init__(self, form: ProgramForm, start: Point, rho: float, *, fixed_rho: bool = False) -> None:
         super().__init__(form, start, rho, fixed_rho=fixed_rho)
-        assert form.program is not None
         self.program = program = form.program
         self.curvature = np.full(form.n, self.curvature, np.float64)
         self.work = program.A.nnz + program.P.nnz + 2 * (form.n + form.m)
@@ -64,7 +63,7 @@ class FusedRun(AnchoredRun):
                 count = min(steps - done, max(1, int(_WORK_PER_CALL / self.work)))
                 squared = _steps(self.program, self.alpha, s.rho, s.steps, count, s.primal, s.dual, self.shares)
             s.steps, s.change, done = s.steps + count, math.sqrt(abs(squared)), done + count
-        context.products += 2 * done
+        context.products.add(2 * done)
         return done
 
     def _step_in_pieces(self) -> float:

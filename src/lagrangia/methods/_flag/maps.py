@@ -13,7 +13,8 @@ from functools import cached_property
 import numpy as np
 
 from lagrangia._engines.subproblem import EXACT, BlockSolver, Warm, block_solver
-from lagrangia._forms.form import Block, Context, Coupling, Form
+from lagrangia._forms.context import Context
+from lagrangia._forms.form import Block, Coupling, Form
 from lagrangia._transforms.reformulate import (
     Reformulation,
     one_block,

@@ -1,7 +1,6 @@
 """A numerical test of the inequality that FLAG asks of a primal map."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +8,11 @@ import numpy as np
 from lagrangia import _checks
 from lagrangia._errors import MethodError
 from lagrangia._forms.form import Form, Rows
-from lagrangia._model.problem import Problem
+from lagrangia._model.problem import Problem, form_of
 from lagrangia._transforms.reformulate import Mismatch
 from lagrangia._types import Array
 from lagrangia.functions._box import point
+from lagrangia.methods._base import reformulated_for
 from lagrangia.methods._flag.options import Flag
 from lagrangia.methods._flag.plug_in import PrimalMap
 
@@ -48,7 +48,7 @@ def check_nice(
     method = Flag(map=primal_map, strongly_convex=strongly_convex, restart=None)
     rho, trials = _checks.number("rho", rho, above=0), _checks.count("trials", trials, at_least=1)
     try:
-        form = method._reformulate(problem._form()).form
+        form = reformulated_for(method, form_of(problem)).form
     except Mismatch as need:
         raise MethodError(f"the map does not fit: it needs {need}") from None
     rng, excesses = np.random.default_rng(seed), list[float]()
@@ -62,7 +62,7 @@ def _excesses(method: Flag, form: Form, rho: float, rng: np.random.Generator) ->
     """For one xi, from a random start, and from the map's own iterates, which come close to equality."""
     xi = form.g.prox(rng.standard_normal(form.n), 0.1)
     b = form.K.apply(xi)
-    form = replace(form, rows=[Rows(span.stop - span.start, point(b[span])) for span in form.row_spans])
+    form = form.replaced(rows=[Rows(span.stop - span.start, point(b[span])) for span in form.row_spans])
     tested = method._primal_map(form)
     vars(tested)["looks_ahead"] = False  # that repair keeps the bound, but is no map of z alone
     sigma = tested._sigma if method.strongly_convex else 0.0

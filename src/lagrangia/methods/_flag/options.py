@@ -4,12 +4,14 @@ import math
 from dataclasses import dataclass
 
 from lagrangia import _checks
+from lagrangia._engines.base import Run
 from lagrangia._engines.subproblem import EXACT, Accuracy, gram_diagonal
 from lagrangia._errors import InputError
 from lagrangia._forms.form import Form, Point
+from lagrangia._forms.program import ProgramForm, recognized
 from lagrangia._transforms.convex_parts import curvature_in_prox
 from lagrangia._transforms.reformulate import Mismatch, Reformulation, smooth_rows_in_objective
-from lagrangia.methods._base import Method, Run, first_penalty
+from lagrangia.methods._base import Method, first_penalty
 from lagrangia.methods._flag.anchored import AnchoredRun
 from lagrangia.methods._flag.fused import FusedRun
 from lagrangia.methods._flag.maps import MAPS, PaperMap
@@ -119,8 +121,9 @@ class Flag(Method):
         if self._splits:
             return SplittingRun(form, start, rho, fixed_rho=self.rho is not None)
         if self._anchors:
-            kind = FusedRun if form.program is not None else AnchoredRun
-            return kind(form, start, rho, fixed_rho=self.rho is not None)
+            if isinstance(form := recognized(form), ProgramForm):
+                return FusedRun(form, start, rho, fixed_rho=self.rho is not None)
+            return AnchoredRun(form, start, rho, fixed_rho=self.rho is not None)
         primal_map = self._primal_map(form)
         if not 0 < primal_map.delta <= 1:
             raise InputError(f"a primal map's delta must lie in (0, 1], not {primal_map.delta}")

@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass
 
+from lagrangia._engines.base import Restartable
 from lagrangia._forms.form import Form, Point
 from lagrangia._types import Array
-from lagrangia.methods._base import Restartable
 from lagrangia.methods._flag.plug_in import PrimalMap
 
 

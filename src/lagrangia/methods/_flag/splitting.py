@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from lagrangia._engines.base import Run
 from lagrangia._engines.subproblem import Warm, block_solver
 from lagrangia._forms.form import Form, Point, Rows
 from lagrangia._kernels.jit import kernel
 from lagrangia._transforms.reformulate import is_equality
 from lagrangia._types import Array
 from lagrangia.functions._box import EVERYTHING
-from lagrangia.methods._base import Run
 from lagrangia.methods._flag.anderson import Anderson
 
 _RELAXATION = 1.7
@@ -66,7 +66,7 @@ class SplittingRun(Run):
         weights = np.array([_EQUALITY_WEIGHT if mixed and is_equality(rows) else 1.0 for rows in form.rows])
         self._weigh(weights)
         self.target = np.empty(form.m)
-        form.context.notes.append(f"x-step: {self.solver.description}")
+        self.notes = [f"x-step: {self.solver.description}"]
         x, y, image = start.x, start.y / self.scale, self.inner.K.apply(start.x)
         anderson = Anderson.empty(_MEMORY * (form.m <= _LONG), form.m)
         self.state = State(image + y / rho, x, image, image, y.copy(), rho, weights, Warm(x), anderson, x, image, y)

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lagrangia._engines.base import Restartable
 from lagrangia._engines.subproblem import EXACT, Accuracy, Warm, block_solver
 from lagrangia._forms.form import Form, Point
 from lagrangia._types import Array
-from lagrangia.methods._base import Restartable
 
 
 @dataclass

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import ClassVar, Literal
 
 from lagrangia import _checks
+from lagrangia._engines.base import Run
 from lagrangia._errors import InputError
 from lagrangia._forms.form import Form, Point
 from lagrangia._transforms.reformulate import (
@@ -19,7 +20,7 @@ from lagrangia._transforms.reformulate import (
 )
 from lagrangia.functions._polyhedra import Simplex
 from lagrangia.functions._quadratic import DiagonalQuadratic
-from lagrangia.methods._base import Method, Run, first_penalty
+from lagrangia.methods._base import Method, first_penalty
 from lagrangia.methods._meg import smoothers, tuned
 from lagrangia.methods._meg.admm import AdmmRun, PreconditionedRun
 from lagrangia.methods._meg.schemes import GapRun, OnePrimalRun, Plan, TwoPrimalRun

@@ -9,10 +9,10 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+from lagrangia._engines.base import Restartable
 from lagrangia._engines.subproblem import EXACT, Accuracy, Warm
 from lagrangia._forms.form import Form, Point
 from lagrangia._types import Array
-from lagrangia.methods._base import Restartable
 from lagrangia.methods._meg.smoothers import Euclidean, Mapped
 
 

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lagrangia._engines.subproblem import Accuracy, BlockSolver, Warm, block_solver
-from lagrangia._forms.form import Context, Coupling, Form
+from lagrangia._forms.context import Context
+from lagrangia._forms.form import Coupling, Form
 from lagrangia._types import Array
 from lagrangia.operators._base import Diagonal
 

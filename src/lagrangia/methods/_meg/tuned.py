@@ -10,10 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lagrangia._engines.base import Run
 from lagrangia._engines.subproblem import Accuracy, Warm, block_solver
 from lagrangia._forms.form import Form, Point
 from lagrangia._types import Array
-from lagrangia.methods._base import Run
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _LOOSENESS = 1000.0  # beta gamma at the start; at 1, as in Algorithm 1, a moving centre diverges

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lagrangia import _checks
+from lagrangia._engines.base import Run
 from lagrangia._engines.subproblem import EXACT, Accuracy
 from lagrangia._errors import InputError
 from lagrangia._forms.form import Form, Point
@@ -20,7 +21,7 @@ from lagrangia._transforms.reformulate import (
     with_slack,
 )
 from lagrangia.functions._base import Step
-from lagrangia.methods._base import Method, Run, first_penalty
+from lagrangia.methods._base import Method, first_penalty
 from lagrangia.methods._neapal.run import NeapalRun, StrongRun
 from lagrangia.methods._neapal.sides import ExactBlock, ProxBlocks, Rows
 from lagrangia.operators._base import multiple_of_identity

@@ -11,11 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lagrangia._engines.base import Restartable
 from lagrangia._forms.form import Form, Point
 from lagrangia._types import Array
 from lagrangia.functions._base import Step
 from lagrangia.functions._sums import piece
-from lagrangia.methods._base import Restartable
 from lagrangia.methods._neapal.sides import ExactBlock, ExactState, ProxBlocks, Rows
 
 
@@ -54,6 +54,7 @@ class NeapalRun(Restartable):
     ) -> None:
         self.form, self.exact, self.blocks, self.L = form, exact, blocks, L
         self.smoothness = blocks.smoothness()
+        self.notes = [f"exact block: {exact.solver.description}"] if isinstance(exact, ExactBlock) else []
         self.restart(start, rho0)
 
     @property

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -52,7 +52,6 @@ class ExactBlock:
         )
         self.solver = block_solver(g, None, form.columns[0], varying=True)
         self.gamma = gamma + (self.f.lipschitz if self.f else 0.0)
-        form.context.notes.append(f"exact block: {self.solver.description}")
 
     def begin(self, x: Array) -> ExactState:
         return ExactState(x[: self.size], x[: self.size], Warm(x[: self.size]))
@@ -74,7 +73,7 @@ class ProxBlocks:
     """The blocks v_i, which do not wait for each other."""
 
     def __init__(self, form: Form, first: int) -> None:
-        rest = replace(form, blocks=form.blocks[first:], cells=[line[first:] for line in form.cells])
+        rest = form.replaced(blocks=form.blocks[first:], cells=[line[first:] for line in form.cells])
         self.form = rest if first else form
         self.B = form.part(range(len(form.rows)), range(first, len(form.blocks))) if first else form.K
         self.threaded = len(rest.blocks) > 1 and self.B.local.cost > _THREADED_COST and not form.dual.distributed
@@ -123,6 +122,6 @@ class ProxBlocks:
 
         columns = form.columns
         parts, images = zip(*parallel_map(one, range(len(columns))), strict=True)
-        form.context.products += self.B.share * (1 + len(parts[0]))
+        form.context.products.add(self.B.share * (1 + len(parts[0])))
         sums = [form.primal.total(sum(each[1:], each[0])) for each in zip(*images, strict=True)]
         return [np.concatenate(each) for each in zip(*parts, strict=True)], sums

@@ -1,0 +1,40 @@
+"""The one place where presolve and scaling are composed."""
+
+from collections.abc import Callable
+from functools import singledispatch
+
+import numpy as np
+
+from lagrangia._forms.form import Form, Point
+from lagrangia._forms.program import ProgramForm
+from lagrangia._transforms.reformulate import Reformulation
+from lagrangia._transforms.scaling import equilibrated
+
+
+def prepared(form: Form, *, presolve: bool, scale: bool | Callable[[Form], bool]) -> Reformulation:
+    """A form of the same kind, smaller and better scaled. A function as `scale` is asked about the smaller one."""
+    path = presolved(form) if presolve else Reformulation(form)
+    return path.then(equilibrated) if (scale(path.form) if callable(scale) else scale) else path
+
+
+@singledispatch
+def presolved(form: Form) -> Reformulation:
+    return Reformulation(form)
+
+
+@presolved.register
+def _(form: ProgramForm) -> Reformulation[ProgramForm]:
+    from lagrangia._transforms.presolve import presolve  # small programs load none of it
+
+    if (smaller := presolve(form.program)) is None:
+        return Reformulation(form)
+    x, y = smaller.direction, smaller.infeasibility
+    ray = Point(np.zeros(form.n) if x is None else x, np.zeros(form.m) if y is None else y)
+    return Reformulation(
+        ProgramForm(smaller.program, form.context),
+        lambda given: Point(*smaller.reduce(*given)),
+        lambda found: Point(*smaller.restore(*found)),
+        lambda ray: Point(smaller.restore_direction(ray.x), smaller.restore_infeasibility(ray.y)),
+        rays=[] if x is None and y is None else [ray],
+        notes=[f"presolve: {smaller.summary}"],
+    )
