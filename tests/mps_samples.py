@@ -1,11 +1,15 @@
 """Small MPS files and independent readings of them, shared by the tests of files and the command line."""
 
+import warnings
 from pathlib import Path
 
 import numpy as np
 import scipy.sparse as sp
 
+from lagrangia._forms.crossed import uncrossed
 from lagrangia._forms.program import Program
+from lagrangia._io.formats import text_of, with_crossed_rows
+from lagrangia._io.mps import parse_mps
 from lagrangia._kernels.csc import Csc
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -58,6 +62,17 @@ SAMPLE_PROGRAM = program(
     ub=[4, INF, INF],
     constant=7.0,
 )
+
+
+def read_mps(path, parse=parse_mps, **options):
+    """The program and its names, without the test of convexity."""
+    notes = []
+    stated, labels = parse(text_of(path), notes, **options)
+    sound, crossed = uncrossed(stated)
+    labels = with_crossed_rows(labels, crossed, str(path), notes)
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
+    return sound, labels
 
 
 def assert_same(ours, theirs, context=""):

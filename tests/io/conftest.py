@@ -1,6 +1,5 @@
 import pytest
-
-from lagrangia._io.mps_reader import read_mps
+from mps_samples import read_mps
 
 
 @pytest.fixture

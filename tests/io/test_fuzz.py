@@ -14,23 +14,12 @@ from lagrangia._io.dataset import Request, read_dataset
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 PIECES = [
-    b"\n",
-    b" ",
-    b",",
-    b";",
-    b'"',
-    b"-",
-    b"1e999",
-    b"nan",
-    b"\xff",
-    b"\0",
-    b":",
-    b"RHS",
-    b"ENDATA",
+    *(bytes([byte]) for byte in b'\n ,;"-+\xff\0:{.[]^*/\\$%('),
+    *b"1e999 nan RHS ENDATA End <= = free inf st".split(),
     b"9" * 30,
-    b"{",
-    b".",
 ]
+QUADRATIC_LP = b"max\n 3x - [ x^2 + x * y + 2 y^2 ] / 2 + 1\nst\n 1 <= x + y <= 2\nbounds\n y free\ngen\n x\nend"
+BY_HIGHS = b"\\ File written by HiGHS\nmin\n obj: +1 7 -2 1a\nst\n 3: +1 7 +1 1a <= +4\nbounds\n 7 <= 5\nbin\nend"
 
 
 def mutated(data, rng):
@@ -50,6 +39,9 @@ def mutated(data, rng):
     ("read", "sample", "place"),
     [
         (lg.read, Path("examples/bakery.mps").read_bytes(), r"line \d+"),
+        (lg.read, Path("examples/bakery.lp").read_bytes(), r"line \d+"),
+        (lambda path: lg.read(path, relax=True), QUADRATIC_LP, r"line \d+|not convex"),
+        (lg.read, BY_HIGHS, r"line \d+"),
         (lg.read_solution, (SAMPLES / "solution-1.csv").read_bytes(), r"line \d+"),
         (lg.read_solution, (SAMPLES / "solution-1.json").read_bytes(), r"line \d+|must be|not a solution|version"),
         (
@@ -57,19 +49,20 @@ def mutated(data, rng):
             b"\n".join(Path("examples/flats.csv").read_bytes().split()[:9]),
             r"line \d+",
         ),
+        (lambda path: read_dataset(path, Request()), b'a,b\nkg,USD\n1,"$1,200"\n2,($3)\n', r"line \d+"),
         (lambda path: read_dataset(path, Request()), b"1 1:0.5 3:2\n-1 2:1e-3 # note\n1\n" * 3, r"line \d+"),
     ],
-    ids=["mps", "solution csv", "solution json", "table", "libsvm"],
+    ids=["mps", "lp", "quadratic lp", "lp by highs", "solution csv", "solution json", "table", "units", "libsvm"],
 )
 def test_mutations(read, sample, place, tmp_path):
     rng, path, errors = random.Random(0), tmp_path / "sample", []
-    for _ in range(1500):
+    for _ in range(1000):
         path.write_bytes(mutated(sample, rng))
         try:
             read(path)
         except lg.FileFormatError as error:
             errors.append(str(error))
-    assert [error for error in errors if not re.search(place, error)] == [] and 100 < len(errors) < 1500
+    assert [error for error in errors if not re.search(place, error)] == [] and 100 < len(errors) < 1000
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's limit on data")

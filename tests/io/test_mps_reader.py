@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from mps_samples import EXAMPLES, INF, SAMPLE, SAMPLE_PROGRAM, assert_same
 
+import lagrangia as lg
 from lagrangia._errors import FileFormatError
 from lagrangia._forms.program import Labels
 from lagrangia._io.text import Text
@@ -75,7 +76,14 @@ SAME_PROBLEM = {
     "objective by name": edited("ROWS\n", "OBJNAME cost\nROWS\n N first\n"),
     "other triangle": edited(TRIANGLE, "QUADOBJ\n y y 1\n y x .5\n x x 2\n"),
     "qmatrix": edited(TRIANGLE, "QMATRIX\n y x .5\n y y 1\n x x 2\n x y .5\n"),
-    "quadobj with both triangles": edited("ENDATA", " y x .5\nENDATA"),
+    "five fields in quadobj": edited(TRIANGLE, "QUADOBJ\n x x 2 y .5\n y y 1\n"),
+    "a weighted objective": edited(" N  cost", " N  cost 1 1 0 0"),
+    "comments in field 3": edited(" L  cap", " L  cap $limit of the oven")
+    .replace("RHS\n", " z $no more entries\nRHS\n rhs $ none\n")
+    .replace("BOUNDS\n", "BOUNDS\n UP bnd $later\n"),
+    "comments in field 5": edited("RANGES", " rhs link 4 $again 5\nRANGES")
+    .replace("MI bnd       y", "MI y $free")
+    .replace("ENDATA", " z z 0 $x 1\nENDATA"),
     "qsection": edited("QUADOBJ", "QSECTION cost"),
     "huge bounds": edited("MI bnd       y", "LO bnd y -1e20\n UP bnd y 1e30\n UP bnd z +Infinity"),
 }
@@ -213,13 +221,11 @@ def test_integer_bounds_need_the_relaxation(read, line, bounds):
         ("1.5E2", "1.5E", "line 12: '1.5E' is not a number"),
         ("1.5E2", "1,5", "line 12: '1,5' is not a number; write a decimal point"),
         ("1.5E2", "1e999", "line 12: the coefficient '1e999' is not finite"),
-        ("link                 4", "link 1e30", "line 16: the row 'link' cannot reach"),
         ("link                 4", "cap 4", "line 16: the row 'cap' has two values"),
         ("link                 4", "link", "line 16: the row 'rhs' is not declared"),
         ("MI bnd       y", "SC bnd y 3", "line 21: 'SC' is not a supported bound type"),
         ("MI bnd       y", "UP bnd y", "line 21: expected a bound type"),
         ("MI bnd       y", "MI bnd w", "line 21: the column 'w' is not declared"),
-        ("MI bnd       y", "LO bnd x 5", "line 20: no value of 'x' lies between its bounds 5.0 and 4.0"),
     ],
 )
 def test_errors_name_the_line_and_the_cause(read, old, new, message):
@@ -273,3 +279,39 @@ def test_mutated_files_give_a_sound_program_or_a_line_number(read):
         lower, upper = np.r_[program.l, program.lb], np.r_[program.u, program.ub]
         assert ((lower <= upper) & (lower < INF) & (upper > -INF)).all(), content
     assert 0.05 < np.mean(outcomes) < 0.95
+
+
+def test_both_triangles_in_quadobj_get_a_warning(read):
+    with pytest.warns(UserWarning, match="line 25: QUADOBJ lists both triangles"):
+        assert_same(read(edited("ENDATA", " y x .5\nENDATA"))[0], SAMPLE_PROGRAM)
+
+
+def test_a_name_may_begin_with_a_dollar(read):
+    assert_same(read(SAMPLE.replace("spare", "$pare").replace("cap", "$ap"))[0], SAMPLE_PROGRAM)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "warning"),
+    [
+        (" N  cost", " N  cost 1 -1 0 0", "line 4: priorities and weights"),
+        ("NAME", "* Non-zeros:  4\n* Format:     Free MPS\nNAME", "constant is read as 7; GLPK"),
+    ],
+)
+def test_conventions_of_other_solvers_are_pointed_out(read, old, new, warning):
+    with pytest.warns(UserWarning, match=warning):
+        assert_same(read(edited(old, new))[0], SAMPLE_PROGRAM)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "named"),
+    [
+        ("MI bnd       y", "LO bnd x 5", "column 'x' lies between its limits 5 and 4"),
+        ("MI bnd       y", "LO bnd y 1e30", "column 'y' lies between its limits inf and inf"),
+        ("link                 4", "link -1e30", "row 'link'"),
+    ],
+)
+def test_limits_that_cross_are_infeasible(tmp_path, old, new, named):
+    (tmp_path / "crossed.mps").write_text(edited(old, new))
+    with pytest.warns(UserWarning, match=f"infeasible, as no value of the {named}"):
+        problem = lg.read(tmp_path / "crossed.mps")
+    assert lg.solve(problem).status == "infeasible"

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from mps_samples import INF, SAMPLE_PROGRAM, assert_same, program, read_with_highs
+from mps_samples import INF, SAMPLE_PROGRAM, assert_same, program, read_mps, read_with_highs
 
 from lagrangia._errors import InputError
 from lagrangia._forms.program import Labels
-from lagrangia._io.mps_reader import read_mps
-from lagrangia._io.mps_writer import default_labels, write_mps
+from lagrangia._io.mps import write_mps
+from lagrangia._io.named import default_labels
 
 pytestmark = pytest.mark.filterwarnings("error")
 

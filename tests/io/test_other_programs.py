@@ -2,9 +2,7 @@
 
 import numpy as np
 import pytest
-from mps_samples import INF, SAMPLE, SAMPLE_PROGRAM, assert_same
-
-from lagrangia._io.mps_reader import read_mps
+from mps_samples import INF, SAMPLE, SAMPLE_PROGRAM, assert_same, read_mps
 
 
 def assert_is_the_shared_model(path):

@@ -5,10 +5,9 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse as sp
-from mps_samples import assert_same, read_with_highs
+from mps_samples import assert_same, read_mps, read_with_highs
 
-from lagrangia._io.mps_reader import read_mps
-from lagrangia._io.mps_writer import write_mps
+from lagrangia._io.mps import write_mps
 
 
 def files(data_folder, collection):

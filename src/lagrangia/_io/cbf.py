@@ -23,7 +23,7 @@ from lagrangia._io.coordinates import (
     triangle_size,
     whole_numbers,
 )
-from lagrangia._io.mps_sections import Lines
+from lagrangia._io.lines import Lines
 from lagrangia._io.text import FilePath, Text, read_text
 from lagrangia._kernels.csc import Csc
 from lagrangia._types import Array, Mask

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lagrangia._io.coordinates import blanked, whole_numbers
-from lagrangia._io.mps_sections import Lines
+from lagrangia._io.lines import Lines
 from lagrangia._io.text import Text
 from lagrangia._io.words import Names
 

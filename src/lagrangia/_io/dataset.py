@@ -1,7 +1,6 @@
 """Features and a target, from CSV, LIBSVM or NPZ files."""
 
 import difflib
-import re
 import warnings
 import zipfile
 import zlib
@@ -9,23 +8,21 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from lagrangia import _checks
 from lagrangia._errors import FileFormatError, InputError
+from lagrangia._io.libsvm import is_libsvm, parse_libsvm
 from lagrangia._io.table import Table, read_table
 from lagrangia._io.text import (
     ALWAYS_UNPACKED,
     MAX_EXPANSION,
     FilePath,
-    Text,
     format_suffix,
     quoted,
     read_text,
 )
 
-MAX_LINE, MAX_FEATURES = 50_000_000, 20_000_000
-_LIBSVM = re.compile(rb"^[-+]?[\d.]+[ \t]+(?:qid:\d+[ \t]+)?\d+:[-+.\d]", re.MULTILINE)
+MAX_LINE = 50_000_000
 
 
 class Dataset(NamedTuple):
@@ -61,11 +58,12 @@ def read_dataset(path: FilePath, request: Request) -> Dataset:
     if format_suffix(path) == ".npz":
         return _from_npz(path, request)
     text = read_text(path, max_line=MAX_LINE)
-    if not _LIBSVM.search(text.data, 0, 100_000):
+    if not is_libsvm(text):
         return _from_table(read_table(text, request.encoding), request)
     if request.target or request.drop:
         raise InputError("--target and --drop do not apply to a LIBSVM file, whose first field is the target")
-    return _from_libsvm(text)
+    X, y, first = parse_libsvm(text)
+    return Dataset(X, y, _Numbered(X.shape[1], first), "label")
 
 
 def _column(names: Sequence[str], wanted: str, option: str) -> int:
@@ -99,32 +97,6 @@ def _from_table(table: Table, request: Request) -> Dataset:
     except FileFormatError:
         y = np.array(labels)
     return Dataset(table.numbers(features, request.decimal), y, [names[k] for k in features], names[target])
-
-
-def _from_libsvm(text: Text) -> Dataset:
-    labels, counts, indices, values = [], [0], [], []
-    for number, line in enumerate(bytes(text.data).split(b"\n"), 1):
-        fields = [field for field in line.partition(b"#")[0].split() if not field.startswith(b"qid:")]
-        if not fields:
-            continue
-        try:
-            pairs = [field.split(b":") for field in fields[1:]]
-            own, entries = [int(index) for index, _ in pairs], [float(value) for _, value in pairs]
-            labels.append(float(fields[0]))
-            problem = None if np.isfinite([labels[-1], *entries]).all() else "a number is not finite"
-        except ValueError:
-            own, problem = [], "expected a number and then pairs index:value"
-        if own and not 0 <= min(own) <= max(own) <= MAX_FEATURES:
-            problem = f"a feature index is negative or exceeds the limit of {MAX_FEATURES:,}"
-        if problem or len(set(own)) < len(own):
-            raise FileFormatError(f"{text.path}, line {number}: {problem or 'a feature is given twice'}")
-        counts.append(len(own))
-        indices += own
-        values += entries
-    first = min(1, min(indices, default=1))
-    shape = len(labels), max(indices, default=first) - first + 1
-    X = sp.csr_array((values, np.array(indices, np.int32) - first, np.cumsum(counts)), shape=shape)
-    return Dataset(X, np.array(labels), _Numbered(shape[1], first), "label")
 
 
 def _from_npz(path: FilePath, request: Request) -> Dataset:

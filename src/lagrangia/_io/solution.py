@@ -54,7 +54,7 @@ class Solution:
 
     def start_for(self, problem: Problem) -> tuple[Array, Array]:
         """A `warm_start` for a problem with these names. Rows and columns that are new start at zero."""
-        _, labels = program_of(problem)
+        _, labels = program_of(problem, cones=True)
         missing = [name for name in labels.columns if name not in self.x]
         if len(missing) == len(labels.columns):
             raise InputError(f"the solution has none of the problem's columns, such as {quoted(missing[0])}")
@@ -69,7 +69,7 @@ def _in_order(values: dict[str, float], names: list[str]) -> Array:
 
 
 def by_name(problem: Problem, result: Result) -> Solution:
-    program, labels = program_of(problem)
+    program, labels = program_of(problem, cones=True)
     x, y, z = (np.ascontiguousarray(part, float).ravel() for part in (result.x, result.y, result.z))
     if (len(y), len(x)) != program.A.shape:
         raise InputError(f"the result has {len(y)} rows and {len(x)} columns, but the problem {program.A.shape}")

@@ -12,12 +12,12 @@ import numpy as np
 
 from lagrangia._errors import FileFormatError
 from lagrangia._io.text import Text, quoted
+from lagrangia._io.units import NUMERIC, is_amount, is_row_of_units, split_unit, writes_a_point
 from lagrangia._types import Array
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _SAMPLE_LINES = 200
 _NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
-_NUMERIC = re.compile(r"[-+\N{MINUS SIGN}]?[.,]?\d[\d.,' \N{NARROW NO-BREAK SPACE}]*(?:[eE][-+]?\d+)?")
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = {mark: re.compile(rf"[-+]?\d{{1,3}}(?:[{other}' ]\d{{3}})+(?:[{mark}]\d*)?") for mark, other in (".,", ",.")}
 _PLAIN = str.maketrans({"\N{MINUS SIGN}": "-", "\N{NARROW NO-BREAK SPACE}": " ", "\N{NO-BREAK SPACE}": " "})
@@ -38,21 +38,43 @@ class Table(NamedTuple):
 
     def numbers(self, columns: Sequence[int], decimal: str | None) -> Array:
         """These columns as a matrix. Without `decimal`, the cells must show which mark it is."""
-        mark = decimal or self._decimal_mark(columns)
+        bare, units = self._without_units(columns)
+        mark = decimal or bare._decimal_mark(columns, units)
         out = np.empty((len(self.lines), len(columns)), order="F")
         for k, column in enumerate(columns):
-            out[:, k] = self._parsed(column, mark)
+            out[:, k] = bare._parsed(column, mark)
+        if units:
+            listed = ", ".join(f"{quoted(unit)} in {quoted(self.names[column])}" for column, unit in units.items())
+            warnings.warn(f"{self.path}: the numbers are read without their units: {listed}", stacklevel=2)
         return out
 
-    def _decimal_mark(self, columns: Sequence[int]) -> str:
+    def _without_units(self, columns: Sequence[int]) -> tuple["Table", dict[int, str]]:
+        """The table with bare numbers, and the unit of each column that had one."""
+        bare, units = list(self.columns), {}
+        for column in columns:
+            cells = self.columns[column]
+            if _DIGITS_ONLY.fullmatch("\n".join(cells)):
+                continue
+            bare[column], own = zip(*map(split_unit, cells), strict=True)
+            if not (unit := next(filter(None, own), "")):
+                continue
+            # 0.5 beside 50% would be the same number, but 5 beside $5 is only typed with less care.
+            allowed = (unit,) if unit == "%" else (unit, "")
+            for row, cell in enumerate(cells):
+                if own[row] not in allowed and is_amount(cell):
+                    raise self.error(row, column, f"{quoted(cell)} is not in {quoted(unit)}, as other cells are")
+            units[column] = unit
+        return self._replace(columns=bare), units
+
+    def _decimal_mark(self, columns: Sequence[int], units: dict[int, str]) -> str:
         doubtful = None
         for column in columns:
             for row, cell in enumerate(self.columns[column]):
-                marks = [c for c in cell if c in ".,"] if _NUMERIC.fullmatch(cell) else []
+                marks = [c for c in cell if c in ".,"] if NUMERIC.fullmatch(cell) else []
                 if marks and not _EITHER_WAY.fullmatch(cell.translate(_PLAIN)):
                     repeated = marks.count(marks[-1]) > 1
                     return {".": ",", ",": "."}[marks[-1]] if repeated else marks[-1]
-                if marks and (marks[0] == "," or self.delimiter == ";"):
+                if marks and (marks[0] == "," or self.delimiter == ";") and not writes_a_point(units.get(column)):
                     doubtful = doubtful or (row, column)
         if doubtful:
             cell = quoted(self.columns[doubtful[1]][doubtful[0]])
@@ -79,7 +101,7 @@ class Table(NamedTuple):
             return value
         if not cell:
             raise self.error(row, column, "the cell is empty")
-        hint = f" with the decimal mark {mark!r}" if _NUMERIC.fullmatch(cell) else "; --drop leaves a column out"
+        hint = f" with the decimal mark {mark!r}" if NUMERIC.fullmatch(cell) else "; --drop leaves a column out"
         raise self.error(row, column, f"{quoted(cell)} is not a finite number{hint}")
 
 
@@ -96,11 +118,15 @@ def read_table(text: Text, encoding: str | None = None) -> Table:
     first = next(k for k, own in enumerate(widths) if own >= width)
     line, names = rows[first]
     width = widths[first]
-    if all(_NUMERIC.fullmatch(cell) for cell in names if cell):
+    if all(is_amount(cell) for cell in names if cell):
         warnings.warn(f"{text.path} has no header, so its columns are named by their numbers", stacklevel=2)
         names, body = [str(k + 1) for k in range(width)], rows[first:]
     else:
         names, body = names[:width], rows[first + 1 :]
+        if len(body) > 1 and is_row_of_units(body[0][1], body[1][1]):
+            skipped = quoted(", ".join(filter(None, body[0][1])))
+            warnings.warn(f"{text.path}, line {body[0][0]}: skipped as a row of units: {skipped}", stacklevel=2)
+            body = body[1:]
     if repeated := [name for name, count in Counter(names).items() if name and count > 1]:
         raise FileFormatError(f"{text.path}, line {line}: two columns are named {quoted(repeated[0])}")
     if not body:

@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 from typing import BinaryIO
 
@@ -24,6 +24,7 @@ MAX_EXPANSION = 200  # real files unpack to about 10 times their size
 ALWAYS_UNPACKED = 64_000_000  # up to this size, any expansion is accepted
 
 _CHUNK = 1 << 18
+_BATCH = 1 << 14  # lines written at a time
 _PACKER_BY_MAGIC = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ": "lzma"}
 _PACKER_BY_SUFFIX = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}
 _OTHER_ARCHIVES = {b"PK\x03\x04": "zip", b"\x28\xb5\x2f\xfd": "zstd", b"7z\xbc\xaf": "7z"}
@@ -161,3 +162,9 @@ def writing(path: FilePath) -> Iterator[BinaryIO]:
         # Without a name and a time in its header, gzip gives the same bytes on every run.
         with module.GzipFile("", "wb", 6, raw, mtime=0) if packer == "gzip" else module.open(raw, "wb") as stream:
             yield stream
+
+
+def write_lines(path: FilePath, lines: Iterator[str]) -> None:
+    with writing(path) as stream:
+        while batch := list(islice(lines, _BATCH)):
+            stream.write(("\n".join(batch) + "\n").encode())

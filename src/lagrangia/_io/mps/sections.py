@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lagrangia._errors import FileFormatError
-from lagrangia._io.text import Text, decode
+from lagrangia._io.lines import Lines
+from lagrangia._io.text import decode
 from lagrangia._io.words import Names, Words
 from lagrangia._types import Indices
 
@@ -32,51 +33,6 @@ _KEYWORDS = (*_SUPPORTED, *_UNSUPPORTED)
 _FIELD_STARTS = np.array([1, 4, 14, 24, 39, 49])
 _FIELD_ENDS = np.array([3, 12, 22, 36, 47, 61])
 _HOLDS_NAME = np.array([False, True, True, False, True, False])
-
-
-class FieldCountError(FileFormatError):
-    """A line has too many fields or too few; `offset` is where it begins."""
-
-    offset = 0
-
-
-@dataclass(frozen=True)
-class Lines:
-    """Lines that are neither blank nor comments: line k has `counts[k]` words from `heads[k]` on."""
-
-    words: Words
-    heads: Indices
-    counts: Indices
-
-    @staticmethod
-    def split(text: Text) -> "Lines":
-        words, heads = Words.split(text)
-        return Lines(words, heads[:-1], np.diff(heads))
-
-    def __len__(self) -> int:
-        return len(self.heads)
-
-    def __getitem__(self, which: slice | NDArray[Any]) -> "Lines":
-        return Lines(self.words, self.heads[which], self.counts[which])
-
-    def field(self, position: int | NDArray[Any]) -> Words:
-        return self.words[self.heads + position]
-
-    def expect(self, fewest: int, most: int, form: str) -> None:
-        wrong = (self.counts < fewest) | (self.counts > most)
-        if wrong.any():
-            raise self.malformed(int(wrong.argmax()), form)
-
-    def malformed(self, k: int, form: str) -> FieldCountError:
-        line = self.span(k)
-        error = FieldCountError(line.located(0, f"expected {form}, but found {line.quoted(0)}"))
-        error.offset = int(line.starts[0])
-        return error
-
-    def span(self, k: int, skip: int = 0) -> Words:
-        """Line k as one word, without its first `skip` fields."""
-        first, last = self.heads[k] + skip, self.heads[k] + self.counts[k] - 1
-        return Words(self.words.text, self.words.starts[[first]], self.words.ends[[last]])
 
 
 @dataclass(frozen=True)
@@ -142,6 +98,28 @@ def _headers(lines: Lines) -> tuple[NDArray[Any], Indices]:
     return places[is_header], keywords[is_header]
 
 
+def without_dollar_comments(sections: dict[str, Section]) -> dict[str, Section]:
+    """A word that begins with `$` opens a comment from field 3 on, unless the file has names that begin so."""
+    rows, columns = sections["ROWS"].body, sections["COLUMNS"].body
+    if b"$" not in rows.words.text.data:
+        return sections
+    data, starts, _ = rows.words.arrays
+    is_dollar = data[starts] == ord("$")
+    if is_dollar[rows.heads + 1].any() or is_dollar[columns.heads].any():
+        return sections
+    dollars, cut = np.append(np.flatnonzero(is_dollar), len(starts) + 2), dict(sections)
+    for keyword in sections.keys() - {*_SETTINGS, "ENDATA"}:
+        header, body = sections[keyword].header, sections[keyword].body
+        field_3 = 2 if keyword in ("ROWS", "BOUNDS") else 1
+        counts = np.minimum(body.counts, dollars[np.searchsorted(dollars, body.heads + field_3)] - body.heads)
+        lines = Lines(body.words, body.heads, counts.astype(np.int32))
+        is_void = (counts < body.counts) & (counts == field_3) & (keyword not in ("ROWS", "COLUMNS"))
+        if keyword == "BOUNDS":  # `FR x` needs no set name
+            is_void[is_void] = Names(columns.field(0)).find(lines[is_void].field(1)) < 0
+        cut[keyword] = Section(header, lines[~is_void])
+    return cut
+
+
 def in_fixed_columns(sections: dict[str, Section]) -> dict[str, Section] | None:
     """The sections with the words of each fixed field joined, or None if they do not keep to the fields."""
     words = sections["ROWS"].body.words
@@ -151,7 +129,7 @@ def in_fixed_columns(sections: dict[str, Section]) -> dict[str, Section] | None:
         body = sections[keyword].body
         if not len(body):
             continue
-        own = words[np.arange(body.heads[0], body.heads[-1] + body.counts[-1])]
+        own = words[body.places()]
         margin = line_starts[np.searchsorted(line_starts, own.starts, "right") - 1]
         field = np.searchsorted(_FIELD_STARTS, own.starts - margin, "right") - 1
         # A number may run past the end of its field.

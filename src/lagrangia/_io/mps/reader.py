@@ -2,25 +2,25 @@
 
 import decimal
 import re
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lagrangia._checks import INFINITY
 from lagrangia._errors import FileFormatError
 from lagrangia._forms.program import Labels, Program
-from lagrangia._io.mps_sections import (
+from lagrangia._io.limits import RELAX, with_infinities
+from lagrangia._io.lines import FieldCountError, Lines
+from lagrangia._io.mps.matrices import NO_COLUMN, column_order, compressed, hessian, pairs
+from lagrangia._io.mps.sections import (
     QUADRATIC,
-    FieldCountError,
-    Lines,
     Section,
     find_sections,
     in_fixed_columns,
     leading_comments,
+    without_dollar_comments,
 )
-from lagrangia._io.text import FilePath, Text, read_text
+from lagrangia._io.text import Text
 from lagrangia._io.words import Names, Words
 from lagrangia._kernels.csc import Csc
 from lagrangia._types import Array, Indices, Mask
@@ -34,41 +34,32 @@ _LO, _UP, _FX, _LI, _UI, _FR, _MI, _PL, _BV = range(9)  # those before FR need a
 _MAXIMIZES = dict.fromkeys(("MAX", "MAXIMIZE", "MAXIMISE"), True)
 _MAXIMIZES |= dict.fromkeys(("MIN", "MINIMIZE", "MINIMISE"), False)
 _PULP_MAXIMIZES = re.compile(r"^\*SENSE:Maximize", re.MULTILINE | re.IGNORECASE)
-_RELAX = "to solve the continuous relaxation, pass relax=True or --relax"
-_NO_COLUMN = "the column {} is not declared in COLUMNS"
+_BY_GLPK = re.compile(r"^\* Non-zeros: .*\n\* Format: ", re.MULTILINE)
+_WEIGHTED_ROW = 6  # fields: Gurobi adds a priority, a weight and two tolerances to an objective
 
 
-def read_mps(path: FilePath, *, relax: bool = False) -> tuple[Program, Labels]:
-    """The program in a file, not yet checked for convexity, and its names."""
-    text = read_text(path)
-    try:
-        program, labels, notes = _parse(text, relax)
-    except MemoryError:
-        raise FileFormatError(f"{text.path}: the problem does not fit in memory") from None
-    for note in notes:
-        warnings.warn(note, stacklevel=3)
-    return program, labels
+def parse_mps(text: Text, notes: list[str], *, relax: bool = False) -> tuple[Program, Labels]:
+    """The program in a text, with its limits as they are stated, and its names. Warnings go to `notes`.
 
-
-def _parse(text: Text, relax: bool) -> tuple[Program, Labels, list[str]]:
-    """Split at blanks and, should that fail, at the fixed columns, where names may hold blanks."""
+    Lines are split at blanks and, should that fail, at the fixed columns, where names may hold blanks.
+    """
     lines = Lines.split(text)
-    notes: list[str] = []
-    sections = find_sections(lines, notes)
-    maximize = _maximizes(sections, leading_comments(lines))
+    sections = without_dollar_comments(find_sections(lines, notes))
+    comments = leading_comments(lines)
     try:
-        reader = _Reader(sections, relax)
-        program, labels = reader.read(maximize)
+        reader = Reader(sections, relax)
+        program, labels = reader.read(comments)
     except FileFormatError as free_error:
         fixed = in_fixed_columns(sections)
         if fixed is None:
             raise
         try:
-            reader = _Reader(fixed, relax)
-            program, labels = reader.read(maximize)
+            reader = Reader(fixed, relax)
+            program, labels = reader.read(comments)
         except FileFormatError as fixed_error:
             raise _more_telling(free_error, fixed_error) from None
-    return program, labels, reader.notes + notes
+    notes += reader.notes
+    return program, labels
 
 
 def _more_telling(free: FileFormatError, fixed: FileFormatError) -> FileFormatError:
@@ -97,15 +88,19 @@ class _Entries(NamedTuple):
     value_words: Words
 
 
-class _Reader:
+class Reader:
     """Rows are numbered as declared, N rows included, until `read` leaves those out."""
 
     def __init__(self, sections: dict[str, Section], relax: bool) -> None:
         self.sections, self.relax = sections, relax
         self.notes: list[str] = []
         lines = sections["ROWS"].body
-        lines.expect(2, 2, "a row type and a name")
-        self.types = Names.keywords(_ROW_TYPES).require(lines.field(0), "{} is not a row type (N, E, L or G)")
+        self.types = Names.keywords(_ROW_TYPES).find(lines.field(0))
+        is_weighted = (self.types == _N) & (lines.counts == _WEIGHTED_ROW)
+        lines[~is_weighted].expect(2, 2, "a row type and a name")
+        lines.field(0).refuse(self.types < 0, "{} is not a row type (N, E, L or G)")
+        if is_weighted.any():
+            self._note_weights(lines[is_weighted])
         self.rows = Names(lines.field(1))
         lines.field(1).refuse(~self.rows.is_first, "the row {} is declared twice")
         self.is_constraint = self.types != _N
@@ -115,11 +110,16 @@ class _Reader:
         self.columns = Names(self.column_lines.field(0))
         self.integers = self.columns.numbers[is_integer]
 
-    def read(self, maximize: bool) -> tuple[Program, Labels]:
+    def read(self, comments: str) -> tuple[Program, Labels]:
+        """`comments` are those that open the file."""
+        maximize = _maximizes(self.sections, comments)
         A, q = self._coefficients()
         l, u, constant = self._row_limits()
         lb, ub = self._bounds()
         P = self._hessian()
+        if constant and _BY_GLPK.search(comments):
+            message = f"the objective's constant is read as {constant:g}; GLPK, which wrote this, takes the other sign"
+            self.notes.append(self.sections["RHS"].header.field(0).located(0, message))
         if maximize:
             P, q, constant = P._replace(data=-P.data), 0.0 - q, 0.0 - constant
         name = self.sections["NAME"].argument() if "NAME" in self.sections else None
@@ -135,6 +135,12 @@ class _Reader:
     def _body(self, keyword: str) -> Lines:
         return self.sections[keyword].body if keyword in self.sections else self.column_lines[:0]
 
+    def _note_weights(self, objectives: Lines) -> None:
+        _, weights, _, _ = (objectives.field(k).numbers() for k in range(2, _WEIGHTED_ROW))
+        if len(objectives) > 1 or weights[0] != 1:
+            message = "priorities and weights of objectives are ignored; only one objective is used, as it stands"
+            self.notes.append(objectives.field(0).located(0, message))
+
     def _objective_row(self) -> int:
         name = self.sections["OBJNAME"].argument() if "OBJNAME" in self.sections else None
         if name is None:
@@ -146,7 +152,7 @@ class _Reader:
     def _without_markers(self, lines: Lines) -> tuple[Lines, Mask]:
         """The lines that hold coefficients, and which of them lie between integer markers."""
         form = "a column and one or two pairs of a row and a value"
-        lines.expect(3, 5, form)
+        lines[lines.counts != 1].expect(3, 5, form)  # a comment may follow a column's name
         if (lines.counts == 4).any():
             raise lines.malformed(int((lines.counts == 4).argmax()), form)
         is_marker = Names.keywords(["'MARKER'", "MARKER"]).find(lines.field(1)) >= 0
@@ -158,7 +164,7 @@ class _Reader:
             opens = markers.require(words, "the marker {} is not supported") < 2
             inside = np.append(False, opens)[np.cumsum(is_marker)] & ~is_marker
             if not self.relax:
-                lines.field(0).refuse(inside, f"the column {{}} is integer; {_RELAX}")
+                lines.field(0).refuse(inside, f"the column {{}} is integer; {RELAX}")
             lines = lines[~is_marker]
         else:
             inside = is_marker
@@ -168,9 +174,7 @@ class _Reader:
 
     def _entries(self, lines: Lines) -> _Entries:
         """The one or two pairs that end each line."""
-        owners = np.repeat(np.arange(len(lines), dtype=np.int32), lines.counts >> 1)
-        places = (lines.heads + (lines.counts & 1))[owners]
-        places[1:] += (owners[1:] == owners[:-1]) * np.int32(2)
+        owners, places = pairs(lines)
         names = lines.words[places]
         rows = self.rows.require(names, "the row {} is not declared in ROWS")
         return _Entries(owners, rows, names, lines.words[places + 1])
@@ -178,7 +182,7 @@ class _Reader:
     def _coefficients(self) -> tuple[Csc, Array]:
         entries = self._entries(self.column_lines)
         values, columns = entries.value_words.numbers(), self.columns.numbers[entries.lines]
-        order, repeated = _column_order(entries.rows, columns)
+        order, repeated = column_order(entries.rows, columns)
         names = self.columns.distinct
         entries.row_words.refuse(
             repeated,
@@ -189,7 +193,7 @@ class _Reader:
         order = order[(self.is_constraint[entries.rows] & (values != 0))[order]]
         position = np.cumsum(self.is_constraint, dtype=np.int32) - 1
         shape = int(self.is_constraint.sum()), len(names)
-        return _compressed(position[entries.rows[order]], columns[order], values[order], shape), q
+        return compressed(position[entries.rows[order]], columns[order], values[order], shape), q
 
     def _first_set(self, lines: Lines, named: Mask, position: int, keyword: str) -> Mask:
         """Which lines belong to the section's first set; a line without a set name always does."""
@@ -213,14 +217,11 @@ class _Reader:
 
     def _row_limits(self) -> tuple[Array, Array, float]:
         entries, values = self._row_values("RHS")
-        is_constant, types = entries.rows == self.objective, self.types[entries.rows]
+        is_constant = entries.rows == self.objective
         entries.value_words.refuse(is_constant & np.isinf(values), "the objective's constant {} is not finite")
         constant = 0.0 - float(values[is_constant][:1].sum())
-        values = _with_infinities(values)
-        is_loose = (types == _N) | (types == np.where(values > 0, _L, _G))
-        entries.row_words.refuse(np.isinf(values) & ~is_loose, "the row {} cannot reach an infinite limit")
         rhs = np.zeros(len(self.rows))
-        rhs[entries.rows] = values
+        rhs[entries.rows] = with_infinities(values)
         l, u = np.where(self.types == _L, -np.inf, rhs), np.where(self.types == _G, np.inf, rhs)
 
         entries, ranges = self._row_values("RANGES")
@@ -229,12 +230,12 @@ class _Reader:
         if (types == _N).any():
             self.notes.append(entries.row_words[types == _N].located(0, "a range on an N row is ignored"))
         upward = (types == _G) | ((types == _E) & (ranges > 0))
-        far = rhs[rows] + np.where(upward, 1, -1) * np.abs(_with_infinities(ranges))
+        far = rhs[rows] + np.where(upward, 1, -1) * np.abs(with_infinities(ranges))
         words = entries.value_words
         for k in np.flatnonzero((words.ends - words.starts > LONG_RANGE) & np.isfinite(ranges)):
             far[k] = _exact_limit(rhs[rows[k]], words.string(int(k)), upward[k], far[k])
         u[rows[upward]], l[rows[~upward]] = far[upward], far[~upward]
-        return _with_infinities(l[self.is_constraint]), _with_infinities(u[self.is_constraint]), constant
+        return with_infinities(l[self.is_constraint]), with_infinities(u[self.is_constraint]), constant
 
     def _bound_entries(self) -> tuple[Indices, Indices, Array, Words]:
         """The type, column, value and column name of each bound of the first set."""
@@ -243,7 +244,7 @@ class _Reader:
         message = f"{{}} is not a supported bound type ({', '.join(_BOUND_TYPES)})"
         types = Names.keywords(_BOUND_TYPES).require(lines.field(0), message)
         if not self.relax:
-            lines.field(0).refuse(np.isin(types, (_LI, _UI, _BV)), f"the bound {{}} is integer; {_RELAX}")
+            lines.field(0).refuse(np.isin(types, (_LI, _UI, _BV)), f"the bound {{}} is integer; {RELAX}")
         valued = types < _FR
         lines[valued].expect(3, 4, form)
         # Three fields lack either the set name or the value.
@@ -253,11 +254,11 @@ class _Reader:
         lines[valued & lacks_value].expect(4, 4, form)
         named = (lines.counts == 4) | lacks_value | ((lines.counts == 3) & ~valued & last_is_column)
         names = lines.field(1 + named)
-        columns, values = self.columns.require(names, _NO_COLUMN), np.zeros(len(lines))
+        columns, values = self.columns.require(names, NO_COLUMN), np.zeros(len(lines))
         given = lines.counts == 3 + named
         values[given] = lines[given].field(lines.counts[given] - 1).numbers(finite=False)
         chosen = self._first_set(lines, named, 1, "BOUNDS")
-        return types[chosen], columns[chosen], _with_infinities(values[chosen]), names[chosen]
+        return types[chosen], columns[chosen], with_infinities(values[chosen]), names[chosen]
 
     def _bounds(self) -> tuple[Array, Array]:
         types, columns, values, names = self._bound_entries()
@@ -274,52 +275,16 @@ class _Reader:
             message = f"{names[freed].quoted(0)} has a negative upper bound and no lower bound"
             self.notes.append(names[freed].located(0, f"{message}, so that is minus infinity, not 0{more}"))
         ub[self.integers[~np.isin(self.integers, columns)]] = 1.0
-        low, high = lb[columns], ub[columns]
-        names.refuse(
-            (low > high) | (low == np.inf) | (high == -np.inf),
-            lambda k: f"no value of {names.quoted(k)} lies between its bounds {low[k]} and {high[k]}",
-        )
         return lb, ub
 
     def _hessian(self) -> Csc:
-        n = len(self.columns)
         keyword = next((keyword for keyword in QUADRATIC if keyword in self.sections), None)
         if keyword is None:
-            return Csc.zeros(n, n)
-        header, lines = self.sections[keyword].header, self.sections[keyword].body
+            return Csc.zeros(len(self.columns), len(self.columns))
+        header = self.sections[keyword].header
         if header.counts[0] > 1 and self.rows.find(header.field(1))[0] != self.objective:
             raise self.sections[keyword].error(f"{keyword} of a constraint is not supported")
-        lines.expect(3, 3, "two columns and a value")
-        first, second = lines.field(0), lines.field(1)
-        i, j = self.columns.require(first, _NO_COLUMN), self.columns.require(second, _NO_COLUMN)
-        values = lines.field(2).numbers()
-
-        def entry(k: int) -> str:
-            return f"the entry ({first.quoted(k)}, {second.quoted(k)})"
-
-        first.refuse(_column_order(i, j)[1], lambda k: f"{entry(k)} is given twice")
-        mirror, off_diagonal = _mirror_values(i, j, values, n), i != j
-        if keyword == "QMATRIX" or (off_diagonal & ~np.isnan(mirror)).any():
-            mirror = np.nan_to_num(mirror)
-            advice = "QMATRIX lists both triangles of a symmetric matrix, and QUADOBJ only one"
-            first.refuse(
-                np.abs(mirror / 2 - values / 2) > 1e-12 * np.abs(values),
-                lambda k: f"{entry(k)} is {values[k]} but its mirror image is {mirror[k]}; {advice}",
-            )
-            i, j, values = i[i >= j], j[i >= j], values[i >= j]
-        mirrored = i != j
-        i, j, values = (
-            np.append(i, j[mirrored]),
-            np.append(j, i[mirrored]),
-            np.append(values, values[mirrored]),
-        )
-        order = _column_order(i, j)[0]
-        order = order[values[order] != 0]
-        return _compressed(i[order], j[order], values[order], (n, n))
-
-
-def _with_infinities(values: Array) -> Array:
-    return np.where(np.abs(values) >= INFINITY, np.copysign(np.inf, values), values)
+        return hessian(keyword, self.sections[keyword].body, self.columns, self.notes)
 
 
 def _exact_limit(rhs: float, width: str, upward: bool, rounded: float) -> float:
@@ -328,26 +293,3 @@ def _exact_limit(rhs: float, width: str, upward: bool, rounded: float) -> float:
     size = context.abs(context.create_decimal(width))
     limit = (context.add if upward else context.subtract)(decimal.Decimal.from_float(rhs), size)
     return float(limit) if limit.is_finite() else rounded
-
-
-def _column_order(rows: Indices, columns: Indices) -> tuple[NDArray[Any], Mask]:
-    """The order by column and then row, and which entries repeat an earlier one."""
-    keys = columns.astype(np.int64) << 32 | rows
-    order = np.argsort(keys, kind="stable")
-    keys, repeated = keys[order], np.zeros(len(keys), bool)
-    repeated[order[1:][keys[1:] == keys[:-1]]] = True
-    return order, repeated
-
-
-def _mirror_values(i: Indices, j: Indices, values: Array, n: int) -> Array:
-    """For each entry (i, j) the value of (j, i), or NaN if that is not listed."""
-    keys, mirrored = i.astype(np.int64) * n + j, j.astype(np.int64) * n + i
-    _, here, there = np.intersect1d(mirrored, keys, assume_unique=True, return_indices=True)
-    mirror = np.full(len(values), np.nan)
-    mirror[here] = values[there]
-    return mirror
-
-
-def _compressed(rows: Indices, columns: Indices, values: Array, shape: tuple[int, int]) -> Csc:
-    indptr = np.searchsorted(columns, np.arange(shape[1] + 1, dtype=np.int32)).astype(np.int32)
-    return Csc(indptr, rows, values, shape[0])

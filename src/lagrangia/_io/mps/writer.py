@@ -3,30 +3,22 @@
 import decimal
 import math
 from collections.abc import Iterator
-from itertools import islice
 
 import numpy as np
 
 from lagrangia._checks import INFINITY
 from lagrangia._errors import InputError
 from lagrangia._forms.program import Labels, Program
-from lagrangia._io.mps_reader import LONG_RANGE
-from lagrangia._io.text import FilePath, quoted, writing
+from lagrangia._io.limits import spelled
+from lagrangia._io.mps.reader import LONG_RANGE
+from lagrangia._io.text import FilePath, quoted, write_lines
 
 _FIELD = 8  # the width of a name in the fixed layout
 
 
-def default_labels(rows: int, columns: int) -> Labels:
-    """Names for a problem that came from no file, numbered like its arrays."""
-    return Labels("", "obj", [f"r{i}" for i in range(rows)], [f"x{j}" for j in range(columns)])
-
-
 def write_mps(program: Program, labels: Labels, path: FilePath) -> None:
     """One entry a line, in the fixed columns as far as names allow, and valid in free form too."""
-    lines = _lines(program, labels)
-    with writing(path) as stream:
-        while batch := list(islice(lines, 1 << 14)):
-            stream.write(("\n".join(batch) + "\n").encode())
+    write_lines(path, _lines(program, labels))
 
 
 def _lines(program: Program, labels: Labels) -> Iterator[str]:
@@ -53,14 +45,14 @@ def _lines(program: Program, labels: Labels) -> Iterator[str]:
     for j, (column, cost) in enumerate(zip(columns, (sign * program.q + 0.0).tolist(), strict=True)):
         own = slice(starts[j], starts[j + 1])
         if cost != 0 or own.start == own.stop:
-            yield f"    {column}{objective}{_number(cost)}"
+            yield f"    {column}{objective}{spelled(cost)}"
         for i, value in zip(A.indices[own].tolist(), A.data[own].tolist(), strict=True):
-            yield f"    {column}{rows[i]}{_number(value)}"
+            yield f"    {column}{rows[i]}{spelled(value)}"
 
     yield "RHS"
     if program.constant != 0:
-        yield f"    RHS       {objective}{_number(-sign * float(program.constant))}"
-    yield from (f"    RHS       {row}{_number(rhs)}" for row, (_, rhs, _) in zip(rows, limits, strict=True) if rhs)
+        yield f"    RHS       {objective}{spelled(-sign * float(program.constant))}"
+    yield from (f"    RHS       {row}{spelled(rhs)}" for row, (_, rhs, _) in zip(rows, limits, strict=True) if rhs)
     if ranges := [f"    RANGE     {row}{width}" for row, (_, _, width) in zip(rows, limits, strict=True) if width]:
         yield from ("RANGES", *ranges)
 
@@ -74,7 +66,7 @@ def _lines(program: Program, labels: Labels) -> Iterator[str]:
         owners = np.repeat(np.arange(len(columns)), np.diff(P.indptr))
         below = P.indices >= owners
         triangle = owners[below].tolist(), P.indices[below].tolist(), (sign * P.data[below]).tolist()
-        yield from (f"    {columns[j]}{columns[i]}{_number(value)}" for j, i, value in zip(*triangle, strict=True))
+        yield from (f"    {columns[j]}{columns[i]}{spelled(value)}" for j, i, value in zip(*triangle, strict=True))
     yield "ENDATA"
 
 
@@ -94,10 +86,6 @@ def _padded(name: str) -> str:
     return name + " " * (max(_FIELD - len(name.encode()), 0) + 2)
 
 
-def _number(value: float) -> str:
-    return repr(value if math.isfinite(value) else math.copysign(1e30, value)).removesuffix(".0")
-
-
 def _row_form(name: str, lower: float, upper: float) -> tuple[str, float, str]:
     """The type, right-hand side and range of a row."""
     if lower == upper:
@@ -110,9 +98,9 @@ def _row_form(name: str, lower: float, upper: float) -> tuple[str, float, str]:
         raise InputError(f"MPS cannot express the row {quoted(name)}, whose lower limit is above its upper one")
     width = upper - lower
     if width < INFINITY and lower + width == upper:
-        return "G", lower, _number(width)
+        return "G", lower, spelled(width)
     if width < INFINITY and upper - width == lower:
-        return "L", upper, _number(width)
+        return "L", upper, spelled(width)
     exact = decimal.Context(prec=LONG_RANGE + 1).subtract(*map(decimal.Decimal.from_float, (upper, lower)))
     digits = f"{exact:.{LONG_RANGE}e}"
     return ("G", lower, digits) if abs(lower) < abs(upper) else ("L", upper, digits)
@@ -120,11 +108,11 @@ def _row_form(name: str, lower: float, upper: float) -> tuple[str, float, str]:
 
 def _bound_form(lower: float, upper: float) -> Iterator[tuple[str, str]]:
     if lower == upper:
-        yield "FX", _number(lower)
+        yield "FX", spelled(lower)
         return
     if lower == -math.inf:
         yield "FR" if upper == math.inf else "MI", ""
     elif lower != 0 or upper < 0:
-        yield "LO", _number(lower)
+        yield "LO", spelled(lower)
     if upper != math.inf:
-        yield "UP", _number(upper)
+        yield "UP", spelled(upper)

@@ -1,0 +1,238 @@
+"""What the sections of an LP file mean."""
+
+import re
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from lagrangia._forms.program import Labels, Program
+from lagrangia._io.limits import RELAX, with_infinities
+from lagrangia._io.lp import grammar
+from lagrangia._io.lp import tokens as kind
+from lagrangia._io.lp.sections import LISTS, Section, find_sections
+from lagrangia._io.text import Text, decode, quoted
+from lagrangia._io.words import Names, parse_number
+from lagrangia._kernels.csc import Csc
+from lagrangia._types import Array, Indices
+
+UPPER_HALF = "~upper"
+"""Few readers take a range, so we write it as two rows, the second with this suffix, and join them on reading."""
+
+_BY_HIGHS = re.compile(rb"\s*\\ File written by HiGHS")
+_BY_PULP = re.compile(rb"\s*\\\* \S* \*\\[ \t]*\n(Minimize|Maximize)[ \t]*\n")
+_TITLE = re.compile(r"\\\*? ?(?:Problem(?: name)?: *|Source Pyomo model name=|(?=\S* \*\\))(.*?)(?: \*\\)? *$", re.M)
+_GLPK_CONSTANT = re.compile(rb"^\\\* constant term = (\S+) \*\\", re.MULTILINE)
+_TYPESET = {"\N{MINUS SIGN}": "-", "\N{LESS-THAN OR EQUAL TO}": "<=", "\N{GREATER-THAN OR EQUAL TO}": ">="}
+_LIKE_ARITHMETIC = re.compile(r"^\([^)\n]*$|^[^(\n]*/[\d.]+$", re.MULTILINE)
+_LIKE_A_TERM = re.compile(r"^[\d.]+([^\d.\n].*)$", re.MULTILINE)
+
+
+def parse_lp(text: Text, notes: list[str], *, relax: bool = False) -> tuple[Program, Labels]:
+    """The program in a text, with its limits as they are stated, and its names. Warnings go to `notes`."""
+    with np.errstate(all="ignore"):  # sums that overflow are refused
+        return Reader(text, notes, relax).read()
+
+
+class Reader:
+    """Columns are numbered in the order in which the file first names them."""
+
+    def __init__(self, text: Text, notes: list[str], relax: bool) -> None:
+        if not text.data.isascii():
+            for sign, plain in _TYPESET.items():
+                text = Text(text.path, text.data.replace(sign.encode(), plain.encode()))
+        self.notes, self.by_pulp = notes, bool(_BY_PULP.match(text.data))
+        self.spaced = self.by_pulp or bool(_BY_HIGHS.match(text.data))
+        self.tokens, self.words = kind.tokenize(text, spaced=self.spaced)
+        self.sections = find_sections(self.tokens, self.words, notes, by_pulp=self.by_pulp)
+        kind.refuse_malformed(self.tokens, self.words, self.sections[-1].keyword)
+        self.terms, self.rows, self.bounds = self._parsed()
+        self.listed = {name: self._listed(name, relax) for name in LISTS}
+        if self.spaced:
+            self._find_numeric_names()
+
+        terms, named = self.terms, np.zeros(len(self.words), bool)
+        is_quadratic = terms.rows == grammar.QUADRATIC
+        self.is_constant = (terms.second != grammar.NONE) & ~is_quadratic
+        for group in terms.first[~self.is_constant], terms.second[is_quadratic], self.bounds.names:
+            named[group] = True
+        named[self.listed["general"]] = named[self.listed["binary"]] = True
+        if not named.any():
+            raise self.words.error(0, "the problem has no variables")
+        self.columns = Names(self.words[named])
+        self.column_of = np.zeros(len(named), np.int32)
+        self.column_of[named] = self.columns.numbers
+
+    def read(self) -> tuple[Program, Labels]:
+        terms, maximize = self.terms, self.sections[0].name == "maximize"
+        m, n, sign = len(self.rows.starts), len(self.columns), -1.0 if maximize else 1.0
+        columns = self.column_of[terms.first]
+        is_cost = (terms.rows == grammar.OBJECTIVE) & ~self.is_constant
+        q = np.bincount(columns[is_cost], terms.values[is_cost], n)
+        constants = np.bincount(terms.rows[self.is_constant] + 1, terms.values[self.is_constant], m + 1)
+        l, u = (with_infinities(with_infinities(side) - constants[1:]) for side in (self.rows.lower, self.rows.upper))
+        is_entry = (terms.rows >= 0) & ~self.is_constant
+        A = _summed(terms.values[is_entry], terms.rows[is_entry], columns[is_entry], (m, n))
+        P = self._hessian(sign)
+        if not all(np.isfinite(part).all() for part in (q, constants, A.data, P.data)):
+            worst = terms.first[np.abs(terms.values).argmax()]
+            raise self.words.error(worst, f"the coefficient at {self.words.quoted(worst)} is not finite")
+        constant = sign * (float(constants[0]) + self._commented_constant()) + 0.0
+        program = Program(P, sign * q + 0.0, A, l, u, *self._column_limits(), constant)
+
+        first = self.sections[0].first
+        title = _TITLE.search(decode(self.words.text.data[: self.words.starts[0]]))
+        objective = self.words.string(first) if self._is_label(first) else ""
+        program, rows = _with_ranges_joined(program, self._row_names())
+        return program, Labels(title[1] if title else "", objective, rows, self._column_names(), maximize)
+
+    def _parsed(self) -> tuple[grammar.Terms, grammar.Rows, grammar.Bounds]:
+        kinds = self.tokens.kinds
+        signs = np.count_nonzero((kinds == kind.PLUS) | (kinds == kind.MINUS) | (kinds == kind.OPEN))
+        limits = np.count_nonzero(((kinds >= kind.AT_MOST) & (kinds <= kind.EQUAL)) | (kinds == kind.FREE)) + 1
+        # Only the first term of a row needs no sign.
+        terms = _room(grammar.Terms, signs + limits + len(self.sections), integers=3)
+        rows, bounds = _room(grammar.Rows, limits, integers=1), _room(grammar.Bounds, limits, integers=2)
+        for section in self.sections:
+            fault, at = grammar.FINE, 0
+            if section.name in ("minimize", "maximize", "constraints"):
+                fault, at = grammar.parse_rows(
+                    self.tokens, section.first, not section.keyword, self.spaced, terms, rows
+                )
+            elif section.name == "bounds":
+                fault, at = grammar.parse_bounds(self.tokens, section.first, self.spaced, bounds)
+            if fault != grammar.FINE:
+                raise self.words.error(at, grammar.FAULTS[fault].format(self.words.quoted(at)))
+        return _filled(terms), _filled(rows), _filled(bounds)
+
+    def _spans(self, name: str) -> list[tuple[Section, Section]]:
+        return [pair for pair in pairwise(self.sections) if pair[0].name == name]
+
+    def _listed(self, name: str, relax: bool) -> NDArray[Any]:
+        spans = (np.arange(section.first, following.keyword) for section, following in self._spans(name))
+        listed = np.concatenate([np.zeros(0, int), *spans])
+        if len(listed):
+            is_name = self.tokens.kinds[listed] <= (kind.NUMBER if self.spaced else kind.FREE)
+            self.words[listed].refuse(~is_name, "expected the name of an integer variable, but found {}")
+            if not relax:
+                raise self.words.error(listed[0], f"the column {self.words.quoted(listed[0])} is integer; {RELAX}")
+        return listed
+
+    def _find_numeric_names(self) -> None:
+        """HiGHS and PuLP keep names like `7`. Such a name is sure after a coefficient, and known from there."""
+        terms, bounds, words = self.terms, self.bounds, self.words
+        is_lone = (terms.second != grammar.NONE) & (terms.rows != grammar.QUADRATIC)
+        lone = np.flatnonzero(is_lone & self.by_pulp)  # PuLP leaves a coefficient of 1 out
+        doubtful = np.flatnonzero(bounds.relations == grammar.EITHER_WAY)
+        if not len(lone) and not len(doubtful):
+            return
+        known = Names(words[np.append(terms.first[~is_lone], np.delete(bounds.names, doubtful))])
+        is_name = known.find(words[terms.first[lone]]) >= 0
+        terms.values[lone[is_name]], terms.second[lone[is_name]] = np.sign(terms.values[lone[is_name]]), grammar.NONE
+        if not is_name.all():
+            token = terms.first[lone[~is_name][0]]
+            self.notes.append(words.located(token, f"{words.quoted(token)} is read as a constant, not as a name"))
+        left = bounds.names[doubtful]
+        on_left, on_right = known.find(words[left]) >= 0, known.find(words[left + 2]) >= 0
+        words[left].refuse(on_left == on_right, "either side of the bound at {} may be its variable; rename them")
+        relations = self.tokens.kinds[left + 1]
+        mirrored = np.where(relations == kind.EQUAL, relations, kind.AT_MOST + kind.AT_LEAST - relations)
+        bounds.relations[doubtful] = np.where(on_left, relations, mirrored)
+        bounds.names[doubtful], bounds.values[doubtful] = left + 2 * on_right, self.tokens.values[left + 2 * on_left]
+
+    def _hessian(self, sign: float) -> Csc:
+        """The term v x_i x_j adds v to both P_ij and P_ji."""
+        n, own = len(self.columns), self.terms.rows == grammar.QUADRATIC
+        if not own.any():
+            return Csc.zeros(n, n)
+        i, j = self.column_of[self.terms.first[own]], self.column_of[self.terms.second[own]]
+        half = _summed(sign * self.terms.values[own], np.maximum(i, j), np.minimum(i, j), (n, n)).to_scipy()
+        return Csc.from_scipy(half + half.T)
+
+    def _commented_constant(self) -> float:
+        """GLPK cannot read a constant in the objective, so it writes it as a comment."""
+        text, end = self.words.text, self.sections[1].keyword
+        found = _GLPK_CONSTANT.search(text.data, self.words.ends[end - 1], self.words.starts[end])
+        if found is None or not np.isfinite(constant := parse_number(decode(found[1]))):
+            return 0.0
+        self.notes.append(text.located(found.start(), f"the constant {constant:g} in GLPK's comment is counted"))
+        return constant
+
+    def _column_limits(self) -> tuple[Array, Array]:
+        n, relations, columns = len(self.columns), self.bounds.relations, self.column_of[self.bounds.names]
+        values, lb, ub = with_infinities(self.bounds.values), np.zeros(n), np.full(n, np.inf)
+        sets_lower, sets_upper = relations != kind.AT_MOST, relations != kind.AT_LEAST
+        lb[columns[sets_lower]] = np.where(relations == kind.FREE, -np.inf, values)[sets_lower]
+        ub[columns[sets_upper]] = values[sets_upper]
+        if (ub < 0).any() and (stuck := (ub[columns] < 0) & ~np.isin(columns, columns[sets_lower])).any():
+            token = self.bounds.names[stuck.argmax()]
+            message = f"{self.words.quoted(token)} has a negative upper bound, but in this format its lower one stays 0"
+            self.notes.append(self.words.located(token, f"{message}; write -inf <= before the name to free it"))
+        binary = self.column_of[self.listed["binary"]]
+        lb[binary], ub[binary] = np.maximum(lb[binary], 0.0), np.minimum(ub[binary], 1.0)
+        return lb, ub
+
+    def _is_label(self, token: Any) -> Any:
+        return self.tokens.kinds[token + 1] == kind.COLON
+
+    def _row_names(self) -> list[str]:
+        """A row without a label is named by its number, as in CPLEX."""
+        has_label = self._is_label(self.rows.starts)
+        labels = self.words[self.rows.starts[has_label]]
+        labels.refuse(~Names(labels).is_first, "the row {} is declared twice")
+        given = labels.strings()
+        if has_label.all():
+            return given
+        taken, names = set(given), np.empty(len(has_label), object)
+        names[has_label] = given
+        for row in np.flatnonzero(~has_label).tolist():
+            names[row] = f"c{row + 1}"
+            while names[row] in taken:
+                names[row] += "_"
+        return names.tolist()
+
+    def _column_names(self) -> list[str]:
+        """With a warning about a name that its author may have meant as arithmetic."""
+        names = self.columns.distinct.strings()
+        joined, odd = "\n".join(names), None
+        if self.by_pulp and (glued := list(_LIKE_A_TERM.finditer(joined))):
+            known = set(names)
+            odd = next((found for found in glued if found[1] in known), None)
+        elif not self.spaced and ("/" in joined or "\n(" in joined or joined[0] == "("):
+            odd = _LIKE_ARITHMETIC.search(joined)
+        if odd is not None:
+            message = f"{quoted(odd[0])} is read as the name of a variable, not as arithmetic"
+            self.notes.append(self.columns.distinct.located(joined.count("\n", 0, odd.start()), message))
+        return names
+
+
+def _room(table: Any, size: int, *, integers: int) -> Any:
+    """A table of the grammar: its count, and then columns of integers and of floats."""
+    kinds = [np.int32] * integers + [np.float64] * (len(table._fields) - 1 - integers)
+    return table(np.zeros(1, np.int32), *(np.empty(size, each) for each in kinds))
+
+
+def _filled(table: Any) -> Any:
+    count, *columns = table
+    return type(table)(count, *(column[: count[0]] for column in columns))
+
+
+def _summed(values: Array, rows: Indices, columns: Indices, shape: tuple[int, int]) -> Csc:
+    """A variable that a row names twice gets the sum of its coefficients."""
+    matrix = sp.coo_array((values, (rows, columns)), shape=shape).tocsc()
+    matrix.eliminate_zeros()
+    return Csc.from_scipy(matrix)
+
+
+def _with_ranges_joined(program: Program, names: list[str]) -> tuple[Program, list[str]]:
+    halves = [i for i, name in enumerate(names) if name.endswith(UPPER_HALF) and name == names[i - 1] + UPPER_HALF]
+    if not halves or not (upper := np.array([i for i in halves if i], int)).size:
+        return program, names
+    A, u = program.A.to_scipy().tocsr(), program.u.copy()
+    is_equal = np.diff((A[upper] != A[upper - 1]).indptr) == 0
+    upper = upper[is_equal & (program.l[upper] == -np.inf) & (u[upper - 1] == np.inf) & ~np.isin(upper - 1, upper)]
+    u[upper - 1] = u[upper]
+    kept = np.delete(np.arange(len(names)), upper)
+    return program._replace(A=Csc.from_scipy(A[kept]), l=program.l[kept], u=u[kept]), [names[i] for i in kept]

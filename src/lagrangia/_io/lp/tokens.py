@@ -1,0 +1,140 @@
+"""The text of an LP file as tokens: names, numbers and operators."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lagrangia._io.scanning import Bytes
+from lagrangia._io.text import Text
+from lagrangia._io.words import Names, Words, not_a_number
+from lagrangia._kernels.casts import uint32
+from lagrangia._kernels.jit import kernel
+from lagrangia._types import Array, Indices, Mask
+
+# Kinds up to FREE are names, or may be. END stands for a section's keyword, and for the end of the file.
+NAME, INFINITY, FREE, NUMBER, PLUS, MINUS, AT_MOST, AT_LEAST, EQUAL = range(9)
+COLON, OPEN, CLOSE, TIMES, POWER, OVER, MALFORMED, END = range(9, 17)
+
+_LINE_FEED, _SPACE, _BACKSLASH, _SLASH, _POINT, _ZERO, _NINE, _A, _E, _Z, _UNDERSCORE = b"\n \\/.09aez_"
+_LOWER_CASE, _FIRST_NOT_ASCII = 0x20, 0x80
+_LOOKAHEAD = 4  # the grammar looks at most this many tokens past the last
+
+_KIND_OF_BYTE = np.full(256, NAME, np.uint8)
+_KIND_OF_BYTE[[*range(_SPACE + 1), _BACKSLASH]] = END
+_KIND_OF_BYTE[list(b"+-<>=:[]*^")] = PLUS, MINUS, AT_MOST, AT_LEAST, EQUAL, COLON, OPEN, CLOSE, TIMES, POWER
+
+
+class Tokens(NamedTuple):
+    kinds: NDArray[np.uint8]
+    opens_line: Mask
+    values: Array
+    """Of the numbers and infinities."""
+
+
+def tokenize(text: Text, *, spaced: bool) -> tuple[Tokens, Words]:
+    """With `spaced`, the writer is known to put a blank after each coefficient and label.
+
+    Then `3x` and `a:b` are names. Otherwise they are 3 times x, and a label with what follows it.
+    """
+    data, nowhere = np.frombuffer(text.data, np.uint8), np.empty(0, np.int32)
+    count = _scan(data, spaced, nowhere, nowhere, np.empty(0, np.uint8), np.empty(0, bool))
+    words = Words(text, np.empty(count, np.int32), np.empty(count, np.int32))
+    size = count + _LOOKAHEAD
+    tokens = Tokens(np.full(size, END, np.uint8), np.ones(size, bool), np.zeros(size))
+    _scan(data, spaced, words.starts, words.ends, tokens.kinds, tokens.opens_line)
+
+    numbers = np.flatnonzero(tokens.kinds == NUMBER)
+    tokens.values[numbers] = words[numbers].numbers(finite=False)
+    initials = data[words.starts] | _LOWER_CASE
+    special = np.flatnonzero(((initials == ord("i")) | (initials == ord("f"))) & (tokens.kinds[:count] == NAME))
+    found = Names.keywords(("free", "inf", "infinity")).find(words[special])
+    tokens.kinds[special[found == 0]], tokens.kinds[special[found > 0]] = FREE, INFINITY
+    tokens.values[special[found > 0]] = np.inf
+    return tokens, words
+
+
+def refuse_malformed(tokens: Tokens, words: Words, stop: int) -> None:
+    words.refuse(tokens.kinds[:stop] == MALFORMED, lambda k: not_a_number(words.string(k)))
+
+
+@kernel
+def _scan(data: Bytes, spaced: bool, starts: Indices, ends: Indices, kinds: Bytes, opens_line: Mask) -> int:
+    """Count the tokens outside comments; given room, record them."""
+    record, size = len(starts) > 0, len(data)
+    count, at, kind, is_first = 0, 0, END, True
+    while at < size:
+        start, byte = at, data[uint32(at)]
+        after_bracket, own = kind == CLOSE, _KIND_OF_BYTE[byte]
+        at += 1
+        if own == END:
+            is_first |= byte == _LINE_FEED
+            while byte == _BACKSLASH and at < size and data[uint32(at)] != _LINE_FEED:
+                at += 1
+            continue
+        kind = own
+        if byte == _SLASH and after_bracket:
+            kind = OVER
+        elif own == NAME:
+            at = _number_end(data, start)
+            if at > start and (at == size or _KIND_OF_BYTE[data[uint32(at)]] != NAME):
+                kind = NUMBER
+            else:
+                number_end, at = at, _name_end(data, at, spaced)
+                is_label = at < size and _KIND_OF_BYTE[data[uint32(at)]] == COLON
+                if number_end > start and not spaced and not is_label:
+                    initial = data[uint32(number_end)]
+                    if _A <= initial | _LOWER_CASE <= _Z or initial == _UNDERSCORE or initial >= _FIRST_NOT_ASCII:
+                        kind, at = NUMBER, number_end
+                    else:
+                        kind = MALFORMED
+        elif AT_MOST <= own <= EQUAL and at < size:
+            other = _KIND_OF_BYTE[data[uint32(at)]]
+            if AT_MOST <= other <= EQUAL and EQUAL in (own, other):  # <=, =<, >=, => and ==
+                kind, at = min(own, other), at + 1
+        if record:
+            starts[uint32(count)], ends[uint32(count)] = start, at
+            kinds[uint32(count)], opens_line[uint32(count)] = kind, is_first
+        count, is_first = count + 1, False
+    return count
+
+
+@kernel(inner=True)
+def _number_end(data: Bytes, start: int) -> int:
+    """Where the unsigned decimal that begins at `start` ends; `start` if there is none."""
+    at, size, digits, has_point = start, len(data), 0, False
+    while at < size:
+        byte = data[uint32(at)]
+        if _ZERO <= byte <= _NINE:
+            digits += 1
+        elif byte == _POINT and not has_point:
+            has_point = True
+        else:
+            break
+        at += 1
+    if digits == 0:
+        return start
+    if at + 1 < size and data[uint32(at)] | _LOWER_CASE == _E:
+        ahead = at + (2 if PLUS <= _KIND_OF_BYTE[data[uint32(at + 1)]] <= MINUS else 1)
+        while ahead < size and _ZERO <= data[uint32(ahead)] <= _NINE:
+            at = ahead = ahead + 1
+    return at
+
+
+@kernel(inner=True)
+def _name_end(data: Bytes, at: int, spaced: bool) -> int:
+    """A subscript in square brackets, as in `x[a-b,2]`, is part of the name if it holds no blank."""
+    size = len(data)
+    while at < size:
+        kind = _KIND_OF_BYTE[data[uint32(at)]]
+        if kind == OPEN:
+            ahead = at + 1
+            while ahead < size and _KIND_OF_BYTE[data[uint32(ahead)]] not in (OPEN, CLOSE, END):
+                ahead += 1
+            if ahead == size or _KIND_OF_BYTE[data[uint32(ahead)]] != CLOSE:
+                break
+            at = ahead
+        elif kind != NAME and not (kind == COLON and spaced and at + 1 < size and data[uint32(at + 1)] > _SPACE):
+            break
+        at += 1
+    return at

@@ -1,0 +1,112 @@
+"""Write a program in the LP format, so that other solvers read it and we get every bit back."""
+
+import math
+import re
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from lagrangia._errors import InputError
+from lagrangia._forms.program import Labels, Program
+from lagrangia._io.limits import spelled
+from lagrangia._io.lp.reader import UPPER_HALF
+from lagrangia._io.lp.sections import KEYWORD
+from lagrangia._io.text import FilePath, quoted, write_lines
+
+_WIDTH = 100  # CPLEX takes lines of up to 560 characters, and older readers 255
+_LONGEST_NAME = 240  # leaves room for a suffix within the 255 that the format allows
+_FORBIDDEN = re.compile(r"[^A-Za-z0-9!\"#$%&(),.;?@_`'{}|~]")
+# HiGHS takes any word that begins with inf or nan for a number.
+_NEEDS_PREFIX = re.compile(r"[\d.(;]|inf|nan|(free|subject|such|)$", re.IGNORECASE)
+_BRACKETS = str.maketrans("[]", "()")
+
+
+def write_lp(program: Program, labels: Labels, path: FilePath) -> None:
+    """Names that the format does not allow are changed as little as possible, with a warning."""
+    ranged = np.flatnonzero(np.isfinite(program.l) & np.isfinite(program.u) & (program.l != program.u)).tolist()
+    *rows, objective = _allowed("row", [*labels.rows, labels.objective or "obj"])
+    if clash := set(rows).intersection(rows[i] + UPPER_HALF for i in ranged):
+        raise InputError(f"the row name {quoted(min(clash))} is needed for the upper limit of another row")
+    allowed = Labels(labels.name, objective, rows, _allowed("column", labels.columns), labels.maximize)
+    write_lines(path, _lines(program, allowed))
+
+
+def _allowed(kind: str, names: Sequence[str]) -> list[str]:
+    taken, used, allowed, changed = set(names), set[str](), [], []
+    for name in names:
+        new = _FORBIDDEN.sub("_", name.translate(_BRACKETS))[:_LONGEST_NAME]
+        if _NEEDS_PREFIX.match(new) or KEYWORD.fullmatch(new.encode()):
+            new = "_" + new
+        stem, number = new, len(used)
+        while new in used or (new != name and new in taken):
+            new, number = f"{stem}_{number}", number + 1
+        if new != name:
+            changed.append(f"{quoted(name)} is written as {quoted(new)}" if not changed else "")
+        used.add(new)
+        allowed.append(new)
+    if changed:
+        more = f", and {len(changed) - 1:,} more are changed" if len(changed) > 1 else ""
+        warnings.warn(f"to suit readers of the LP format, the {kind} {changed[0]}{more}", stacklevel=4)
+    return allowed
+
+
+def _lines(program: Program, labels: Labels) -> Iterator[str]:
+    columns = labels.columns
+    yield f"\\Problem name: {' '.join(labels.name.splitlines())}".rstrip()
+    yield "Maximize" if labels.maximize else "Minimize"
+    yield from _wrapped(labels.objective, _objective(program, columns, -1.0 if labels.maximize else 1.0))
+
+    yield "Subject To"
+    by_row = program.A.transposed()
+    starts = by_row.indptr.tolist()
+    for i, (name, lower, upper) in enumerate(zip(labels.rows, program.l.tolist(), program.u.tolist(), strict=True)):
+        own = slice(starts[i], starts[i + 1])
+        entries = zip(by_row.data[own].tolist(), by_row.indices[own].tolist(), strict=True)
+        terms = [f"{_signed(value)} {columns[j]}" for value, j in entries] or [f"0 {columns[0]}"]
+        if lower == upper:
+            yield from _wrapped(name, [*terms, f"= {spelled(lower)}"])
+        elif lower == -math.inf:
+            yield from _wrapped(name, [*terms, f"<= {spelled(upper)}"])
+        else:
+            yield from _wrapped(name, [*terms, f">= {spelled(lower)}"])
+            if upper != math.inf:
+                yield from _wrapped(name + UPPER_HALF, [*terms, f"<= {spelled(upper)}"])
+
+    yield "Bounds"
+    for name, lower, upper in zip(columns, program.lb.tolist(), program.ub.tolist(), strict=True):
+        if lower == upper:
+            yield f" {name} = {spelled(lower)}"
+        elif upper != math.inf:
+            yield f" {'-inf' if lower == -math.inf else spelled(lower)} <= {name} <= {spelled(upper)}"
+        elif lower != 0:
+            yield f" {name} free" if lower == -math.inf else f" {name} >= {spelled(lower)}"
+    yield "End"
+
+
+def _objective(program: Program, columns: Sequence[str], sign: float) -> Iterator[str]:
+    """Every column is named here, even at no cost: that keeps their order."""
+    yield from (f"{_signed(cost)} {name}" for cost, name in zip((sign * program.q).tolist(), columns, strict=True))
+    if (P := program.P).nnz:
+        owners = np.repeat(np.arange(P.columns), np.diff(P.indptr))
+        below = P.indices >= owners
+        yield "+ ["
+        for j, i, value in zip(*(part[below].tolist() for part in (owners, P.indices, sign * P.data)), strict=True):
+            yield f"{_signed(value)} {columns[j]}^2" if i == j else f"{_signed(2 * value)} {columns[j]} * {columns[i]}"
+        yield "] / 2"
+    if program.constant:
+        yield _signed(sign * float(program.constant))
+
+
+def _signed(value: float) -> str:
+    return f"{'-' if value < 0 else '+'} {spelled(abs(value))}"
+
+
+def _wrapped(label: str, pieces: Iterable[str]) -> Iterator[str]:
+    line = f" {label}:"
+    for piece in pieces:
+        if len(line) + len(piece) >= _WIDTH:
+            yield line
+            line = "  "
+        line += " " + piece
+    yield line
