@@ -1,3 +1,4 @@
+import functools
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 
@@ -6,10 +7,12 @@ import pytest
 import scipy.sparse as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from linalg.test_ordering import grid
 
+from lagrangia._kernels import threads as pool
 from lagrangia._kernels.csc import Csc
 from lagrangia._kernels.jit import kernel
-from lagrangia._linalg import factors, ldl, supernodal
+from lagrangia._linalg import factors, ldl, schedule
 from lagrangia._linalg.ldl import Factorization, analyze, substitute
 
 
@@ -150,11 +153,24 @@ def test_a_kernel_can_solve_in_place():
     np.testing.assert_allclose(x, signs)
 
 
-def test_pauses_for_python_change_nothing(monkeypatch):
-    K, signs = SYSTEMS["cube"]()
-    whole = factorized(K, signs).factors.pivots
-    monkeypatch.setattr(supernodal, "_FLOPS_PER_CALL", 1)
-    np.testing.assert_array_equal(factorized(K, signs).factors.pivots, whole)
+@pytest.mark.parametrize(("threads", "flops_per_round"), [(1, 1.0), (2, 5e9), (5, 1e6)])
+def test_threads_and_pauses_change_no_digit(monkeypatch, threads, flops_per_round):
+    K = grid(12, 12, 12) + sp.eye_array(12**3)
+    upper, signs = upper_of(K), np.ones(12**3)
+    whole = ldl.allocate(analyze(upper))
+    ldl.factorize(whole, upper.data, signs, (0.0, 0.0, 1.0))
+    for module in schedule, pool:
+        monkeypatch.setattr(module, "thread_count", lambda: threads)
+    monkeypatch.setattr(pool, "_pool", functools.cache(pool._pool.__wrapped__))
+    monkeypatch.setattr(ldl, "_BRIEF", 0.0)
+    monkeypatch.setattr(schedule, "_FLOPS_PER_THREAD", 1.0)
+    monkeypatch.setattr(schedule, "_FLOPS_PER_ROUND", flops_per_round)
+    factorization = Factorization(analyze(upper))
+    assert len(factorization._schedule.scratch) == threads
+    for _ in range(5):
+        factorization.factors.entries[:] = np.nan
+        factorization.factor(upper.data, signs)
+        np.testing.assert_array_equal(factorization.factors.pivots, whole.pivots)
 
 
 def test_threads_can_share_an_analysis():
@@ -172,10 +188,9 @@ def test_threads_can_share_an_analysis():
             np.testing.assert_array_equal(result, pivots(1.0))
 
 
-def test_a_pickled_factorization_holds_no_address():
+def test_a_factorization_can_be_pickled():
     K, signs = gram(130)
     pickled = pickle.dumps(factorized(K, signs))
-    assert supernodal.dgemm_address().to_bytes(8, "little").rstrip(b"\0") not in pickled
     copy = pickle.loads(pickled)
     assert copy.factor(2 * upper_of(K).data, signs) == 0
     assert_solves(copy, 2 * K)
@@ -184,7 +199,7 @@ def test_a_pickled_factorization_holds_no_address():
 @pytest.mark.parametrize("name", ["tridiagonal", "cube", "dense A", "long rows"])
 def test_predicted_bytes_cover_the_factors(name):
     factorization = factorized(*SYSTEMS[name]())
-    taken = sum(array.nbytes for array in (*factorization.factors[:-1], *factorization.factors.plan))
+    taken = sum(array.nbytes for array in (*factorization.factors[:-3], *factorization.factors.plan))
     assert taken <= factorization.analysis.bytes <= 2.5 * taken
 
 

@@ -16,7 +16,7 @@ from lagrangia._kernels.jit import kernel
 from lagrangia._linalg.elimination_tree import Tree
 from lagrangia._linalg.graph import Unsigned, sorted_by
 
-WIDEST = 256
+WIDEST = 120
 _LEAST_FLOPS = 2e5  # of a factorization with any panels
 _LEAST_FLOPS_PER_ENTRY = 12
 _LEAST_PANEL_FLOPS = 4000
@@ -36,6 +36,12 @@ class Blocks(NamedTuple):
     @property
     def panels(self) -> int:
         return len(self.first) - 1
+
+
+@kernel(inner=True)
+def padded(count: int) -> int:
+    """Rounded up to whole vectors."""
+    return (count + 3) & -4
 
 
 @kernel
@@ -59,10 +65,10 @@ def blocks_of(tree: Tree) -> Blocks:
     for place, k in enumerate(sorted_by(key, sequence[: first[0]])):
         sequence[place] = k
 
-    entries, largest, solve_cost = indices, 0, 2e-6 + 3e-9 * first[0] + 1.2e-9 * indices
+    entries, largest, solve_cost = indices + 3, 0, 2e-6 + 3e-9 * first[0] + 1.2e-9 * indices
     for s in range(panels):
         width, under = int64(first[s + 1]) - first[s], int64(below[sequence[first[s + 1] - 1]])
-        size = width * (width + under)
+        size = width * padded(width + under)
         indices, entries, largest = indices + under, entries + size, size if size > largest else largest
         cost += (
             1e-6 + 2e-9 * size + 1.5e-10 * under * under + 2.2e-11 * (float(size) * under + width * width * width / 3)

@@ -8,12 +8,15 @@ from numpy.typing import NDArray
 from lagrangia._kernels.casts import int64, uint32
 from lagrangia._kernels.csc import Csc
 from lagrangia._kernels.jit import kernel
-from lagrangia._linalg.blocks import Blocks
+from lagrangia._linalg.blocks import WIDEST, Blocks, padded
 from lagrangia._linalg.elimination_tree import Tree
 from lagrangia._linalg.graph import Graph, Unsigned
 from lagrangia._linalg.memory import available_memory
 from lagrangia._types import Array
 
+Integers = NDArray[np.int64]
+
+STRIP = 16  # slabs of a donor that are multiplied at a time, so that they stay in the cache
 _SURELY_FITS = 32 << 20  # bytes; asking the system takes longer than a small factorization
 
 
@@ -71,23 +74,58 @@ class Plan(NamedTuple):
     places: Unsigned
 
 
+class Scratch(NamedTuple):
+    """What one thread needs to compute panels; see `supernodal`."""
+
+    local: Unsigned  # for each row of L, its number in the panel under way
+    relative: Integers  # the same for each row of the donor
+    homes: Integers  # and where that row starts in the front
+    table: Integers
+    front: Array
+    packed: Array  # rows of L D
+    product: Array
+    corner: Array
+
+
 class Factors(NamedTuple):
     """L D L' = K[order][:, order]. The blocks of L are its single columns, then its panels.
 
     Under block b, L has entries in rows[start[b]:start[b + 1]]. A single column keeps its values in the
-    same range of `entries`. Panel s holds the columns first[s]:first[s + 1] one after the other from
-    entries[offset[s]] on, each with the rows of the diagonal block and then the rows under it.
+    same range of `entries`. Panel s has the columns first[s]:first[s + 1], with the rows of the diagonal
+    block and then the rows under it. From entries[offset[s]] on it is stored in *slabs* of four rows, each
+    slab column by column. The slabs on the diagonal hold zeros on and above it, as do the rows that fill the last.
     """
 
     order: Unsigned
     start: Unsigned
     rows: Unsigned
     first: Unsigned
-    offset: NDArray[np.int64]
+    offset: Integers
     entries: Array
     pivots: Array
-    work: Array  # two vectors
+    work: Array
     plan: Plan
+    scratch: Scratch
+    done: Integers  # a flag for each panel, then a counter for the threads
+
+
+@kernel
+def scratch_for(start: Unsigned, first: Unsigned) -> Scratch:
+    tallest = room = widest = 0
+    for s in range(len(first) - 1):
+        width = int64(first[s + 1]) - first[s]
+        height, stride = padded(width + start[first[0] + s + 1] - start[first[0] + s]), padded(width)
+        tallest, room, widest = max(tallest, height), max(room, (height + 1) * stride), max(widest, stride)
+    return Scratch(
+        np.empty(first[-1], uint32),
+        np.empty(tallest, int64),
+        np.empty(tallest, int64),
+        np.empty((3, 4 * STRIP + WIDEST), int64),
+        np.empty(room),
+        np.empty(widest * widest),
+        np.zeros(4 * STRIP * widest),
+        np.empty(16),
+    )
 
 
 @kernel
@@ -100,11 +138,12 @@ def allocate(analysis: Analysis) -> Factors:
     order, start, rows = np.empty(n, uint32), np.empty(count + 1, uint32), np.empty(indices, uint32)
     loads, targets, sources = np.empty(n + 1, uint32), np.empty(nnz, uint32), np.empty(nnz, uint32)
     updates, donors, places = np.empty(count + 1, uint32), np.empty(indices, uint32), np.empty(indices, uint32)
-    offset, work = np.empty(len(first), int64), np.empty((6, n + 1), uint32)
+    offset, work = np.empty(len(first), int64), np.empty((7, n + 1), uint32)
     for k in range(n):
         order[k] = tree.order[sequence[k]]
     position, block, above = work[0], work[1], work[2]  # of a node; of a column; the parent of a block
     mark, cursor, edge = work[3], work[4], work[5]  # a block's latest row, next free place and first column
+    vacancy = work[6]  # the next free place in a block's list of donors
     for b in range(count + 1):
         edge[b] = b if b < singles else first[b - singles]
     for b in range(count):
@@ -134,28 +173,30 @@ def allocate(analysis: Analysis) -> Factors:
                 donor = block[i]
                 while mark[donor] != k:
                     place = cursor[donor]
-                    if place == start[donor] or mark[donor] < edge[b]:
-                        donors[update], places[update] = donor, place
-                        update += 1
+                    update += place == start[donor] or mark[donor] < edge[b]
                     mark[donor], rows[place], cursor[donor] = k, k, place + 1
                     donor = above[donor]
+        vacancy[b] = updates[b]
     loads[n], updates[count] = load, update
 
-    # Panels of siblings may have fewer rows than their bound: close the gaps.
-    total = int64(start[singles]) if singles < count else total
-    offset[0] = total
-    for b in range(singles, count):
-        mark[b] = start[b] - total
-        begin = total
+    # List each block's donors in their order. Panels of siblings may have fewer rows than their bound: close the gaps.
+    total = 0
+    for b in range(count):
+        begin, latest = total, count
         for p in range(start[b], cursor[b]):
             rows[total] = rows[p]
+            if block[rows[p]] != latest:
+                latest = int64(block[rows[p]])
+                donors[vacancy[latest]], places[vacancy[latest]] = b, total
+                vacancy[latest] += 1
             total += 1
         start[b] = begin
-        width = int64(edge[b + 1] - edge[b])
-        offset[b - singles + 1] = offset[b - singles] + width * (width + total - begin)
-        for t in range(updates[b], updates[b + 1]):
-            if donors[t] >= singles:
-                places[t] -= mark[donors[t]]
     start[count] = total
+    offset[0] = padded(int64(start[singles]))
+    for b in range(singles, count):
+        width = int64(edge[b + 1] - edge[b])
+        offset[b - singles + 1] = offset[b - singles] + width * padded(width + start[b + 1] - start[b])
     plan = Plan(loads, targets, sources, updates, donors, places)
-    return Factors(order, start, rows, first, offset, np.empty(offset[-1]), np.empty(n), np.empty(2 * n), plan)
+    entries, pivots, vectors = np.empty(offset[-1]), np.empty(n), np.empty(2 * n + 4 + 4 * min(n, WIDEST))
+    scratch, done = scratch_for(start, first), np.empty(len(first), int64)
+    return Factors(order, start, rows, first, offset, entries, pivots, vectors, plan, scratch, done)

@@ -6,24 +6,21 @@ falls into three steps, each repeated more often than the one before:
 1. `analyze` picks an order from the pattern (`ordering`) and predicts the size and cost of the factor
    (`elimination_tree`, `blocks`), in memory proportional to the matrix.
 2. `Factorization.factor` computes L and D: the sparse part column by column (`simplicial`), then the
-   heavy part as dense panels through the BLAS (`supernodal`). Either part may be empty.
+   heavy part as dense panels (`supernodal`), on several threads (`schedule`). Either part may be empty.
 3. `Factorization.solve`, or `substitute` from inside a kernel, solves a system (`substitution`).
 """
 
-from lagrangia._kernels.casts import int64
 from lagrangia._kernels.csc import Csc
 from lagrangia._kernels.jit import kernel
-from lagrangia._linalg.blocks import blocks_of
-from lagrangia._linalg.elimination_tree import tree_of
 from lagrangia._linalg.factors import Analysis, Factors, allocate
 from lagrangia._linalg.graph import graph_of
 from lagrangia._linalg.memory import available_memory
-from lagrangia._linalg.minimum_degree import greedy_order
 from lagrangia._linalg.ordering import best_order
+from lagrangia._linalg.schedule import Schedule
 from lagrangia._linalg.simplicial import Mending, factor_columns
 from lagrangia._linalg.substitution import substitute
-from lagrangia._linalg.supernodal import factor_panels, factor_some
-from lagrangia._types import Array
+from lagrangia._linalg.supernodal import factor_panel
+from lagrangia._types import Array, Mask
 
 __all__ = [
     "Analysis",
@@ -31,36 +28,31 @@ __all__ = [
     "Factors",
     "allocate",
     "analyze",
-    "analyze_greedily",
     "available_memory",
     "factorize",
     "substitute",
 ]
 
+_BRIEF = 1e-3  # nominal seconds of a factorization that needs neither threads nor a pause
 
-def analyze(upper: Csc, factorizations: int = 20) -> Analysis:
+
+def analyze(upper: Csc, factorizations: int = 20, first: Mask | None = None) -> Analysis:
     """Analyze the pattern of an upper triangle that holds its whole diagonal. The values are not read.
 
-    The more `factorizations` are expected, the more effort goes into the order.
+    The more `factorizations` are expected, the more effort goes into the order. The rows marked `first`
+    are eliminated before all others; they should fall into small groups that are not joined to each other.
     """
     graph = graph_of(upper)
-    return Analysis(upper, graph, *best_order(graph, factorizations))
+    return Analysis(upper, graph, *best_order(graph, factorizations, first))
 
 
-@kernel
-def analyze_greedily(upper: Csc) -> Analysis:
-    """`analyze` for kernels, which tries one order only."""
-    graph = graph_of(upper)
-    tree = tree_of(graph, greedy_order(graph))
-    return Analysis(upper, graph, tree, blocks_of(tree))
-
-
-@kernel
-def factorize(factors: Factors, values: Array, signs: Array, mending: Mending, dgemm: int) -> int:
+@kernel(borrows=True)
+def factorize(factors: Factors, values: Array, signs: Array, mending: Mending) -> int:
     """`Factorization.factor` for kernels: on one thread, and without a pause."""
     mended = factor_columns(factors, values, signs, mending)
-    if len(factors.first) > 1:
-        mended += factor_some(factors, dgemm, values, signs, mending, int64(0), int64(1 << 62))[1]
+    for panel in range(len(factors.first) - 1):
+        factors.done[panel] = 0
+        mended += factor_panel(factors, factors.scratch, values, signs, mending, panel)
     return mended
 
 
@@ -72,6 +64,7 @@ class Factorization:
             raise MemoryError(f"the factorization needs {analysis.bytes / 1e9:.3g} GB, more than is available")
         self.analysis, self.factors = analysis, allocate(analysis)
         self._size, self._nnz = analysis.upper.rows, len(analysis.upper.indices)
+        self._schedule = Schedule(self.factors) if analysis.blocks.panels and analysis.cost > _BRIEF else None
 
     def factor(
         self,
@@ -90,8 +83,9 @@ class Factorization:
         if len(values) != self._nnz or len(signs) != self._size:
             raise ValueError(f"expected {self._nnz} values and {self._size} signs")
         mending = float(floor), float(relative_floor), float(replacement)
-        mended = factor_columns(self.factors, values, signs, mending)
-        return mended + factor_panels(self.factors, values, signs, mending)
+        if self._schedule is None:
+            return factorize(self.factors, values, signs, mending)
+        return factor_columns(self.factors, values, signs, mending) + self._schedule.factor(values, signs, mending)
 
     def solve(self, rhs: Array, out: Array) -> None:
         """Solve with the latest factors. `out` may be `rhs`."""

@@ -8,6 +8,7 @@ from lagrangia._kernels.casts import int64, uint32
 from lagrangia._kernels.jit import kernel
 from lagrangia._linalg.graph import Graph, Unsigned, sorted_by
 from lagrangia._linalg.minimum_degree import dense_degree
+from lagrangia._types import Mask
 
 _CORE, _LIGHT, _DENSE = 0, 1, 2
 _MOST_EDGES = 1 << 26  # that eliminating the light nodes may add
@@ -25,65 +26,95 @@ class Reduction(NamedTuple):
         return np.concatenate((self.light, self.core[core_order], self.dense))
 
 
-def reduction_of(graph: Graph) -> Reduction:
-    """A light node has fewer neighbours than any of them has, and at most about twice the median.
+def reduction_of(graph: Graph, light: Mask | None = None) -> Reduction:
+    """By default a light node has fewer neighbours than any of them has, and at most about twice the median.
 
     In a KKT matrix these are the short columns of A, and the core is the graph of the normal equations.
     """
     n, degree = graph.nodes, np.diff(graph.start)
     kind = np.where(degree > dense_degree(n), uint32(_DENSE), uint32(_CORE))
-    most = min(2 * int(np.partition(degree, n // 2)[n // 2]) + 1, dense_degree(n))
-    pairs = _pick(graph.start, graph.neighbours, most, kind)
-    if min(pairs, int(np.count_nonzero(kind == _CORE)) ** 2) > _MOST_EDGES:
-        kind[kind == _LIGHT], pairs = _CORE, 0
-    core, light, dense = (np.flatnonzero(kind == k).astype(uint32) for k in (_CORE, _LIGHT, _DENSE))
-    bound = min(len(graph.neighbours) + pairs, len(core) ** 2)
-    start, neighbours = np.zeros(len(core) + 1, uint32), np.empty(bound + 1, uint32)
-    label = np.full(n, len(core), uint32)
-    label[core] = np.arange(len(core))
-    mark = np.full(len(core) + 1, n, uint32)
-    _connect(graph.start, graph.neighbours, kind, core, label, mark, start, neighbours)
-    return Reduction(light, core, sorted_by(degree, dense), Graph(start, neighbours[: start[-1]], start[:0]))
+    if light is None:
+        most = min(2 * int(np.partition(degree, n // 2)[n // 2]) + 1, dense_degree(n))
+        _pick(graph.start, graph.neighbours, most, kind)
+    else:
+        kind[light] = _LIGHT
+    first, core, dense, reduced = _reduce(graph, kind)
+    if reduced.nodes != len(core):
+        kind[kind == _LIGHT] = _CORE
+        first, core, dense, reduced = _reduce(graph, kind)
+    return Reduction(first, core, sorted_by(degree, dense), reduced)
 
 
 @kernel
-def _pick(start: Unsigned, neighbours: Unsigned, most: int, kind: Unsigned) -> int:
-    """Mark the light nodes, no two of which can be neighbours. Returns a bound on the edges they add."""
-    pairs = 0
+def _pick(start: Unsigned, neighbours: Unsigned, most: int, kind: Unsigned) -> None:
+    """Mark the light nodes, no two of which can be neighbours."""
     for i in range(len(kind)):
         degree = int64(start[i + 1]) - start[i]
-        light, core = degree <= most, 0
+        light = degree <= most
         if light:
             for q in range(start[i], start[i + 1]):
-                j = neighbours[q]
-                light &= degree + start[j] < start[j + 1]
-                core += kind[j] == _CORE
+                light &= degree + start[neighbours[q]] < start[neighbours[q] + 1]
         if light:
             kind[i] = _LIGHT
-            pairs += core * core
-    return pairs
 
 
 @kernel
-def _connect(
-    start: Unsigned,
-    neighbours: Unsigned,
-    kind: Unsigned,
-    core: Unsigned,
-    label: Unsigned,
-    mark: Unsigned,
-    new_start: Unsigned,
-    new_neighbours: Unsigned,
-) -> None:
+def _reduce(graph: Graph, kind: Unsigned) -> tuple[Unsigned, Unsigned, Unsigned, Graph]:
+    """Each connected group of light nodes joins all core nodes on its border. If that is too much, all are empty."""
+    start, neighbours, _ = graph
+    n = len(kind)
+    label, mark = np.empty(n, uint32), np.empty(n, uint32)  # a node's number in the core, or its group's
+    light, core, dense = np.empty(n, uint32), np.empty(n, uint32), np.empty(n, uint32)
+    border, border_start = np.empty(len(neighbours), uint32), np.zeros(n + 1, uint32)
+    cores = denses = 0
+    for i in range(n):
+        label[i] = mark[i] = n
+        if kind[i] == _CORE:
+            label[i], core[cores] = cores, i
+            cores += 1
+        elif kind[i] == _DENSE:
+            dense[denses] = i
+            denses += 1
+
+    lights = visited = groups = total = pairs = 0
+    for seed in range(n):
+        if kind[seed] == _LIGHT and label[seed] == n:
+            label[seed], light[lights] = groups, seed
+            lights += 1
+            while visited < lights:
+                for q in range(start[light[visited]], start[light[visited] + 1]):
+                    j = neighbours[q]
+                    if kind[j] == _CORE and mark[j] != groups:
+                        mark[j], border[total] = groups, label[j]
+                        total += 1
+                    elif kind[j] == _LIGHT and label[j] == n:
+                        label[j], light[lights] = groups, j
+                        lights += 1
+                visited += 1
+            pairs += (total - border_start[groups]) * (total - border_start[groups])
+            groups += 1
+            border_start[groups] = total
+    pairs = pairs if pairs < cores * cores else cores * cores
+    if pairs > _MOST_EDGES:
+        return light[:0], core[:0], dense[:0], graph
+
+    new_start = np.zeros(cores + 1, uint32)
+    new_neighbours = np.empty(len(neighbours) + pairs + 1, uint32)
+    for c in range(cores):
+        mark[c] = n
     total = 0
-    for c in range(len(core)):
-        mark[c] = mark[len(core)] = c  # the second is the label of all that is not core
+    for c in range(cores):
+        mark[c] = c
         for q in range(start[core[c]], start[core[c] + 1]):
-            j = neighbours[q]
-            first, last = (start[j], start[j + 1]) if kind[j] == _LIGHT else (uint32(q), uint32(q + 1))
-            for k in range(first, last):
-                other = label[neighbours[k]]
-                new_neighbours[uint32(total)] = other
-                total += mark[other] != c
-                mark[other] = c
+            j = label[neighbours[q]]
+            if kind[neighbours[q]] == _CORE:
+                new_neighbours[uint32(total)] = j
+                total += mark[j] != c
+                mark[j] = c
+            elif kind[neighbours[q]] == _LIGHT:
+                for k in range(border_start[j], border_start[j + 1]):
+                    new_neighbours[uint32(total)] = other = border[k]
+                    total += mark[other] != c
+                    mark[other] = c
         new_start[c + 1] = total
+    return light[:lights], core[:cores], dense[:denses], Graph(new_start, new_neighbours[:total], start[:0])

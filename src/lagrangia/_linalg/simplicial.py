@@ -7,10 +7,10 @@ from lagrangia._types import Array
 Mending = tuple[float, float, float]  # floor, relative floor, replacement
 
 
-@kernel
+@kernel(borrows=True)
 def factor_columns(factors: Factors, values: Array, signs: Array, mending: Mending) -> int:
     """Returns the number of pivots that were mended."""
-    order, start, rows, first, _, entries, pivots, column, plan = factors
+    order, start, rows, first, _, entries, pivots, column, plan, _, _ = factors
     loads, targets, sources, updates, donors, places = plan
     floor, relative_floor, replacement = mending
     for k in range(len(order)):

@@ -3,13 +3,14 @@
 from lagrangia._kernels.casts import int64, uint32, uint64
 from lagrangia._kernels.jit import kernel
 from lagrangia._linalg.factors import Factors
+from lagrangia._linalg.lanes import lane, load, load_strided, minus_product, splat, store, total, with_lane
 from lagrangia._types import Array
 
 
-@kernel
+@kernel(borrows=True)
 def substitute(factors: Factors, rhs: Array, out: Array) -> None:
     """out = (L D L')^-1 rhs, in the matrix's own order. `out` may be `rhs`."""
-    order, start, rows, first, _, entries, pivots, x, _ = factors
+    order, start, rows, first, _, entries, pivots, x, _, _, _ = factors
     n, singles = len(order), first[0]
     for k in range(n):
         x[k] = rhs[order[k]]
@@ -32,71 +33,59 @@ def substitute(factors: Factors, rhs: Array, out: Array) -> None:
         out[order[k]] = x[k]
 
 
-@kernel(inner=True)
+@kernel(inner=True, borrows=True)
 def _forward(factors: Factors) -> None:
-    """Through the panels, four columns to a pass over the gathered rows y."""
-    order, start, rows, first, offset, L, _, work, _ = factors
+    """Through the panels, with the rows of each gathered in y. Both passes read L from end to end."""
+    order, start, rows, first, offset, L, _, work, _, _, _ = factors
     x, y = work, work[len(order) :]
     for s in range(len(first) - 1):
-        left, begin = first[s], start[first[0] + s]
-        width = int64(first[s + 1]) - left
-        below = int64(start[first[0] + s + 1]) - begin
-        height = width + below
-        for i in range(width):
-            y[i] = x[left + i]
-        for i in range(width, height):
-            y[uint64(i)] = 0.0
-        for j in range(0, width - 3, 4):
-            a = offset[s] + j * height
-            b, c, d = a + height, a + 2 * height, a + 3 * height
-            ya = y[j]
-            yb = y[j + 1] - L[a + j + 1] * ya
-            yc = y[j + 2] - L[a + j + 2] * ya - L[b + j + 2] * yb
-            yd = y[j + 3] - L[a + j + 3] * ya - L[b + j + 3] * yb - L[c + j + 3] * yc
-            y[j + 1], y[j + 2], y[j + 3] = yb, yc, yd
-            for i in range(j + 4, height):
-                y[uint64(i)] -= (
-                    L[uint64(a + i)] * ya + L[uint64(b + i)] * yb + L[uint64(c + i)] * yc + L[uint64(d + i)] * yd
-                )
-        for j in range(width & -4, width):
-            a, ya = offset[s] + j * height, y[j]
-            for i in range(j + 1, height):
-                y[uint64(i)] -= L[uint64(a + i)] * ya
-        for i in range(width):
-            x[left + i] = y[i]
-        for i in range(below):
-            x[rows[begin + i]] += y[uint64(width + i)]
+        left, begin = int64(first[s]), int64(start[first[0] + s])
+        width = first[s + 1] - left
+        height = width + start[first[0] + s + 1] - begin
+        for i in range(0, height, 4):
+            slab, before = offset[s] + i * width, i if i < width else width
+            even = odd = splat(0.0)
+            for k in range(0, before - 1, 2):
+                even = minus_product(even, load(L, slab + 4 * k), load_strided(x, left + k, 0))
+                odd = minus_product(odd, load(L, slab + 4 * k + 4), load_strided(x, left + k + 1, 0))
+            if before & 1:
+                even = minus_product(even, load(L, slab + 4 * before - 4), load_strided(x, left + before - 1, 0))
+            sums = minus_product(even, odd, splat(-1.0))
+            for k in range(i, i + 4 if i + 4 < width else width):
+                x[uint64(left + k)] = value = x[uint64(left + k)] + lane(sums, k - i)
+                sums = minus_product(sums, load(L, slab + 4 * k), splat(value))
+            store(y, i, sums)
+        for i in range(height - width):
+            x[rows[uint64(begin + i)]] += y[uint64(width + i)]
 
 
-@kernel(inner=True, reassociate=True)
+@kernel(inner=True, borrows=True)
 def _backward(factors: Factors) -> None:
-    order, start, rows, first, offset, L, _, work, _ = factors
-    x, y = work, work[len(order) :]
+    """Each column's sum is kept as a vector until its own slab is reached."""
+    order, start, rows, first, offset, L, _, work, _, _, _ = factors
+    x, y, sums = work, work[len(order) :], work[2 * len(order) + 4 :]
     for s in range(len(first) - 2, -1, -1):
-        left, begin = first[s], start[first[0] + s]
-        width = int64(first[s + 1]) - left
-        below = int64(start[first[0] + s + 1]) - begin
-        height = width + below
-        for i in range(below):
-            y[uint64(width + i)] = x[rows[begin + i]]
-        for j in range(width - 1, (width & -4) - 1, -1):
-            a, ya = offset[s] + j * height, x[left + j]
-            for i in range(j + 1, height):
-                ya -= L[uint64(a + i)] * y[uint64(i)]
-            y[j] = ya
-        for j in range((width & -4) - 4, -1, -4):
-            a = offset[s] + j * height
-            b, c, d = a + height, a + 2 * height, a + 3 * height
-            ya, yb, yc, yd = x[left + j], x[left + j + 1], x[left + j + 2], x[left + j + 3]
-            for i in range(j + 4, height):
-                value = y[uint64(i)]
-                ya -= L[uint64(a + i)] * value
-                yb -= L[uint64(b + i)] * value
-                yc -= L[uint64(c + i)] * value
-                yd -= L[uint64(d + i)] * value
-            yc -= L[c + j + 3] * yd
-            yb -= L[b + j + 3] * yd + L[b + j + 2] * yc
-            ya -= L[a + j + 3] * yd + L[a + j + 2] * yc + L[a + j + 1] * yb
-            y[j], y[j + 1], y[j + 2], y[j + 3] = ya, yb, yc, yd
-        for i in range(width):
-            x[left + i] = y[i]
+        left, begin = int64(first[s]), int64(start[first[0] + s])
+        width = first[s + 1] - left
+        height = width + start[first[0] + s + 1] - begin
+        store(y, (height - 1) & -4, splat(0.0))
+        store(y, (width - 1) & -4, splat(0.0))
+        for k in range(width):
+            store(sums, 4 * k, splat(0.0))
+        for i in range(height - width):
+            y[uint64(width + i)] = x[rows[uint64(begin + i)]]
+        i = (height - 1) & -4
+        while i >= width + 4:
+            slab, upper, lower = offset[s] + i * width, load(y, i - 4), load(y, i)
+            for k in range(width - 1, -1, -1):
+                part = minus_product(load(sums, 4 * k), load(L, slab + 4 * k), lower)
+                store(sums, 4 * k, minus_product(part, load(L, slab + 4 * (k - width)), upper))
+            i -= 8
+        while i >= 0:
+            slab, known = offset[s] + i * width, load(y, i) if i + 4 > width else splat(0.0)
+            for k in range((i + 4 if i + 4 < width else width) - 1, i - 1, -1):
+                value = x[uint64(left + k)] + total(minus_product(load(sums, 4 * k), load(L, slab + 4 * k), known))
+                x[uint64(left + k)], known = value, with_lane(known, k - i, value)
+            for k in range((i if i < width else width) - 1, -1, -1):
+                store(sums, 4 * k, minus_product(load(sums, 4 * k), load(L, slab + 4 * k), known))
+            i -= 4

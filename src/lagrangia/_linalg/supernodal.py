@@ -1,126 +1,175 @@
-"""The dense panels of L, computed one at a time from the blocks to their left."""
+"""The dense panels of L, computed one at a time from the blocks to their left.
 
-import numpy as np
+A panel is summed up in a *front*: a work array that holds it row by row, padded to whole vectors. An update from an
+earlier panel is spread over the front's columns before it is multiplied out, with zeros in between. Its rows then go
+straight to their places, and no single number has to be scattered.
+"""
 
-from lagrangia._kernels.casts import int64, uint32, uint64
+from lagrangia._kernels.casts import int64, uint64
 from lagrangia._kernels.jit import kernel
-from lagrangia._linalg.blas import dgemm_address, subtract_product
-from lagrangia._linalg.blocks import WIDEST
-from lagrangia._linalg.factors import Factors
+from lagrangia._linalg.blocks import padded
+from lagrangia._linalg.factors import STRIP, Factors, Scratch
+from lagrangia._linalg.flags import increment, wait_for
+from lagrangia._linalg.lanes import load, load_strided, minus_product, splat, store, subtract_tiles, times
 from lagrangia._linalg.simplicial import Mending
 from lagrangia._types import Array
 
-_FLOPS_PER_CALL = 5 * 10**9  # then Python gets its turn, and with it Ctrl-C
-_SCALAR_FLOP = 16  # costs as much as this many in the BLAS
+_SCATTER = 14  # scattering a number costs as much as this many products of padding
 
 
-def factor_panels(factors: Factors, values: Array, signs: Array, mending: Mending) -> int:
-    """To follow `factor_columns`. Returns the number of pivots that were mended."""
-    done, mended = 0, 0
-    while done < len(factors.first) - 1:
-        done, more = factor_some(factors, dgemm_address(), values, signs, mending, done, _FLOPS_PER_CALL)
-        mended += more
+@kernel(borrows=True)
+def factor_panel(factors: Factors, scratch: Scratch, values: Array, signs: Array, mending: Mending, panel: int) -> int:
+    """Compute one panel and flag it in `done`, where it waits for its donors. Returns the number of pivots mended."""
+    order, start, rows, first, offset, entries, pivots, _, plan, _, done = factors
+    loads, targets, sources, updates, donors, places = plan
+    local, relative, homes, _, front, _, _, corner = scratch
+    singles, left, base = int64(first[0]), int64(first[panel]), offset[panel]
+    b, width = singles + panel, first[panel + 1] - left
+    height, stride = width + start[b + 1] - start[b], padded(width)
+    spare = padded(height) * stride  # a row of the front that takes what belongs nowhere
+
+    for i in range(width):
+        local[uint64(left + i)] = i
+    for i in range(height - width):
+        local[rows[uint64(start[b] + i)]] = width + i
+    for p in range(spare + stride):
+        front[p] = 0.0
+    for j in range(width):
+        for q in range(loads[left + j], loads[left + j + 1]):
+            front[uint64(local[targets[q]] * stride + j)] = values[sources[q]]
+
+    for t in range(updates[b], updates[b + 1]):
+        donor, place = donors[t], places[t]
+        stop = start[donor + 1]
+        if donor < singles:
+            reach, pivot = 0, pivots[donor]
+            for p in range(place, stop):
+                i, scale = int64(local[rows[p]]), entries[p] * pivot
+                relative[uint64(reach)] = i
+                reach += i < width
+                for j in range(reach):
+                    front[uint64(i * stride + relative[j])] -= entries[uint64(place + j)] * scale
+            continue
+        s = donor - singles
+        depth = int64(first[s + 1]) - first[s]
+        shift = depth - start[donor]  # from a place in `rows` to a row of the donor
+        top, bottom = place + shift, stop + shift
+        for i in range(4):
+            homes[uint64((top & -4) + i)] = homes[uint64(((bottom - 1) & -4) + i)] = spare
+        reach = top
+        for p in range(place, stop):
+            i = int64(local[rows[p]])
+            relative[uint64(p + shift)], homes[uint64(p + shift)] = i, i * stride
+            reach += i < width
+        wait_for(done, s)
+        _update(entries, pivots, scratch, (offset[s], 4 * depth, int64(first[s]), depth, top, reach, bottom))
+
+    # Four columns at a time. Twelve share their update from all the columns before them.
+    for i in range(padded(height)):
+        relative[i], homes[i] = i, i * stride
+    mended = 0
+    for j in range(0, width, 4):
+        if j:
+            begin, reach = (j - j % 12, j + 4) if j % 12 else (0, j + 12)
+            part = base + 4 * begin, 4 * width, left + begin, j - begin, j, min(reach, width), height
+            _update(entries, pivots, scratch, part)
+        columns = min(4, width - j)
+        for c in range(columns):
+            k, diagonal = uint64(left + j + c), (j + c) * (stride + 1)
+            pivot, sign = front[uint64(diagonal)], signs[order[k]]
+            if not pivot * sign > mending[0] + mending[1] * abs(values[sources[loads[k]]]):
+                pivot = sign * mending[2]
+                mended += 1
+            inverse, out = 1.0 / pivot, base + j * width + 4 * (j + c)
+            pivots[k], corner[5 * c] = pivot, inverse
+            store(entries, out, splat(0.0))
+            for i in range(1, 4 - c):
+                corner[uint64(5 * c + 4 * i)] = entry = front[uint64(diagonal + i * stride)]
+                entries[uint64(out + c + i)] = entry * inverse
+                for other in range(1, i + 1):
+                    front[uint64(diagonal + i * stride + other)] -= entry * inverse * corner[uint64(5 * c + 4 * other)]
+        _eliminate_below(front, stride, corner, columns, j, height, entries, base + 4 * j, width)
+    increment(done, panel)
     return mended
 
 
-@kernel
-def factor_some(
-    factors: Factors, dgemm: int, values: Array, signs: Array, mending: Mending, panel: int, budget: int
-) -> tuple[int, int]:
-    """Go on from `panel` until the budget of flops is spent. Returns the next panel and the pivots mended."""
-    order, start, rows, first, offset, entries, pivots, _, plan = factors
-    loads, targets, sources, updates, donors, places = plan
-    largest = 0
-    for s in range(len(first) - 1):
-        largest = offset[s + 1] - offset[s] if offset[s + 1] - offset[s] > largest else largest
-    local = np.empty(len(order), uint32)  # for each row of L, its place in the panel under way
-    relative = np.empty(len(order), uint32)  # the same for each row of the donor
-    scaled, product = np.empty(WIDEST * WIDEST), np.empty(largest)
-    floor, relative_floor, replacement = mending
-    singles, mended = int64(first[0]), 0
-    while panel < len(first) - 1 and budget > 0:
-        b, left, base = singles + panel, int64(first[panel]), offset[panel]
-        width = first[panel + 1] - left
-        height = width + start[b + 1] - start[b]
+@kernel(inner=True, borrows=True)
+def _update(entries: Array, pivots: Array, scratch: Scratch, part: tuple[int, int, int, int, int, int, int]) -> None:
+    """Subtract L D L' from the front, for `depth` columns of a panel: rows top:bottom times rows top:reach.
 
-        # Start from the matrix's own entries.
-        for i in range(width):
-            local[uint64(left + i)] = i
-        for i in range(height - width):
-            local[rows[start[b] + i]] = width + i
-        for p in range(uint64(base), uint64(offset[panel + 1])):
-            entries[p] = 0.0
-        for j in range(width):
-            for q in range(loads[left + j], loads[left + j + 1]):
-                entries[uint64(base + j * height + local[targets[q]])] = values[sources[q]]
+    If the latter are few and far between in the front, they are multiplied side by side into `product`, which is
+    zero before and after, and scattered from there.
+    """
+    _, relative, homes, table, front, packed, product, _ = scratch
+    groups, slab_of, saved = table[0], table[1], table[2]  # a vector's first column, the first slab that it needs
+    origin, step, column, depth, top, reach, bottom = part
+    count, latest = 0, -1
+    for j in range(top, reach):
+        count += relative[uint64(j)] >> 2 != latest
+        latest = relative[uint64(j)] >> 2
+    wide = padded(reach - top)
+    scatter = (4 * count - wide) * depth > _SCATTER * (reach - top)
 
-        # A donor has m rows from this panel on, and the first `reach` of them are the panel's columns.
-        for t in range(updates[b], updates[b + 1]):
-            donor, place = donors[t], places[t]
-            m, reach = int64(start[donor + 1]) - place, 0
-            for i in range(m):
-                relative[i] = local[rows[place + i]]
-                reach += relative[i] < width
-            if donor < singles:
-                for j in range(reach):
-                    scale, column = entries[place + j] * pivots[donor], base + relative[j] * height
-                    for i in range(j, m):
-                        entries[uint64(column + relative[i])] -= entries[place + i] * scale
-                budget -= 2 * _SCALAR_FLOP * m * reach
+    count, latest, j = 0, -1, top
+    while j < reach:
+        target = j - top if scatter else relative[uint64(j)]
+        source = origin + (j >> 2) * step + (j & 3)
+        if target >> 2 != latest:
+            latest, sink = target >> 2, 4 * count * depth
+            groups[uint64(count)], slab_of[uint64(count)] = 4 * latest, j >> 2
+            count += 1
+            if (j | target) & 3 == 0 and j + 3 < reach and (scatter or relative[uint64(j + 3)] == target + 3):
+                for k in range(depth):
+                    store(
+                        packed, sink + 4 * k, times(load(entries, source + 4 * k), load_strided(pivots, column + k, 0))
+                    )
+                j += 4
                 continue
-            s = donor - singles
-            depth = int64(first[s + 1]) - first[s]
-            stride = depth + start[donor + 1] - start[donor]
-            corner = offset[s] + stride - m
-            budget -= 2 * m * reach * (depth + _SCALAR_FLOP)
-            unbroken = relative[m - 1] == relative[0] + m - 1
-            step = 32 if m < 128 else m // 32 * 8  # in strips, to compute little above the diagonal
-            for j in range(0, reach, step):
-                size = step if j + step < reach else reach - j
-                _scale(entries, corner + j, stride, size, depth, pivots, int64(first[s]), scaled)
-                shape, A, B = (m - j, size, depth), (entries, corner + j, stride), (scaled, 0, size)
-                if unbroken:
-                    target = (entries, base + relative[j] * (height + 1), height)
-                    subtract_product(dgemm, shape, A, B, 1.0, target)
-                    continue
-                subtract_product(dgemm, shape, A, B, 0.0, (product, 0, m - j))
-                for c in range(size):
-                    column, origin = base + relative[j + c] * height, c * (m - j) - j
-                    for i in range(uint32(j + c), uint32(m)):
-                        entries[uint64(column + relative[i])] += product[uint64(origin + i)]
+            for k in range(depth):
+                store(packed, sink + 4 * k, splat(0.0))
+        sink = 4 * (count - 1) * depth + (target & 3)
+        for k in range(depth):
+            packed[uint64(sink + 4 * k)] = entries[uint64(source + 4 * k)] * pivots[uint64(column + k)]
+        j += 1
 
-        # Dense LDL' by halving, with the recursion unrolled: at column j, the last 2^k columns update the
-        # next 2^k, for the largest 2^k that divides j. Within groups of four, plain loops do.
-        for j in range(width):
-            depth, column = j & -j, base + j * height
-            if depth >= 4:
-                size, corner = depth if j + depth < width else width - j, column - depth * height + j
-                _scale(entries, corner, height, size, depth, pivots, left + j - depth, scaled)
-                shape, A, B = (height - j, size, depth), (entries, corner, height), (scaled, 0, size)
-                subtract_product(dgemm, shape, A, B, 1.0, (entries, column + j, height))
-            for c in range(j & -4, j):
-                origin = base + c * height
-                scale = entries[origin + j] * pivots[left + c]
-                for i in range(j, height):
-                    entries[uint64(column + i)] -= entries[uint64(origin + i)] * scale
-            pivot, sign = entries[column + j], signs[order[left + j]]
-            if not pivot * sign > floor + relative_floor * abs(values[sources[loads[left + j]]]):
-                pivot = sign * replacement
-                mended += 1
-            pivots[left + j], inverse = pivot, 1.0 / pivot
-            for p in range(uint64(column + j + 1), uint64(column + height)):
-                entries[p] *= inverse
-        budget -= height * width * width
-        panel += 1
-    return panel, mended
+    slabs = (bottom + 3) >> 2
+    for strip in range(top >> 2, slabs, STRIP):
+        last = min(strip + STRIP, slabs)
+        if scatter:
+            for i in range(4 * (last - strip)):
+                saved[i], homes[uint64(4 * strip + i)] = homes[uint64(4 * strip + i)], i * wide
+        out, group = product if scatter else front, 0
+        while group < count:
+            some, begin = 2 if count - group == 4 else min(3, count - group), max(strip, slab_of[uint64(group)])
+            subtract_tiles(entries, packed, out, homes, groups, (origin, step, begin, last, group, some, depth))
+            group += some
+        if scatter:
+            for i in range(4 * (last - strip)):
+                home = saved[i]
+                for j in range(reach - top):
+                    front[uint64(home + relative[uint64(top + j)])] += product[uint64(i * wide + j)]
+            for p in range(4 * (last - strip) * wide):
+                product[p] = 0.0
 
 
-@kernel(inner=True)
-def _scale(
-    entries: Array, corner: int, stride: int, size: int, depth: int, pivots: Array, column: int, out: Array
+@kernel(inner=True, borrows=True)
+def _eliminate_below(
+    front: Array, stride: int, corner: Array, columns: int, j: int, height: int, entries: Array, out: int, width: int
 ) -> None:
-    """Pack `size` rows of L D, from `depth` columns, into `out`."""
-    for c in range(depth):
-        pivot = pivots[uint64(column + c)]
-        for i in range(size):
-            out[uint64(c * size + i)] = entries[uint64(corner + c * stride + i)] * pivot
+    """Finish up to four columns from j on. `corner` has their rows of L D, and 1 / D on its diagonal."""
+    for i in range(j + 4, height, 4):
+        source, sink = i * stride + j, out + i * width
+        first = times(load_strided(front, source, stride), splat(corner[0]))
+        store(entries, sink, first)
+        if columns > 1:
+            rest = minus_product(load_strided(front, source + 1, stride), first, splat(corner[4]))
+            second = times(rest, splat(corner[5]))
+            store(entries, sink + 4, second)
+            if columns > 2:
+                rest = minus_product(load_strided(front, source + 2, stride), first, splat(corner[8]))
+                third = times(minus_product(rest, second, splat(corner[9])), splat(corner[10]))
+                store(entries, sink + 8, third)
+                if columns > 3:
+                    rest = minus_product(load_strided(front, source + 3, stride), first, splat(corner[12]))
+                    rest = minus_product(minus_product(rest, second, splat(corner[13])), third, splat(corner[14]))
+                    store(entries, sink + 12, times(rest, splat(corner[15])))
