@@ -191,7 +191,7 @@ def test_ctrl_c_keeps_the_best_point(ctrl_c_interrupts):
     result = lg.solve_qp(
         *sparse_lp(), method=lg.methods.Flag(restart=None), tol=1e-15, time_limit=60, callback=callback
     )
-    assert result.status == "interrupted" and 0 < result.primal_residual < 1
+    assert result.status == "interrupted" and 0 < result.gap < 1
 
 
 def test_solves_in_several_threads():

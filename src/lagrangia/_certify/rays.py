@@ -2,8 +2,9 @@
 
     find r with  support_S(r) + support_T(M r) + c'r < 0.
 
-M r may leave the cone where support_T is finite only by a tiny share of the terms of the same entry. The ray
-is then exact for a matrix whose entries each differ from M's by that share, whatever the units.
+M r may leave the cone where support_T is finite only by the rounding of the terms of the same entry. The ray is
+then exact for a matrix whose entries each differ from M's by rounding, whatever the units. Distances to a curved
+cone would not do: (-1, 20, 0) is within 1e-9 of the dual exponential cone, yet denies that exp(20) exists.
 """
 
 import math
@@ -12,20 +13,22 @@ from functools import cached_property
 
 import numpy as np
 
+from lagrangia._certify.membership import eased, flat_entries, outside
+from lagrangia._certify.sizes import probed
+from lagrangia._certify.thresholds import LAST_PLACES, ROUNDING
 from lagrangia._forms.form import Form
+from lagrangia._forms.magnitudes import data_point
 from lagrangia._kernels.space import Space, top
 from lagrangia._linalg.pcg import pcg
-from lagrangia._types import Array
+from lagrangia._types import Array, Mask
 from lagrangia.functions._base import Set
 from lagrangia.functions._box import EVERYTHING, Box
 from lagrangia.functions._quadratic import DiagonalQuadratic, Quadratic
 from lagrangia.operators._base import Diagonal, Operator
 from lagrangia.operators._grid import grid
 
-_POLYHEDRAL_SHARE = 1e-9
-_CONIC_SHARE = 1e-7  # methods approach the boundary of a curved cone more slowly
+_SHARE = 10 * ROUNDING  # of an entry's terms, by which an image may miss
 _OF_VALUE = 1e-6  # the same miss as a share of the value, which is the usual check
-_ROUNDING = 1e-13
 _MARGIN = 1e-10  # a value that is a smaller share of its terms may be rounding noise
 _NOISE = 1e-4  # entries below this share of the largest may be dropped from a ray
 _CLEANINGS = 30
@@ -41,6 +44,20 @@ class _Support:
         self.cone, self.space = self.set.dual_domain() or EVERYTHING, space
         self.offset = np.abs(self.set.project(np.zeros(size)))
         self.is_polyhedral = not space.largest(not isinstance(self.set, Box))[0]
+        if not isinstance(self.set, Box):
+            self.offset += np.abs(data_point(self.set, size))
+
+    @cached_property
+    def is_flat(self) -> Mask:
+        """The entries that no curved cone holds."""
+        return flat_entries(self.cone, len(self.offset))
+
+    def inside(self, r: Array) -> Array:
+        """The projection, but for entries that need none: rounding would fill their zeros."""
+        if isinstance(self.cone, Box):
+            return self.cone.project(r)
+        stray = outside(self.cone, r, LAST_PLACES * np.abs(r))
+        return np.where(stray, self.cone.project(r), r) if stray.any() else r
 
     def value(self, r: Array) -> float:
         return self.space.sum(self.set.conjugate_value(r))
@@ -61,15 +78,17 @@ class RayTest:
         length = space.top(guess)
         if not 0 < length < math.inf or self._is_trivial:
             return None
-        ray = self.own.cone.project(guess / length)
+        ray = self.own.inside(guess / length)
         if (proof := self._cleaned(ray)) is not None or not self._is_near:
             return proof
         if self._rest:
             self._rest -= 1
             return None
+        if not self.own.is_polyhedral:  # leave the correction some room
+            ray = eased(self.own.cone, ray, _NOISE * np.abs(ray))
         for _ in range(_CORRECTIONS):
             ray, settled = self._corrected(ray)
-            ray = self.own.cone.project(ray)
+            ray = self.own.inside(ray)
             if (proof := self._cleaned(ray)) is not None or not self._is_near:
                 break
             if not settled:  # most likely a feasible problem whose solution lies far out
@@ -89,7 +108,7 @@ class RayTest:
         for operator, support in self.images:
             image, sizes = operator.apply(ray), operator.magnitudes(ray)
             nudged = [image + sign * _NOISE * sizes for sign in (-1, 1)]
-            held = (support.cone.project(nudged[0]) != nudged[0]) | (support.cone.project(nudged[1]) != nudged[1])
+            held = support.is_flat & np.logical_or(*(support.cone.project(each) != each for each in nudged))
             weights.append(held / np.where(sizes > 0, sizes, np.inf) ** 2)
             misses.append(image)
 
@@ -106,7 +125,6 @@ class RayTest:
     def _cleaned(self, ray: Array) -> Array | None:
         space, self._is_near = self.own.space, False
         for _ in range(_CLEANINGS):
-            ray = self.own.cone.project(ray)
             suspects = self._suspects(ray)
             if suspects is None:
                 return None
@@ -135,31 +153,39 @@ class RayTest:
         space = self.own.space
         value = self.own.value(ray) + space.dot(self.slope, ray)
         terms = abs(value) + space.dot(self.own.offset + np.abs(self.slope), np.abs(ray))
-        misses = []
+        images = []
         for operator, support in self.images:
             image = operator.apply(ray)
             inside = support.cone.project(image)
             value += support.value(inside)
-            misses.append(np.abs(image - inside))
+            images.append((image, np.abs(image - inside)))
         if not value < 0:
             return None
         suspects = np.zeros(len(ray))
-        for (operator, support), miss in zip(self.images, misses, strict=True):
+        if not self.own.is_polyhedral:
+            suspects += outside(self.own.cone, ray, LAST_PLACES * np.abs(ray))
+        for (operator, support), (image, miss) in zip(self.images, images, strict=True):
             if self._is_hopeless(operator, support, ray, miss, value):
                 return None
-            sizes = support.set.pooled(operator.magnitudes(ray))
+            sizes = operator.magnitudes(ray)
             terms += support.space.dot(support.offset, sizes)
-            share = _POLYHEDRAL_SHARE if support.is_polyhedral and self.own.is_polyhedral else _CONIC_SHARE
-            allowed = np.maximum(np.minimum(share * sizes, -_OF_VALUE * value), _ROUNDING * sizes)
-            excess = np.where(miss > allowed, miss, 0.0)
-            worst, largest = support.space.largest(top(excess), top(sizes))
+            stray = _strays(support, image, sizes, value)
+            if not support.space.top(stray):
+                stray = _strays(support, image, probed(operator.apply, ray, sizes), value)
+            worst, largest, strays = support.space.largest(top(stray * miss), top(sizes), top(stray))
             if worst > _NOISE * max(largest, -value):
-                self._is_near |= share == _POLYHEDRAL_SHARE and worst < _NEAR * largest
+                self._is_near |= worst < _NEAR * largest
                 return None
-            if worst:
-                self._is_near |= share == _POLYHEDRAL_SHARE
-                suspects += operator.adjoint_magnitudes(np.sign(excess))
+            if strays:
+                self._is_near = True
+                suspects += operator.adjoint_magnitudes(stray)
         return suspects if value < -_MARGIN * terms else None
+
+
+def _strays(support: _Support, image: Array, sizes: Array, value: float) -> Array:
+    """One where the image is outside its cone by more than rounding."""
+    allowed = np.maximum(np.minimum(_SHARE * sizes, -_OF_VALUE * value), ROUNDING * sizes)
+    return outside(support.cone, image, allowed).astype(float)
 
 
 def infeasibility_test(form: Form) -> RayTest:

@@ -2,10 +2,10 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
-from lagrangia._certify.rays import RayTest, infeasibility_test, unboundedness_test
 from lagrangia._forms.form import Form, Point
 from lagrangia._types import Array
 
@@ -27,6 +27,10 @@ class Verdict(NamedTuple):
         return max(errors) if math.isfinite(sum(errors) + self.objective) else math.inf
 
 
+RayTest = Callable[[Array], Array | None]
+"""From a guess to a checked certificate, if there is one near it."""
+
+
 class Judge(ABC):
     def __init__(self, form: Form) -> None:
         self.form = form
@@ -36,8 +40,12 @@ class Judge(ABC):
 
     @cached_property
     def infeasibility(self) -> RayTest:
+        from lagrangia._certify.rays import infeasibility_test  # most solves test no ray
+
         return infeasibility_test(self.form)
 
     @cached_property
     def unboundedness(self) -> RayTest:
+        from lagrangia._certify.rays import unboundedness_test
+
         return unboundedness_test(self.form)

@@ -11,8 +11,10 @@ from lagrangia._types import Array, Indices
 ASYMMETRY = 1e-7
 """Mirrored entries may differ by this much of sqrt(P_ii P_jj), which covers single precision."""
 
-INDEFINITENESS = 2e-5
-"""With its diagonal scaled to one, P may have eigenvalues down to minus this share of its norm."""
+INDEFINITENESS = 4e-6
+"""With its diagonal scaled to one, P may have eigenvalues down to minus this share of its norm: six digits of data."""
+
+_NOISE = 1e-14  # of the largest entry: a row of such entries is what cancellation leaves of a row of zeros
 
 
 def convex_part(name: str, P: Csc) -> Csc:
@@ -33,15 +35,18 @@ def convex_part(name: str, P: Csc) -> Csc:
             )
         return convex_part(name, Csc.from_scipy((entries + entries.T) / 2))
     if (sums > diagonal * (1 + 1e-12)).any():  # a dominant diagonal settles it at once
-        _check_pivots(name, P, diagonal)
+        _check_pivots(name, P, diagonal, sums)
     return P
 
 
-def _check_pivots(name: str, P: Csc, diagonal: Array) -> None:
+def _check_pivots(name: str, P: Csc, diagonal: Array, sums: Array) -> None:
     largest = float(np.abs(P.data).max())
-    worst = int(np.argmin(diagonal))
-    if diagonal[worst] < -INDEFINITENESS * largest:
-        raise InputError(f"{name} is not convex: {name}[{worst}, {worst}] = {diagonal[worst]:g} is negative")
+    # Without a positive diagonal entry a row has to vanish, in any units.
+    is_noise = (sums > 0) & (sums + np.abs(diagonal) <= _NOISE * P.rows * largest)
+    if len(faulty := np.flatnonzero((diagonal <= 0) & (sums > diagonal) & ~is_noise)):
+        j = faulty[np.argmin(diagonal[faulty])]
+        fault = f"{diagonal[j]:g} is negative" if diagonal[j] else "0, but its row has other entries"
+        raise InputError(f"{name} is not convex: {name}[{j}, {j}] = {fault}")
     # Scaling keeps one huge entry from hiding a concave direction among small ones.
     scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, largest))
     unit = P.scaled(scale, scale)

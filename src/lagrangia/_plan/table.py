@@ -25,8 +25,8 @@ class _Kind(NamedTuple):
 
 _TABLE: dict[type[Form], _Kind] = {
     ProgramForm: _Kind("_certify.program:ProgramJudge", "_plan.programs:program_route"),
-    ConicForm: _Kind("_certify.general:GeneralJudge", "_plan.composites:composite_route"),
-    Form: _Kind("_certify.general:GeneralJudge", "_plan.composites:composite_route"),
+    ConicForm: _Kind("_certify.conic:ConicJudge", "_plan.composites:composite_route"),
+    Form: _Kind("_certify.composite:CompositeJudge", "_plan.composites:composite_route"),
 }
 
 

@@ -1,0 +1,74 @@
+"""What the gap of a composite problem is relative to."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from lagrangia._certify.pieces import nearest
+from lagrangia._certify.thresholds import FINEST_EXCUSE, LAST_PLACES, LEAST_PART, OF_SMALLEST, ROUNDING
+from lagrangia._forms.form import Form
+from lagrangia._forms.magnitudes import data_point, solution_sizes
+from lagrangia.functions._base import Function, Set
+from lagrangia.functions._quadratic import DiagonalQuadratic, Quadratic
+
+EXACT_FIT = 1e-11
+"""A fit is exact if it is no worse than missing its data by this share, which is about all that a solve can reach."""
+
+_CONIC_ZERO = 1e-9  # of the product of the likely sizes of x and y: an objective below this is zero
+
+
+class ObjectiveSize:
+    """The objective itself, with or without its constant, whichever is smaller. Below a floor, it counts as zero."""
+
+    def __init__(self, form: Form, is_conic: bool) -> None:
+        self.form, self.is_conic = form, is_conic
+        self.weight = 1 / max(form.context.tol, FINEST_EXCUSE)
+        quadratics = [block.f for block in form.blocks if isinstance(block.f, DiagonalQuadratic | Quadratic)]
+        self.constant = form.primal.sum(sum(f.constant for f in quadratics))
+        self.noise = self._noise_of_data()
+
+    def relative(self, gap: float, value: float, bound: float, terms: float) -> float:
+        """`terms` are those that the value and the bound add up."""
+        size = min(abs(value), abs(bound)) if value * bound > 0 else abs(value)
+        if not gap or not math.isfinite(size):
+            return gap
+        size = max(min(size, abs(value - self.constant)), LEAST_PART * size)
+        if gap <= self.form.context.tol * size:
+            return gap / size  # the floor, which may take a norm estimate, could only make it smaller
+        size = max(size, self._floor)
+        excuse = min(0.1 * LAST_PLACES * terms, OF_SMALLEST * size + ROUNDING * self._at_origin)
+        return gap / (size + self.weight * excuse) if size else math.inf
+
+    def _noise_of_data(self) -> float:
+        """What the objective gains when each term misses its data by the share `EXACT_FIT`."""
+        form = self.form
+        own = sum(_noise(term, size) for size, g, f in form.blocks for term in (g, f))
+        return form.primal.sum(own) + form.dual.sum(sum(_noise(h, size) for size, h in form.rows))
+
+    @cached_property
+    def _at_origin(self) -> float:
+        form = self.form
+        origin = form.origin()
+        image = nearest(form.h.domain(), form.K.apply(origin.x) if form.primal.top(origin.x) else origin.y)
+        value = abs(form.objective(origin.x)) + abs(form.dual.sum(form.h.value(image)))
+        return value if math.isfinite(value) else 0.0
+
+    @cached_property
+    def _floor(self) -> float:
+        if not self.is_conic and 0 < self.noise < math.inf:
+            return self.weight * self.noise
+        natural = math.prod(solution_sizes(self.form, self.form.origin()))
+        return min(1.0, _CONIC_ZERO * natural) if self.is_conic else self.weight * LAST_PLACES * natural
+
+
+def _noise(term: Function | None, size: int) -> float:
+    if term is None or isinstance(term, Set) or not size:
+        return 0.0
+    domain, centre = term.domain(), data_point(term, size)
+    with np.errstate(all="ignore"):
+        least = term.value(nearest(domain, centre))
+        if not centre.any():
+            return ROUNDING * abs(least) if math.isfinite(least) else 0.0
+        change = abs(term.value(nearest(domain, centre * (1 + EXACT_FIT))) - least)
+    return change + LAST_PLACES * abs(least) if math.isfinite(change) else 0.0
