@@ -3,7 +3,10 @@
 from collections.abc import Callable
 
 from lagrangia._engines.base import Run
-from lagrangia._engines.fits import WorkingSetRun, sparse_fit
+from lagrangia._engines.fits.continuation import WorkingSetRun
+from lagrangia._engines.fits.pattern import sparse_fit
+from lagrangia._engines.fits.run import FitRun
+from lagrangia._engines.fits.structure import fit_in
 from lagrangia._engines.translated import Translated
 from lagrangia._forms.form import Block, Form, Point, Rows
 from lagrangia._plan.named import start_method
@@ -39,6 +42,7 @@ def composite_route(form: Form, start: Point | None) -> Run:
     if form.context.distributed:  # each rank sees only its share of the structure
         return InTurn(form, [last], start)
     attempts = [
+        Attempt(lambda point: _fit(form, point), "a loss of X x plus a penalty"),
         Attempt(lambda point: _working_set(form, point), "a sparse fit, so a working set with its Gram matrix"),
         Attempt(lambda point: _barrier(form), "piecewise linear and quadratic terms, so Newton with a barrier"),
         Attempt(lambda point: _interpolation(form), "the residual may vanish, which makes it an LP", _BARRIER_STEPS),
@@ -53,6 +57,11 @@ def composite_route(form: Form, start: Point | None) -> Run:
         last,
     ]
     return InTurn(form, attempts, start)
+
+
+def _fit(form: Form, start: Point | None) -> Run | None:
+    found = fit_in(form)
+    return found and FitRun(form, found, start)
 
 
 def _working_set(form: Form, start: Point | None) -> Run | None:

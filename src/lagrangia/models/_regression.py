@@ -4,31 +4,25 @@ from typing import Any
 
 import numpy as np
 
+from lagrangia import _checks
 from lagrangia._errors import InputError
+from lagrangia._forms.fit import SQUARED
 from lagrangia._model.expressions import Expression, Objective, Variable
 from lagrangia._model.problem import Problem
-from lagrangia.functions import L1, L2, ElasticNet, Function, GroupL2, L2Ball, SquaredL2
-from lagrangia.models._data import bounds, design, measurements, prediction, weight, weights_for
+from lagrangia.functions import L1, L2, GroupL2, L2Ball
+from lagrangia.models._data import bounds, weight, weights_for
+from lagrangia.models._fit import elastic, grouped_fit, separable_fit
+from lagrangia.models._observations import observed
 
 
 def _residual(A: Any, b: Any, intercept: bool = False, sample_weight: Any = None) -> tuple[Variable, Expression]:
-    operator = design("A", A)
-    b, m = measurements(b, operator), operator.shape[0]
-    roots = 1.0 if sample_weight is None else np.full(m, np.sqrt(weights_for("sample_weight", sample_weight, m)))
-    x, fitted = prediction(operator, roots, intercept)
-    return x, fitted - roots * b
+    return observed("A", A, b, SQUARED, intercept, sample_weight).argument()
 
 
-def _elastic(x: Variable, lam: Any, ridge: float) -> Objective:
-    l1, l2 = weights_for("lam", lam, x.size), weight("ridge", ridge)
-    penalty: Function = ElasticNet(l1, l2) if l2 else L1(l1)
-    return penalty(x)
-
-
-def _grouped(x: Variable, groups: Any, weights: Any) -> Objective:
-    if np.size(groups) != x.size:
-        raise InputError(f"groups has {np.size(groups)} labels, but A has {x.size} columns")
-    return GroupL2(groups, weights)(x)
+def _grouped(size: int, groups: Any, weights: Any) -> GroupL2:
+    if np.size(groups) != size:
+        raise InputError(f"groups has {np.size(groups)} labels, but A has {size} columns")
+    return GroupL2(groups, weights)
 
 
 def _within(residual: Expression, noise: float) -> Objective:
@@ -61,8 +55,10 @@ def elastic_net(
     upper: Any = None,
 ) -> Problem:
     """|Ax - b|^2 / 2 + lam |x|_1 + ridge |x|^2 / 2. Sample weights multiply the squared residuals."""
-    x, residual = _residual(A, b, intercept, sample_weight)
-    return Problem(SquaredL2()(residual) + _elastic(x, lam, ridge), bounds(x, lower, upper), output=x)
+    data = observed("A", A, b, SQUARED, intercept, sample_weight)
+    size = data.X.shape[1]
+    box = None if lower is None and upper is None else _checks.bounds(("lower", "upper"), lower, upper, size)
+    return separable_fit(data, weights_for("lam", lam, size), weight("ridge", ridge), box)
 
 
 def sqrt_lasso(
@@ -70,15 +66,15 @@ def sqrt_lasso(
 ) -> Problem:
     """|Ax - b| + lam |x|_1 + ridge |x|^2 / 2."""
     x, residual = _residual(A, b, intercept, sample_weight)
-    return Problem(L2()(residual) + _elastic(x, lam, ridge), output=x)
+    return Problem(L2()(residual) + elastic(weights_for("lam", lam, x.size), weight("ridge", ridge))(x), output=x)
 
 
 def group_lasso(
     A: Any, b: Any, groups: Any, lam: Any, *, intercept: bool = False, sample_weight: Any = None
 ) -> Problem:
     """|Ax - b|^2 / 2 + the sum of lam |x_group|. `lam` is one number or one per group, by sorted label."""
-    x, residual = _residual(A, b, intercept, sample_weight)
-    return Problem(SquaredL2()(residual) + _grouped(x, groups, lam), output=x)
+    data = observed("A", A, b, SQUARED, intercept, sample_weight)
+    return grouped_fit(data, _grouped(data.X.shape[1], groups, lam))
 
 
 def basis_pursuit(
@@ -102,4 +98,4 @@ def group_basis_pursuit(
 ) -> Problem:
     """The sum of weights |x_group|, subject to |Ax - b| <= noise. `groups` has a label per coordinate."""
     x, residual = _residual(A, b)
-    return Problem(_grouped(x, groups, weights), [_within(residual, noise), *bounds(x, lower, upper)])
+    return Problem(_grouped(x.size, groups, weights)(x), [_within(residual, noise), *bounds(x, lower, upper)])

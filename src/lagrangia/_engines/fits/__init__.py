@@ -1,6 +1,7 @@
-"""ACG on a working set of columns, for a sparse penalty plus a function of the residual's length."""
+"""The engine for a loss of X x plus a separable or group penalty.
 
-from lagrangia._engines.fits.pattern import sparse_fit
-from lagrangia._engines.fits.run import WorkingSetRun
+`choice` picks the iteration: `iteration.LeastSquares`, `newton` or `dual`. The first two minimize a `model` by `faces`,
+`sweeps`, `ridge` or `lasso`. `structure` finds such a fit in any form, and `run` puts it under the driver.
 
-__all__ = ["WorkingSetRun", "sparse_fit"]
+Losses of the residual's length (a norm, a ball, A x = b) are found by `pattern` and solved by `continuation`.
+"""

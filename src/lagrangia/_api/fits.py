@@ -1,0 +1,125 @@
+"""The short way for a model that is known to be a fit: its engine and its judge, without the driver.
+
+A small fit takes less time than building its standard form. Whatever this way cannot settle goes the usual one.
+"""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lagrangia._api.warm_start import starting_point
+from lagrangia._certify.fit import FitVerdict
+from lagrangia._engines.fits.choice import iteration_for, method_name
+from lagrangia._engines.fits.iteration import Goal, Iteration, Start
+from lagrangia._forms.fit import RIDGE, Samples
+from lagrangia._forms.form import Point
+from lagrangia._kernels.clock import now
+from lagrangia._model.fit import FitProblem
+from lagrangia._model.problem import form_of, layout_of
+from lagrangia._plan.table import plan_for
+from lagrangia._run.options import Options
+from lagrangia._run.result import Progress, Result, Status, point_of
+from lagrangia._run.solve import run_plan
+
+
+def needs_driver(method: Any, options: Options) -> bool:
+    watched = options.verbose or options.callback is not None or options.check_every is not None
+    return watched or options.checkpoint is not None or not (isinstance(method, str) and method == "auto")
+
+
+class FitSolver:
+    """Solves fits in turn. Those that share their samples also share working sets, Gram matrices and factors."""
+
+    def __init__(self, options: Options) -> None:
+        self.options, self.deadline = options, math.inf
+        self.iteration: Iteration | None = None
+        self.last: tuple[Samples, Result] | None = None
+
+    def expired(self) -> bool:
+        return now() > self.deadline
+
+    def solve(self, problem: FitProblem, warm_start: Any, started: float) -> Result:
+        options, samples, steps, verdict = self.options, problem.samples, 0, None
+        self.deadline = math.inf if options.time_limit is None else started + options.time_limit
+        goal, products = Goal(problem.penalty, options.tol, self.expired), samples.X.products
+        status: Status | None = None
+        iteration = self._carried(problem, warm_start, goal)
+        start = None if iteration else _start(problem, warm_start)
+        try:
+            with np.errstate(all="ignore"):
+                iteration = iteration or iteration_for(samples, goal, start)
+                while status is None:
+                    if iteration.gap <= goal.tol and (verdict := iteration.verdict()).gap <= goal.tol:
+                        status = Status.OPTIMAL
+                    elif steps == options.max_iter:
+                        status = Status.ITERATION_LIMIT
+                    elif now() > self.deadline:
+                        status = Status.TIME_LIMIT
+                    elif iteration.stalled:
+                        status = Status.NUMERICAL_ERROR
+                    else:
+                        iteration, steps = iteration.step(), steps + 1
+        except KeyboardInterrupt:
+            status = Status.INTERRUPTED
+        if status is not Status.OPTIMAL or verdict is None:
+            with np.errstate(all="ignore"):
+                iteration = iteration or iteration_for(samples, goal, start)
+                verdict = iteration.verdict()
+            status = Status.OPTIMAL if verdict.gap <= goal.tol and status is not Status.INTERRUPTED else status
+        assert iteration is not None
+        products = samples.X.products - products
+        result = _result(problem, status, verdict, steps, products, now() - started, iteration.engine)
+        self.iteration, self.last = iteration, (samples, result) if status is Status.OPTIMAL else None
+        return self._by_driver(problem, result, started) if status is Status.NUMERICAL_ERROR else result
+
+    def _carried(self, problem: FitProblem, warm_start: Any, goal: Goal) -> Iteration | None:
+        iteration, last = self.iteration, self.last
+        if iteration is None or last is None or last[0] is not problem.samples or last[1] is not warm_start:
+            return None
+        if not iteration.suits(goal.penalty):
+            return None
+        iteration.aim(goal)
+        return iteration
+
+    def _by_driver(self, problem: FitProblem, first: Result, started: float) -> Result:
+        """The general judge may accept the point as it is, or else other methods go on from it."""
+        limit = self.options.max_iter
+        options = replace(self.options, max_iter=None if limit is None else limit - first.iterations)
+        options.started = started
+        start = point_of(first) if math.isfinite(first.objective) else None
+        result = run_plan(plan_for(form_of(problem, options.context())), start, layout_of(problem), options)
+        totals = {"iterations": first.iterations + result.iterations, "products": first.products + result.products}
+        history = tuple(each._replace(iteration=each.iteration + first.iterations) for each in result.history)
+        if not result.iterations:
+            return replace(result, **totals, history=history, method=first.method, _engine=first.engine)
+        return replace(result, **totals, history=history)
+
+
+def _start(problem: FitProblem, warm_start: Any) -> Start:
+    samples = problem.samples
+    m, n = samples.X.shape
+    if warm_start is None:
+        return Start(np.zeros(n))
+    point = point_of(warm_start) if isinstance(warm_start, Result) else None
+    if point is None or (len(point.x), len(point.y)) != (n + samples.has_intercept, m):
+        point = starting_point(warm_start, form_of(problem), layout_of(problem))
+        assert point is not None
+    return Start(point.x[:n].copy(), float(point.x[n:].sum()), point.y.copy() if point.y.any() else None)
+
+
+def _result(
+    problem: FitProblem, status: Status, verdict: FitVerdict, steps: int, products: float, seconds: float, engine: str
+) -> Result:
+    x, intercept, slopes, pull, share, objective, gap = verdict
+    y, z, flat = share * slopes, share * pull, np.empty(len(x) + problem.samples.has_intercept)
+    flat[-1] = intercept
+    flat[: len(x)] = x
+    if problem.ridge_is_smooth:
+        z -= problem.penalty.table[RIDGE] * x
+    history = (Progress(steps, seconds, products, objective, 0.0, 0.0, gap),)
+    return Result(
+        status, x + 0.0, y.copy(), z, objective, 0.0, 0.0, gap, steps, float(products), seconds,
+        method_name(problem.samples), None, history, Point(flat, y), layout_of(problem), _engine=engine,
+    )  # fmt: skip

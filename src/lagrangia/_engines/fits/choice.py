@@ -1,0 +1,26 @@
+"""Which iteration suits a fit."""
+
+from lagrangia._engines.fits.dual import DualDescent, newton_cost
+from lagrangia._engines.fits.iteration import Goal, Iteration, LeastSquares, Start
+from lagrangia._engines.fits.newton import Newton
+from lagrangia._forms.fit import HINGE, SQUARED, SQUARED_HINGE, Samples
+
+_DUAL_PRODUCTS = 150  # what dual coordinate descent usually takes, where it works well
+
+
+def method_name(samples: Samples) -> str:
+    """For `result.method`: the named method that solves the same problems."""
+    return "acg" if samples.loss == SQUARED else "apd-implicit"
+
+
+def iteration_for(samples: Samples, goal: Goal, start: Start) -> Iteration:
+    start = start._replace(x=goal.penalty.nearest(start.x) if goal.penalty.is_bounded else start.x)
+    if samples.loss == SQUARED:
+        return LeastSquares(samples, goal, start)
+    if samples.loss in (HINGE, SQUARED_HINGE) and goal.penalty.is_even_ridge:
+        m, n = samples.X.shape
+        if m <= n or newton_cost(samples) > _DUAL_PRODUCTS * (samples.X.cost + 10 * m):
+            return DualDescent(samples, goal, start)
+        if samples.loss == HINGE and samples.X.dense is None:  # its many Hessians each have few rows
+            samples = samples._replace(X=samples.X.in_rows())
+    return Newton(samples, goal, start)

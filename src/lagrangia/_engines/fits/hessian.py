@@ -1,0 +1,64 @@
+"""The Hessian of the losses with respect to x, when the intercept follows x at its best."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from lagrangia._forms.fit import Samples
+from lagrangia._types import Array
+
+# A column whose centred square is below this share of its mean's is constant but for rounding. Sparse columns are
+# centred after the products, dense ones before.
+_CONSTANT_SPARSE, _CONSTANT_DENSE = 1e-13, 1e-26
+_OF_CONSTANT = 1e-8  # the share that it gets instead, so that no step divides noise by noise
+
+
+class Hessian:
+    """B'B + diag(damping), where B = (I - axis axis') diag(factors) X, and `axis` is the intercept's column."""
+
+    def __init__(self, samples: Samples, curvature: Array, damping: Array | None = None) -> None:
+        self.X, self.curvature, self.damping = samples.X, curvature, damping
+        roots = np.sqrt(curvature)
+        self.factors, self.axis = roots * samples.scale, roots * samples.free
+        length = math.sqrt(self.axis.dot(self.axis)) if samples.has_intercept else 0.0
+        self.is_centred = length > 0
+        if self.is_centred:
+            self.axis /= length
+        self.means = self.X.transpose_times(self.factors * self.axis) if length else np.zeros(self.X.shape[1])
+
+    @cached_property
+    def share(self) -> float:
+        """Of the rows that have any curvature."""
+        return np.count_nonzero(self.factors) / len(self.factors)
+
+    @cached_property
+    def weights(self) -> Array:
+        return self.factors * self.factors
+
+    @cached_property
+    def diagonal(self) -> Array:
+        squares = self.X.squares(self.weights)
+        centred = np.maximum(squares - self.means**2, _CONSTANT_SPARSE * squares)
+        return centred if self.damping is None else centred + self.damping
+
+    def centred(self, v: Array) -> Array:
+        return v - self.axis.dot(v) * self.axis if self.is_centred else v
+
+    def times(self, v: Array) -> Array:
+        image = self.X.times(v)
+        image = self.factors * self.centred(self.factors * image) if self.is_centred else self.weights * image
+        out = self.X.transpose_times(image)
+        return out if self.damping is None else out + self.damping * v
+
+    def rows(self, chosen: np.ndarray, first: int) -> Array:
+        """Of the part on the chosen columns, the rows from `first` on."""
+        out = self.X.gram(chosen, first, self.factors, self.axis, self.means)
+        diagonal = out.ravel()[first :: len(chosen) + 1]
+        if self.is_centred:
+            squares = self.means[chosen[first:]] ** 2
+            constant = diagonal <= (_CONSTANT_SPARSE if self.X.dense is None else _CONSTANT_DENSE) * squares
+            diagonal[constant] = _OF_CONSTANT * squares[constant]
+        if self.damping is not None:
+            diagonal += self.damping[chosen[first:]]
+        return out

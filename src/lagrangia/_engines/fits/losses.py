@@ -1,0 +1,119 @@
+"""The classification losses along a line. The hinge is smoothed by its augmented Lagrangian,
+
+max over q in [0, 1] of  q (1 - u) - (q - multiplier)^2 / (2 sharpness).
+"""
+
+import math
+
+import numpy as np
+
+from lagrangia._forms.fit import HINGE, LOGISTIC
+from lagrangia._kernels.jit import kernel
+from lagrangia._types import Array
+
+_MOST_TRIALS = 40
+_FLAT = 0.05  # of the first slope: where a line search may end
+_LONGEST = 8.0  # Newton steps
+
+
+@kernel(inner=True, borrows=True, reassociate=True)
+def _derivatives(
+    loss: int,
+    weight: Array,
+    multipliers: Array,
+    sharpness: float,
+    u: Array,
+    du: Array,
+    t: float,
+    slopes: Array,
+    curvature: Array,
+) -> tuple[float, float]:
+    """Fill in the losses' derivatives at u + t du, and return the first two of their sum with respect to t."""
+    if loss == LOGISTIC:
+        for i in range(len(u)):
+            curvature[i] = math.exp(-abs(u[i] + t * du[i]))
+        for i in range(len(u)):
+            large = 1 / (1 + curvature[i])
+            small = curvature[i] * large
+            slopes[i] = -weight[i] * (small if u[i] + t * du[i] > 0 else large)
+            curvature[i] = weight[i] * small * large
+    elif loss == HINGE:
+        for i in range(len(u)):
+            q = multipliers[i] + sharpness * (1 - u[i] - t * du[i])
+            slopes[i] = -weight[i] * (0.0 if q < 0 else 1.0 if q > 1 else q)
+            curvature[i] = weight[i] * (sharpness if (q > 0) & (q <= 1) else 0.0)
+    else:
+        for i in range(len(u)):
+            short = 1 - u[i] - t * du[i]
+            curvature[i] = weight[i] * (2.0 if short > 0 else 0.0)
+            slopes[i] = -curvature[i] * short
+    first = second = 0.0
+    for i in range(len(u)):
+        first += slopes[i] * du[i]
+        second += curvature[i] * du[i] * du[i]
+    return first, second
+
+
+@kernel(reassociate=True)
+def search_line(
+    loss: int,
+    weight: Array,
+    multipliers: Array,
+    sharpness: float,
+    u: Array,
+    du: Array,
+    linear: float,
+    quadratic: float,
+    may_exceed: bool,
+    slopes: Array,
+    curvature: Array,
+) -> tuple[float, float]:
+    """Move u to about the minimum of the losses at u + t du, plus linear t + quadratic t^2 / 2.
+
+    `slopes` comes in as it is at u, and goes out with `curvature` as it is there. Returns t and the slope at t = 0.
+    """
+    initial = linear
+    for i in range(len(u)):
+        initial += slopes[i] * du[i]
+    t, low, high, longest = 1.0, 0.0, np.inf, _LONGEST if may_exceed else 1.0
+    for trial in range(_MOST_TRIALS):
+        first, second = _derivatives(loss, weight, multipliers, sharpness, u, du, t, slopes, curvature)
+        first, second = first + linear + quadratic * t, second + quadratic
+        if not initial < 0 or abs(first) <= -_FLAT * initial or (first < 0 and t == longest):
+            break
+        low, high = (t, high) if first < 0 else (low, t)
+        if trial < _MOST_TRIALS - 1:
+            t = min(t - first / second, longest)
+            if not low < t < high:
+                t = (low + high) / 2 if low else high / 8
+    for i in range(len(u)):
+        u[i] += t * du[i]
+    return t, initial
+
+
+@kernel(reassociate=True)
+def summarize(
+    loss: int, weight: Array, scale: Array, free: Array, u: Array, slopes: Array, curvature: Array, out: Array
+) -> tuple[float, float, float, float]:
+    """Put -scale slopes in `out`, as they will be after the intercept's own Newton step.
+
+    Returns the loss (the logistic one to a percent), the hinge's Fenchel-Young gap, and the intercept's slope and
+    curvature.
+    """
+    total = gap = imbalance = stiffness = 0.0
+    for i in range(len(u)):
+        imbalance += free[i] * slopes[i]
+        stiffness += free[i] * free[i] * curvature[i]
+    if loss == LOGISTIC:
+        for i in range(len(u)):
+            small = -slopes[i] if u[i] > 0 else weight[i] + slopes[i]
+            total += weight[i] * (0.0 if u[i] > 0 else -u[i]) + small * (1 + 0.75 * small / (weight[i] + 1e-300))
+    else:
+        for i in range(len(u)):
+            short = 1 - u[i] if u[i] < 1 else 0.0
+            total += weight[i] * short * (1.0 if loss == HINGE else short)
+            gap += weight[i] * short + slopes[i] * (1 - u[i])
+    step = imbalance / stiffness if stiffness else 0.0
+    for i in range(len(u)):
+        out[i] = scale[i] * (step * free[i] * curvature[i] - slopes[i])
+    return total, gap if loss == HINGE else 0.0, imbalance, stiffness

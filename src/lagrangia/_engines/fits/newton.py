@@ -1,0 +1,140 @@
+"""Proximal Newton for the classification losses; for the hinge, inside the method of multipliers.
+
+That is the semismooth Newton augmented Lagrangian method of Li, Sun and Toh, in which only the rows near the margin
+have curvature.
+"""
+
+import math
+
+import numpy as np
+
+from lagrangia._certify.fit import penalty_gap, relative
+from lagrangia._engines.fits.faces import Accuracy
+from lagrangia._engines.fits.hessian import Hessian
+from lagrangia._engines.fits.iteration import AIM, Goal, Iteration, Start
+from lagrangia._engines.fits.losses import search_line, summarize
+from lagrangia._engines.fits.model import Model
+from lagrangia._forms.fit import HINGE, L1, RIDGE, Samples
+from lagrangia._kernels.jit import kernel
+from lagrangia._types import Array
+
+_STALE = 0.08  # the relative change of the curvature from which a Hessian is made anew
+_LOOSEST, _TIGHTEST = 0.2, 0.02  # forcing terms
+_FIRST_SHARPNESS, _GROWTH, _SHARPEST = 0.5, 4.0, 1e6  # in inverse margins; rounding grows with it
+_INNER_SHARE = 1.0  # the multipliers move once the subproblem's gap is this share of the hinge's own
+_HINGE_PATIENCE = 60  # its gap does not fall at every step
+_DAMPING = 1e-5  # of a column's square, where neither the hinge nor the penalty need have curvature
+
+
+class Newton(Iteration):
+    engine = "proximal-newton"
+
+    def __init__(self, samples: Samples, goal: Goal, start: Start) -> None:
+        super().__init__(samples, goal)
+        X, loss, weight, scale, shift, free, _ = samples
+        self.x, self.intercept, size = start.x, start.intercept, len(weight)
+        self.u = scale * X.times(start.x) + (start.intercept * free - shift)
+        self.slopes, self.curvature, self.work, self.multipliers = np.zeros((4, size))
+        self.model: Model | None = None
+        self.sharpness, self.damping = _FIRST_SHARPNESS, None
+        if loss == HINGE:
+            self.engine, self.patience = "semismooth-newton", _HINGE_PATIENCE
+            if start.slopes is not None:
+                self.multipliers = np.clip(-start.slopes / np.where(weight > 0, weight, 1.0), 0.0, 1.0)
+            if not self.penalty.table[RIDGE].all():
+                self.damping = _DAMPING * X.squares(weight * scale**2)
+        self._refresh()
+        self.highest = self.objective
+
+    def aim(self, goal: Goal) -> None:
+        super().aim(goal)
+        self.sharpness, self.is_measured = _FIRST_SHARPNESS * _GROWTH, False
+
+    def _search(self, du: Array, linear: float, quadratic: float) -> tuple[float, float]:
+        _, loss, weight, *_ = self.samples
+        return search_line(
+            loss, weight, self.multipliers, self.sharpness, self.u, du,
+            linear, quadratic, self.penalty.is_smooth, self.slopes, self.curvature,
+        )  # fmt: skip
+
+    def _refresh(self) -> None:
+        self._search(np.zeros(len(self.u)), 0.0, 0.0)
+        self._measure()
+
+    def _measure(self) -> None:
+        X, loss, weight, scale, _, free, _ = self.samples
+        sums = summarize(loss, weight, scale, free, self.u, self.slopes, self.curvature, self.work)
+        losses, self.hinge_gap, self.imbalance, self.stiffness = sums
+        self.pull = X.transpose_times(self.work)
+        share, value, gap = penalty_gap(self.penalty, self.x, self.pull)
+        gap += losses * (1 - share) ** (1 if loss == HINGE else 2)
+        gap += self.imbalance**2 / self.stiffness if self.stiffness else losses * (self.imbalance != 0)
+        self.objective, self.inner_gap, self.is_measured = losses + value, gap, True
+        self.gap = relative(gap + self.hinge_gap, self.objective)
+
+    def balanced_slopes(self) -> Array:
+        if not self.stiffness:
+            return self.slopes
+        return self.slopes - self.imbalance / self.stiffness * self.samples.free * self.curvature
+
+    def step(self) -> Iteration:
+        X, loss, weight, scale, _, free, has_intercept = self.samples
+        if not self.is_measured:
+            self._refresh()
+        if loss == HINGE and self.inner_gap <= _INNER_SHARE * self.hinge_gap:
+            self.multipliers = -self.slopes / np.where(weight > 0, weight, 1.0)
+            self.sharpness = min(_GROWTH * self.sharpness, _SHARPEST)
+            self._refresh()
+        model = self._current_model()
+        forcing = min(_LOOSEST, max(_TIGHTEST, math.sqrt(self.gap)))
+        new = model.minimum(
+            self.penalty, self.x, self.pull, Accuracy(AIM * self.tol, self.objective, forcing), self.expired
+        )
+        dx, dc = new - self.x, 0.0
+        du = scale * X.times(dx)
+        if has_intercept:
+            slope = self.imbalance + float((self.curvature * free).dot(du))
+            dc = -slope / self.stiffness if self.stiffness else -float(np.sign(slope) / np.abs(free).max())
+            du += dc * free
+        t, slope = self._search(du, *self._penalty_along(new))
+        self.x, self.intercept = new if t == 1 else self.x + t * dx, self.intercept + t * dc
+        self._measure()
+        self._review(0.0 if loss == HINGE else -slope * t)
+        self.stalled |= model.is_too_large
+        return self
+
+    def _current_model(self) -> Model:
+        model, allowed = self.model, 0.0 if self.samples.loss == HINGE or self.idle_steps else _STALE
+        if model is None or _drift(model.hessian.curvature, self.curvature) > allowed:
+            hessian = Hessian(self.samples, self.curvature.copy(), self.damping)
+            self.model = model = model or Model(self.samples, hessian)
+            model.replace(hessian)
+        return model
+
+    def _penalty_along(self, new: Array) -> tuple[float, float]:
+        """The coefficients of t and t^2 / 2 in a bound on the penalty, which is exact at both ends of the step."""
+        table, groups = self.penalty.table, self.penalty.groups
+        linear, quadratic, kinks = _along(table, self.x, new)
+        if groups is not None:
+            both = groups.lengths(new) + groups.lengths(self.x)
+            change = groups.dots(new - self.x, new + self.x) / np.where(both > 0, both, 1.0)
+            kinks = float(table[L1, groups.leaders].dot(change))
+        return linear + kinks, quadratic
+
+
+@kernel(reassociate=True)
+def _drift(old: Array, new: Array) -> float:
+    change = size = 0.0
+    for i in range(len(old)):
+        change, size = change + abs(new[i] - old[i]), size + new[i]
+    return change / size if change else 0.0
+
+
+@kernel
+def _along(table: Array, x: Array, new: Array) -> tuple[float, float, float]:
+    linear = quadratic = kinks = 0.0
+    for j in range(len(x)):
+        linear += table[RIDGE, j] * x[j] * (new[j] - x[j])
+        quadratic += table[RIDGE, j] * (new[j] - x[j]) ** 2
+        kinks += table[L1, j] * (abs(new[j]) - abs(x[j]))
+    return linear, quadratic, kinks

@@ -1,0 +1,115 @@
+"""Newton's equations (H + diag(ridge)) d = rhs, for a penalty without kinks or bounds.
+
+Conjugate gradients run until they have cost as much as a Cholesky factor on the shorter side of X. That factor then
+solves the present equations, and preconditions the later ones.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from lagrangia._engines.fits.factor import DAMPING
+from lagrangia._engines.fits.hessian import Hessian
+from lagrangia._forms.fit import RIDGE, Samples
+from lagrangia._linalg.design import BLOCKED
+from lagrangia._types import Array
+
+_LARGEST_SIDE = 6000  # of a factor, which then takes 290 MB
+_CALLS = 8000  # what an iteration costs beside its products
+_FEWEST_ITERATIONS = 10  # a factor that costs less than these is always made
+_MOST_ITERATIONS = 1000
+
+
+class RidgeSolver:
+    def __init__(self, samples: Samples, table: Array) -> None:
+        self.X, self.table, self.ridge = samples.X, table, table[RIDGE]
+        m, n = self.X.shape
+        self.is_wide = m < n and bool(self.ridge.all())
+        self.factored: Hessian | None = None
+        self.inverse: Callable[[Array], Array] | None = None
+        self.kernel: Array | None = None
+        """X diag(1 / ridge) X'."""
+        self.iterations = 0
+        """Since the last factor was made."""
+
+    def _price(self, hessian: Hessian) -> float:
+        """Of a factor, in iterations."""
+        side = self.X.shape[not self.is_wide]
+        if side > _LARGEST_SIDE:
+            return np.inf
+        if self.is_wide:
+            gram = 3 * side**2 + (self.X.T.costs()[1] if self.kernel is None else 0.0)
+        else:
+            gram = self.X.costs(share=hessian.share)[1]
+        return (gram + BLOCKED * side**3 / 3) / (2 * self.X.cost + _CALLS)
+
+    def solve(self, hessian: Hessian, rhs: Array, forcing: float, expired: Callable[[], bool]) -> Array:
+        if hessian is not self.factored:
+            price = self._price(hessian)
+            if price > _FEWEST_ITERATIONS and self.iterations < price:
+                step, solved = self._iterate(hessian, rhs, forcing, min(price, _MOST_ITERATIONS), expired)
+                if solved or price > _MOST_ITERATIONS or expired():
+                    return step
+            self.inverse = self._by_rows(hessian) if self.is_wide else self._by_columns(hessian)
+            self.factored, self.iterations = hessian, 0
+        assert self.inverse is not None
+        return self.inverse(rhs)
+
+    def _iterate(
+        self, hessian: Hessian, rhs: Array, forcing: float, most: float, expired: Callable[[], bool]
+    ) -> tuple[Array, bool]:
+        inverse = self.inverse
+        if inverse is None:
+            diagonal = hessian.diagonal + self.ridge
+            inverse = (1 / np.where(diagonal > 0, diagonal, np.inf)).__mul__
+        step, residual, direction = np.zeros(len(rhs)), rhs.copy(), inverse(rhs)
+        size = residual.dot(direction)
+        enough = forcing**2 * size
+        for _ in range(int(most)):
+            image = hessian.times(direction) + self.ridge * direction
+            if not (curvature := direction.dot(image)) > 0 or expired():
+                break
+            step += size / curvature * direction
+            residual -= size / curvature * image
+            scaled, earlier = inverse(residual), size
+            size, self.iterations = residual.dot(scaled), self.iterations + 1
+            if size <= enough:
+                return step, True
+            direction = scaled + size / earlier * direction
+        return step, False
+
+    def _by_columns(self, hessian: Hessian) -> Callable[[Array], Array]:
+        return _inverse(hessian.rows(np.arange(len(self.ridge)), 0), self.ridge)
+
+    def _by_rows(self, hessian: Hessian) -> Callable[[Array], Array]:
+        """Woodbury's identity."""
+        X, ridge, (m, n), factors = self.X, self.ridge, self.X.shape, hessian.factors
+        if self.kernel is None:
+            self.kernel = X.T.gram(np.arange(m), 0, ridge**-0.5, np.zeros(n), np.zeros(m))
+        matrix = factors[:, None] * self.kernel * factors
+        if hessian.is_centred:
+            along = matrix @ hessian.axis
+            half = np.outer(hessian.axis, along - along.dot(hessian.axis) / 2 * hessian.axis)
+            matrix -= half + half.T
+        inner = _inverse(matrix, 1.0)
+
+        def inverse(v: Array) -> Array:
+            dual = hessian.centred(inner(hessian.centred(factors * X.times(v / ridge))))
+            return (v - X.transpose_times(factors * dual)) / ridge
+
+        return inverse
+
+
+def _inverse(matrix: Array, added: Array | float) -> Callable[[Array], Array]:
+    """Of a positive semidefinite matrix plus a diagonal, with as much damping as its rounding calls for."""
+    from scipy.linalg.lapack import dpotrf, dpotrs
+
+    diagonal = matrix.ravel()[:: len(matrix) + 1]
+    whole = diagonal + added
+    whole[whole <= 0] = 1.0
+    for damping in (DAMPING, 1e-9, 1e-6, 1e-3, 1.0):
+        diagonal[:] = (1 + damping) * whole
+        factor, failed = dpotrf(matrix.T, 1, 0)
+        if not failed:
+            break
+    return lambda v: dpotrs(factor, v, 1)[0]

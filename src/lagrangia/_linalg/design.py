@@ -1,0 +1,164 @@
+"""A data matrix as the user stores it: dense or sparse, by rows or by columns, and not copied.
+
+Costs are in units of about a nanosecond. They only rank the ways to do a job, and never come from a clock.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lagrangia._kernels.csc import Csc
+from lagrangia._linalg import lines
+from lagrangia._types import Array, Indices
+
+STREAMED = 0.2  # a multiply-add in a loop over contiguous memory
+BLOCKED = 0.05  # one in a product of matrices
+SCATTERED = 0.8  # one that goes through an index
+_BLOCK = 2**18  # entries of a dense matrix that are weighted and centred at once
+_FEWEST_ROWS = 256  # in a block, for the BLAS to reach its speed
+_NO_INDICES = np.zeros(0, np.int32)
+
+
+class Columns(NamedTuple):
+    """Column k is data[starts[k]:ends[k]]; see `lines` for the indices."""
+
+    starts: np.ndarray
+    ends: np.ndarray
+    indices: Indices
+    data: Array
+
+
+class Design:
+    """A contiguous array, or a `Csc` that holds the matrix or, with `by_rows`, its transpose."""
+
+    def __init__(self, stored: Array | Csc, by_rows: bool = False) -> None:
+        self.stored, self._products = stored, [0]
+        self.shape: tuple[int, int]
+        if isinstance(stored, Csc):
+            self.dense, self.by_rows = None, by_rows
+            self.shape = (stored.columns, stored.rows) if by_rows else stored.shape
+            self.lines = stored.indptr.astype(np.int64), stored.indices, stored.data
+            self.cost = SCATTERED * stored.nnz + sum(self.shape)
+        else:
+            self.dense, self.by_rows = stored, not stored.flags.f_contiguous or (by_rows and stored.flags.c_contiguous)
+            self.shape = m, n = stored.shape
+            self.lines = np.arange(0, m * n + 1, n if self.by_rows else m), _NO_INDICES, stored.ravel("K")
+            self.cost = STREAMED * stored.size + m + n
+
+    @property
+    def products(self) -> int:
+        """How many have been taken with it, or with its copy by rows."""
+        return self._products[0]
+
+    @cached_property
+    def T(self) -> Design:
+        return Design(self.stored if self.dense is None else self.dense.T, not self.by_rows)
+
+    def matrix(self) -> Any:
+        """The same arrays, for NumPy or SciPy."""
+        if not isinstance(self.stored, Csc):
+            return self.stored
+        return self.stored.to_scipy().T if self.by_rows else self.stored.to_scipy()
+
+    def in_rows(self) -> Design:
+        """The same matrix stored by rows, which takes a copy unless it is."""
+        if self.by_rows:
+            return self
+        stored = self.stored
+        copy = Design(stored.transposed() if isinstance(stored, Csc) else np.ascontiguousarray(stored), True)
+        copy._products = self._products
+        return copy
+
+    def times(self, x: Array) -> Array:
+        self._products[0] += 1
+        if self.dense is not None and (self.by_rows or 2 * np.count_nonzero(x) > len(x)):
+            return self.dense.dot(x)
+        return self._product(x, self.shape[0], self.by_rows)
+
+    def transpose_times(self, v: Array) -> Array:
+        self._products[0] += 1
+        return self._product(v, self.shape[1], not self.by_rows) if self.dense is None else v.dot(self.dense)
+
+    def _product(self, v: Array, size: int, along: bool) -> Array:
+        out = np.zeros(size)
+        (lines.dots if along else lines.combine)(*self.lines, v, out)
+        return out
+
+    def squares(self, weights: Array) -> Array:
+        """Each column's sum of squares, with a weight for each row."""
+        out = np.zeros(self.shape[1])
+        lines.add_squares(*self.lines, weights, not self.by_rows, out)
+        return out
+
+    @cached_property
+    def _counts(self) -> np.ndarray:
+        starts, indices, _ = self.lines
+        if not self.by_rows:
+            return starts[1:] - starts[:-1]
+        counts = np.zeros(self.shape[1], np.int64)
+        lines.count_across(indices, np.arange(self.shape[1]), counts)
+        return counts
+
+    def _places(self, chosen: np.ndarray) -> np.ndarray:
+        places = np.full(self.shape[1], -1)
+        places[chosen] = np.arange(len(chosen))
+        return places
+
+    def columns(self, chosen: np.ndarray) -> Columns:
+        """Of a matrix that is stored by rows, these columns are copied."""
+        starts, indices, data = self.lines
+        if not self.by_rows:
+            return Columns(starts[chosen], starts[chosen + 1], indices, data)
+        if self.dense is not None:
+            starts = self.shape[0] * np.arange(len(chosen))
+            return Columns(starts, starts + self.shape[0], indices, self.dense.T[chosen].ravel())
+        counts = self._counts[chosen]
+        firsts, total = np.cumsum(counts) - counts, int(counts.sum())
+        own = Columns(firsts, firsts.copy(), np.empty(total, np.int32), np.empty(total))
+        lines.copy_across(starts, indices, data, self._places(chosen), own.ends, own.indices, own.data)
+        return own
+
+    def costs(self, chosen: np.ndarray | None = None, share: float = 1.0) -> tuple[float, float]:
+        """Of a product with these columns, or all, and of their Gram matrix over this share of the rows."""
+        m, size = self.shape[0], self.shape[1] if chosen is None else len(chosen)
+        if self.dense is not None:
+            return STREAMED * m * size, share * m * size * (1 + BLOCKED * size / 2)
+        entries = len(self.lines[2]) if chosen is None else int(self._counts[chosen].sum())
+        # Rows differ in length, and the long ones count twice; the mean alone would promise too much.
+        pairs = min(entries * entries / m, entries * size / 2)
+        reading = 3 * entries * (share if self.by_rows else 1.0)
+        return SCATTERED * entries, reading + SCATTERED * share * pairs + size * size
+
+    def gram(self, chosen: np.ndarray, first: int, factors: Array, axis: Array, means: Array) -> Array:
+        """The rows from `first` on of B'B, where B is the chosen columns of diag(factors) X - axis means'.
+
+        `axis` has length one, or is zero, and means = X' diag(factors) axis.
+        """
+        if self.dense is not None:
+            return self._dense_gram(chosen, first, factors, axis, means)
+        out = np.zeros((len(chosen) - first, len(chosen)))
+        if self.by_rows:
+            lines.half_gram_of_rows(*self.lines, self._places(chosen), factors, out)
+        else:
+            lines.half_gram_of_columns(*self.lines, chosen, factors, out)
+        lines.complete_gram(means[chosen], out)
+        return out
+
+    def _dense_gram(self, chosen: np.ndarray, first: int, factors: Array, axis: Array, means: Array) -> Array:
+        """Centred before the products, which keeps the digits of columns that lie far from zero."""
+        size, rows = len(chosen), np.logical_or(factors, axis).nonzero()[0]
+        out, height = np.zeros((size - first, size)), max(_BLOCK // size, _FEWEST_ROWS)
+        step = self.shape[self.by_rows]
+        for top in range(0, len(rows), height):
+            some = rows[top : top + height]
+            block = np.empty((len(some), size) if self.by_rows else (size, len(some)))
+            lines.gather(self.lines[2], step, self.by_rows, some, chosen, factors, axis, means, block)
+            block = block.T if self.by_rows else block
+            fresh = block[first:]
+            out[:, first:] += fresh @ fresh.T
+            if first:
+                out[:, :first] += fresh @ block[:first].T
+        return out

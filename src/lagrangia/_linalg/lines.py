@@ -1,0 +1,203 @@
+"""Kernels on the lines of a matrix: its columns or its rows, whichever it stores one after another.
+
+Line j is data[starts[j]:starts[j + 1]], at the ascending places in `indices`. A line that is as long as the vector
+it meets is full, and its indices are not read, so a dense matrix needs none.
+"""
+
+import numpy as np
+
+from lagrangia._kernels.casts import uint32, uint64
+from lagrangia._kernels.jit import kernel
+from lagrangia._types import Array, Indices
+
+_BUFFER = 2**15  # entries of the rows that are assembled at once, so that they stay in cache
+_FEWEST_ROWS = 64  # or else looking for each column's next entry costs more than the products
+
+
+@kernel(inner=True, borrows=True, reassociate=True)
+def line_dot(indices: Indices, data: Array, start: int, end: int, v: Array) -> float:
+    total = 0.0
+    if end - start == len(v):
+        for i in range(uint64(len(v))):
+            total += data[uint64(start) + i] * v[i]
+        return total
+    other, pairs = 0.0, (end - start) >> 1
+    for k in range(pairs):
+        first, second = uint64(start + k), uint64(start + pairs + k)
+        total += data[first] * v[uint32(indices[first])]
+        other += data[second] * v[uint32(indices[second])]
+    if (end - start) & 1:
+        total += data[uint64(end - 1)] * v[uint32(indices[uint64(end - 1)])]
+    return total + other
+
+
+@kernel(inner=True, borrows=True)
+def add_line(indices: Indices, data: Array, start: int, end: int, factor: float, out: Array) -> None:
+    if end - start == len(out):
+        for i in range(uint64(len(out))):
+            out[i] += factor * data[uint64(start) + i]
+    else:
+        for k in range(uint64(start), uint64(end)):
+            out[uint32(indices[k])] += factor * data[k]
+
+
+@kernel
+def dots(starts: np.ndarray, indices: Indices, data: Array, v: Array, out: Array) -> None:
+    """out = the inner product of each line with v."""
+    for j in range(len(out)):
+        out[j] = line_dot(indices, data, starts[j], starts[j + 1], v)
+
+
+@kernel
+def combine(starts: np.ndarray, indices: Indices, data: Array, factors: Array, out: Array) -> None:
+    """out += the sum of the lines, each times its factor."""
+    for j in range(len(factors)):
+        if factors[j] != 0.0:
+            add_line(indices, data, starts[j], starts[j + 1], factors[j], out)
+
+
+@kernel(reassociate=True)
+def add_squares(starts: np.ndarray, indices: Indices, data: Array, weights: Array, along: bool, out: Array) -> None:
+    """out += the weighted sums of the squared entries, along each line or else across the lines."""
+    for j in range(len(starts) - 1):
+        start, end, total = uint64(starts[j]), uint64(starts[j + 1]), 0.0
+        if along and len(indices):
+            for k in range(start, end):
+                total += weights[uint32(indices[k])] * data[k] ** 2
+        elif along:
+            for i in range(end - start):
+                total += weights[i] * data[start + i] ** 2
+        elif len(indices):
+            for k in range(start, end):
+                out[uint32(indices[k])] += weights[j] * data[k] ** 2
+        else:
+            for i in range(end - start):
+                out[i] += weights[j] * data[start + i] ** 2
+        if along:
+            out[j] += total
+
+
+@kernel
+def count_across(indices: Indices, places: np.ndarray, counts: np.ndarray) -> None:
+    """counts[p] += the entries whose index has the place p; a place of -1 leaves an index out."""
+    for k in range(len(indices)):
+        place = places[uint32(indices[k])]
+        if place >= 0:
+            counts[place] += 1
+
+
+@kernel
+def copy_across(
+    starts: np.ndarray,
+    indices: Indices,
+    data: Array,
+    places: np.ndarray,
+    cursors: np.ndarray,
+    out_indices: Indices,
+    out_data: Array,
+) -> None:
+    """Transpose the entries whose index has a place. `cursors` go from the new lines' starts to their ends."""
+    for j in range(len(starts) - 1):
+        for k in range(uint64(starts[j]), uint64(starts[j + 1])):
+            place = places[uint32(indices[k])]
+            if place >= 0:
+                at = uint64(cursors[uint64(place)])
+                out_indices[at], out_data[at] = j, data[k]
+                cursors[uint64(place)] += 1
+
+
+@kernel(inner=True, borrows=True)
+def _add_outer(places: Indices, values: Array, start: int, end: int, first: int, out: Array) -> None:
+    """Each pair of one row's entries once, and half of each square. The places before `first` come first."""
+    for a in range(uint64(start), uint64(end)):
+        if places[a] >= first:
+            row, value = uint64(places[a] - first), values[a]
+            for b in range(uint64(start), a):
+                out[row, uint32(places[b])] += value * values[b]
+            out[row, uint32(places[a])] += 0.5 * value * value
+
+
+@kernel
+def half_gram_of_rows(
+    starts: np.ndarray, indices: Indices, data: Array, places: np.ndarray, factors: Array, out: Array
+) -> None:
+    """From rows, the last rows of the Gram matrix of the columns that have a place, as `_add_outer` leaves them."""
+    size = out.shape[1]
+    first, found, values = size - len(out), np.empty(size, np.int32), np.empty(size)
+    for i in range(len(factors)):
+        if factors[i] != 0.0:
+            count = 0
+            for part in range(0 if first else 1, 2):
+                low, high = (first, size) if part else (0, first)
+                for k in range(uint64(starts[i]), uint64(starts[i + 1])):
+                    place = places[uint32(indices[k])]
+                    if low <= place < high:
+                        found[uint64(count)], values[uint64(count)] = place, factors[i] * data[k]
+                        count += 1
+            _add_outer(found, values, 0, count, first, out)
+
+
+@kernel
+def half_gram_of_columns(
+    starts: np.ndarray, indices: Indices, data: Array, chosen: np.ndarray, factors: Array, out: Array
+) -> None:
+    """The same from columns, of which a few rows at a time are assembled."""
+    size, width = len(chosen), len(chosen) | 1
+    height = min(max(_BUFFER // width, _FEWEST_ROWS), len(factors))
+    found, values = np.empty(height * width, np.int32), np.empty(height * width)
+    ends, cursors = np.empty(height, np.int64), np.empty(size, np.int64)
+    for place in range(size):
+        cursors[place] = starts[chosen[place]]
+    for top in range(0, len(factors), height):
+        for row in range(height):
+            ends[row] = row * width
+        for place in range(size):
+            k, end = cursors[place], starts[chosen[place] + 1]
+            while k < end and indices[uint64(k)] < top + height:
+                i = indices[uint64(k)]
+                at = uint64(ends[uint64(i - top)])
+                found[at], values[at] = place, factors[uint32(i)] * data[uint64(k)]
+                ends[uint64(i - top)] += factors[uint32(i)] != 0.0
+                k += 1
+            cursors[place] = k
+        for row in range(height):
+            _add_outer(found, values, row * width, ends[row], size - len(out), out)
+
+
+@kernel
+def complete_gram(means: Array, out: Array) -> None:
+    """Join the two halves that `_add_outer` leaves, and subtract means means'."""
+    first = len(means) - len(out)
+    for a in range(len(out)):
+        for b in range(first):
+            out[a, b] -= means[first + a] * means[b]
+        for b in range(a + 1):
+            both = out[a, first + b] + out[b, first + a] - means[first + a] * means[first + b]
+            out[a, first + b] = out[b, first + a] = both
+
+
+@kernel
+def gather(
+    data: Array,
+    step: int,
+    by_rows: bool,
+    rows: np.ndarray,
+    chosen: np.ndarray,
+    factors: Array,
+    axis: Array,
+    means: Array,
+    out: Array,
+) -> None:
+    """A block of diag(factors) X - axis means' for a dense X whose lines are `step` apart, in X's own order."""
+    if by_rows:
+        for a in range(len(rows)):
+            i = rows[a]
+            for b in range(len(chosen)):
+                j = uint64(chosen[b])
+                out[a, b] = factors[i] * data[uint64(i * step) + j] - axis[i] * means[j]
+    else:
+        for b in range(len(chosen)):
+            start, mean = uint64(chosen[b] * step), means[chosen[b]]
+            for a in range(len(rows)):
+                place = uint64(rows[a])
+                out[b, a] = factors[place] * data[start + place] - axis[place] * mean
