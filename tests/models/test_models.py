@@ -32,7 +32,7 @@ LINEAR = {
         lambda A: models.lasso(A, b, 2, lower=-0.2, upper=0.3),
         cp.sum_squares(A @ x - b) / 2 + 2 * cp.norm1(x),
         [x >= -0.2, x <= 0.3],
-        "apd-implicit",
+        "acg",
     ),
     "square root": (lambda A: models.sqrt_lasso(A, b, 1, **extras), cp.norm(residual) + cp.norm1(x), [], "acg"),
     "square root, exact fit": (
@@ -189,16 +189,6 @@ def test_complex_measurements():
     wide = np.random.default_rng(1).standard_normal((12, 128)).view(complex)
     for operator, values in ((sensing, sensing @ signal @ [1, 1j]), (wide, wide @ signal)):
         assert lg.solve(models.basis_pursuit(operator, values)).x == pytest.approx(signal, abs=1e-4)
-
-
-def test_a_path_runs_warm():
-    lams = np.geomspace(50, 0.5, 12)
-    warm, cold = (
-        models.path(lambda lam: models.lasso(A, b, lam), lams),
-        [lg.solve(models.lasso(A, b, lam)) for lam in lams],
-    )
-    assert [r.objective for r in warm] == pytest.approx([r.objective for r in cold], rel=1e-6)
-    assert sum(r.iterations for r in warm) < 0.8 * sum(r.iterations for r in cold)
 
 
 @pytest.mark.parametrize("method", ["auto", "flag"])

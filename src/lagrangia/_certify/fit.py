@@ -19,6 +19,8 @@ from lagrangia._forms.fit import HINGE, L1, LOGISTIC, LOWER, RIDGE, SQUARED, UPP
 from lagrangia._kernels.jit import kernel
 from lagrangia._types import Array
 
+_EPSILON = 2.0**-53
+
 
 class FitVerdict(NamedTuple):
     x: Array
@@ -99,23 +101,30 @@ def _residuals(
 ) -> tuple[float, float, float]:
     """From X x in `work`, fill `slopes` and leave -scale slopes there. Returns the intercept, the loss and its gap.
 
-    A large intercept is rounded, which unbalances the residuals. The slopes are balanced once more for that.
+    The target is centred first, or a large constant in it would cost the residuals their digits. The gap is what
+    the rounding of the intercept adds to the loss.
     """
-    along = length = imbalance = losses = 0.0
+    along = length = mean = imbalance = losses = 0.0
     for i in range(len(work)):
-        work[i] = scale[i] * work[i] - shift[i]
-        along += weight[i] * free[i] * work[i]
+        mean += weight[i] * free[i] * shift[i]
         length += weight[i] * free[i] * free[i]
-    intercept = -along / length if length else 0.0
+    mean = mean / length if length else 0.0
     for i in range(len(work)):
-        work[i] += intercept * free[i]
+        slopes[i] = shift[i] - mean * free[i]
+    for i in range(len(work)):
+        work[i] = scale[i] * work[i] - slopes[i]
+        along += weight[i] * free[i] * work[i]
+    correction = -along / length if length else 0.0
+    for i in range(len(work)):
+        work[i] += correction * free[i]
         imbalance += weight[i] * free[i] * work[i]
         losses += weight[i] * work[i] * work[i]
     rest = imbalance / length if length else 0.0
     for i in range(len(work)):
         slopes[i] = weight[i] * (work[i] - rest * free[i])
         work[i] = -scale[i] * slopes[i]
-    return intercept, losses / 2, rest * imbalance / 2
+    rounding = abs(rest) + _EPSILON * abs(mean + correction)
+    return mean + correction, losses / 2, length * rounding**2 / 2
 
 
 @kernel(reassociate=True)

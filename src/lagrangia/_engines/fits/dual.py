@@ -5,9 +5,8 @@
 with x = X'(scale a) / ridge. The hinge has its weights as caps, and the squared hinge a softness instead. An intercept
 is the multiplier of free'a = 0, in an augmented Lagrangian.
 
-Coordinate descent with shrinking follows Hsieh, Chang, Lin, Keerthi and Sundararajan, "A dual coordinate descent method
-for large-scale linear SVM". Once it has cost as much as the Gram matrix of the rows still in doubt, that takes over; and
-once both have cost as much as Newton's method would, so does that.
+Coordinate descent shuffles and shrinks as LIBLINEAR's does. Once it has cost as much as the Gram matrix of the rows
+still in doubt, that takes over; and once both have cost as much as Newton's method would, so does that.
 """
 
 import math

@@ -17,7 +17,8 @@ from lagrangia._types import Array
 AIM = 0.2  # of the tolerance, for the inner solvers
 _NOTHING = 1e-15  # of the objective: a decrease that is rounding
 _EXACT_FIT = 1e-15  # of the first objective: with less, there is no relative error to speak of
-_MOST_STEPS = 1000
+_MUCH_WORSE = 2.0  # than before: rounding has spoilt the model
+_MOST_STEPS = 300
 
 
 class Goal(NamedTuple):
@@ -104,11 +105,13 @@ class LeastSquares(Iteration):
         self.x, self.intercept, self.slopes, _, _, self.objective, self.gap = verdict
 
     def step(self) -> Iteration:
-        before = self.objective if self.steps else np.inf
+        before, last = self.objective if self.steps or self.gap < math.inf else math.inf, self.last
         accuracy = Accuracy(AIM * self.tol, self.objective, 1e-3 if self.penalty.is_smooth else 0.0)
         self._measure(self.model.minimum(self.penalty, self.x, self.last.pull, accuracy, self.expired))
+        if is_worse := not self.objective <= _MUCH_WORSE * before:
+            self._measure(last.x)
         self._review(before - self.objective)
-        self.stalled |= self.model.is_too_large
+        self.stalled |= is_worse or self.model.has_failed
         return self
 
     def verdict(self) -> FitVerdict:

@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lagrangia._engines.fits.factor import DAMPING
 from lagrangia._engines.fits.gram import solve_on
 from lagrangia._kernels.jit import kernel
 from lagrangia._types import Array
 
 _MOST_STEPS = 2000
 _NEWTON_TRIES = 4
+_ROUNDING = 1e-14  # of the value: a change that says nothing
 
 
 class Lasso(NamedTuple):
@@ -24,8 +26,10 @@ class Lasso(NamedTuple):
     nonnegative: bool
 
     def value(self, x: Array) -> float:
-        """Only for groups of one."""
-        return float(x @ ((self.G @ x + self.ridge * x) / 2 - self.c) + self.weights @ np.abs(x))
+        return float(x @ ((self.G @ x + self.ridge * x) / 2 - self.c) + self.weights @ self.lengths(x))
+
+    def lengths(self, x: Array) -> Array:
+        return np.abs(x) if len(self.weights) == len(x) else np.sqrt(np.add.reduceat(x * x, self.starts[:-1]))
 
 
 def minimize(p: Lasso, x: Array, accuracy: float, expired: Callable[[], bool]) -> tuple[Array, bool]:
@@ -44,7 +48,7 @@ def minimize(p: Lasso, x: Array, accuracy: float, expired: Callable[[], bool]) -
         if accelerate(p, metric, work, memory, chunk, accuracy) <= accuracy:
             return work[0], True
         steps, chunk = steps + chunk, chunk + chunk // 4
-        if len(p.weights) == size and (better := _on_support(p, work[0])) is not None:
+        if (better := (_on_support if len(p.weights) == size else _on_groups)(p, work[0])) is not None:
             work[0] = work[1] = better
             work[2] = work[3] = p.G @ better
             memory[0] = 1.0
@@ -65,6 +69,34 @@ def _on_support(p: Lasso, x: Array) -> Array | None:
         if agree.all():
             break
     return trial if p.value(trial) <= p.value(x) else None
+
+
+def _on_groups(p: Lasso, x: Array) -> Array | None:
+    """Newton's steps on the groups that are not zero, where the penalty is smooth. One that turns round is dropped."""
+    labels, best = np.repeat(np.arange(len(p.weights)), np.diff(p.starts)), None
+    for _ in range(_NEWTON_TRIES):
+        lengths = p.lengths(x)[labels]
+        if not len(support := np.flatnonzero(lengths)):
+            break
+        own, unit, bend = labels[support], x[support] / lengths[support], p.weights[labels[support]] / lengths[support]
+        slope = (p.G @ x + p.ridge * x - p.c)[support] + p.weights[own] * unit
+        matrix = p.G[support].take(support, axis=1) - (own[:, None] == own) * np.outer(bend * unit, unit)
+        diagonal = p.ridge[support] + bend + DAMPING * p.G.diagonal()[support]
+        if (values := solve_on(matrix, np.arange(len(support)), -slope, diagonal)) is None:
+            break
+        step, before = np.zeros(len(x)), p.value(x)
+        step[support] = values
+        for length in (1.0, 0.5, 0.1, 0.01):
+            trial = x + length * step
+            trial[(np.add.reduceat(trial * x, p.starts[:-1]) <= 0)[labels]] = 0.0
+            if p.value(trial) <= before + _ROUNDING * abs(before):
+                break
+        else:
+            break
+        best = x = trial
+        if -slope @ values <= _ROUNDING * abs(before):
+            break
+    return best
 
 
 @kernel(reassociate=True)

@@ -18,6 +18,7 @@ _NEARLY = 0.8  # columns whose pull reaches this share of their weight are worth
 _FEWEST_NEW = 50
 _DESCENT = 0.2  # of the l1 weights per step; following the path keeps the support of a wide fit small
 _MOST_COLUMNS = 5000  # of a Gram matrix, which with its factor then takes 400 MB
+_MOST_FAILURES = 3  # of the solver for groups
 _SMALL = 1e5  # a Gram matrix of all columns that costs less is made at once; choosing among them would cost as much
 _WHOLE_GRAM = 20  # and so is, for least squares, one that costs less than this many products
 _USUAL_SWEEPS, _MOST_SWEEPS = 12, 500
@@ -31,7 +32,8 @@ class Model:
         self.ridge: RidgeSolver | None = None
         self.rent = 0.0
         """What sweeps have cost on this Hessian; a Gram matrix is made once it costs no more."""
-        self.earlier_rent, self.level, self.is_too_large = 0.0, np.inf, False
+        self.earlier_rent, self.level, self.has_failed = 0.0, np.inf, False
+        self.failures = 0
         (m, n), (product, gram) = samples.X.shape, samples.X.costs()
         self.takes_all = gram < _SMALL or (samples.loss == SQUARED and gram < _WHOLE_GRAM * product and n < m)
         self.follows_path = samples.loss == SQUARED and m < 2 * n
@@ -90,10 +92,12 @@ class Model:
             sweep, size = 2 * product + 10 * len(wanted) + X.shape[0], len(wanted)
             price += STREAMED * size**2 * (_USUAL_SWEEPS + min(size, X.shape[0]) / 20)
             price *= len(added) / size if size <= _MOST_COLUMNS else np.inf
-            if price > max(self.rent, self.earlier_rent) + _USUAL_SWEEPS * sweep:
+            copying = X.by_rows * (X.cost + 5 * product)
+            if price > max(self.rent, self.earlier_rent) + _USUAL_SWEEPS * sweep + copying:
                 most = min((price - self.rent) / sweep, _MOST_SWEEPS)
                 accuracy = accuracy._replace(forcing=max(accuracy.forcing, _WHILE_GROWING * is_growing))
-                self.rent += sweep * minimize_by_sweeps(self.hessian, wanted, table, x, pull, accuracy, most, expired)
+                sweeps = minimize_by_sweeps(self.hessian, wanted, table, x, pull, accuracy, most, expired)
+                self.rent += sweeps * sweep + copying
                 return
             self._cover(wanted, added, len(x))
         assert self.gram is not None
@@ -125,8 +129,8 @@ class Model:
         marked = np.zeros(groups.count, bool)
         marked[chosen] = True
         wanted = groups.order[marked[groups.labels[groups.order]]].astype(np.int64)
-        self.is_too_large = len(wanted) > _MOST_COLUMNS
-        if self.is_too_large or not len(wanted):
+        self.has_failed = len(wanted) > _MOST_COLUMNS
+        if self.has_failed or not len(wanted):
             return
         added = self._lacking(wanted)
         gram = self.gram if self.gram is not None and not len(added) else self._cover(wanted, added, len(x))
@@ -136,7 +140,9 @@ class Model:
         lasso = Lasso(gram.matrix, linear, starts, weights, table[RIDGE, columns], False)
         share = max(accuracy.gap, 0.1 * accuracy.forcing**2, 0.2 * _WHILE_GROWING * is_growing)
         rounding = 1e-15 * float(np.abs(linear).max() / weights.min())
-        x[columns] = minimize(lasso, x[columns], max(share, rounding), expired)[0]
+        x[columns], solved = minimize(lasso, x[columns], max(share, rounding), expired)
+        self.failures += not solved and not expired()
+        self.has_failed = self.failures >= _MOST_FAILURES
 
 
 @kernel

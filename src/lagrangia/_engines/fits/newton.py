@@ -14,7 +14,7 @@ from lagrangia._engines.fits.hessian import Hessian
 from lagrangia._engines.fits.iteration import AIM, Goal, Iteration, Start
 from lagrangia._engines.fits.losses import search_line, summarize
 from lagrangia._engines.fits.model import Model
-from lagrangia._forms.fit import HINGE, L1, RIDGE, Samples
+from lagrangia._forms.fit import HINGE, L1, LOGISTIC, RIDGE, Samples
 from lagrangia._kernels.jit import kernel
 from lagrangia._types import Array
 
@@ -48,7 +48,7 @@ class Newton(Iteration):
 
     def aim(self, goal: Goal) -> None:
         super().aim(goal)
-        self.sharpness, self.is_measured = _FIRST_SHARPNESS * _GROWTH, False
+        self.sharpness, self.is_measured, self.may_reuse = _FIRST_SHARPNESS * _GROWTH, False, True
 
     def _search(self, du: Array, linear: float, quadratic: float) -> tuple[float, float]:
         _, loss, weight, *_ = self.samples
@@ -98,13 +98,15 @@ class Newton(Iteration):
             du += dc * free
         t, slope = self._search(du, *self._penalty_along(new))
         self.x, self.intercept = new if t == 1 else self.x + t * dx, self.intercept + t * dc
+        before = self.gap
         self._measure()
+        self.may_reuse = t == 1 and self.gap < 0.3 * before
         self._review(0.0 if loss == HINGE else -slope * t)
-        self.stalled |= model.is_too_large
+        self.stalled |= model.has_failed
         return self
 
     def _current_model(self) -> Model:
-        model, allowed = self.model, 0.0 if self.samples.loss == HINGE or self.idle_steps else _STALE
+        model, allowed = self.model, _STALE if self.samples.loss == LOGISTIC and self.may_reuse else 0.0
         if model is None or _drift(model.hessian.curvature, self.curvature) > allowed:
             hessian = Hessian(self.samples, self.curvature.copy(), self.damping)
             self.model = model = model or Model(self.samples, hessian)

@@ -15,6 +15,7 @@ from lagrangia._linalg.design import BLOCKED
 from lagrangia._types import Array
 
 _LARGEST_SIDE = 6000  # of a factor, which then takes 290 MB
+_WOODBURY_RANGE = 1e9  # curvature beyond this many times the ridge cancels all digits in Woodbury's identity
 _CALLS = 8000  # what an iteration costs beside its products
 _FEWEST_ITERATIONS = 10  # a factor that costs less than these is always made
 _MOST_ITERATIONS = 1000
@@ -87,6 +88,9 @@ class RidgeSolver:
         if self.kernel is None:
             self.kernel = X.T.gram(np.arange(m), 0, ridge**-0.5, np.zeros(n), np.zeros(m))
         matrix = factors[:, None] * self.kernel * factors
+        if matrix.diagonal().max() > _WOODBURY_RANGE and n <= _LARGEST_SIDE:
+            self.is_wide = False
+            return self._by_columns(hessian)
         if hessian.is_centred:
             along = matrix @ hessian.axis
             half = np.outer(hessian.axis, along - along.dot(hessian.axis) / 2 * hessian.axis)

@@ -1,6 +1,6 @@
 """A quadratic model plus a separable penalty, minimized on the columns themselves where a Gram matrix costs too much.
 
-Cyclic coordinate descent, extrapolated as in Bertrand and Massias, "Anderson acceleration of coordinate descent".
+Cyclic coordinate descent, with an Anderson extrapolation that is kept only if it lowers the model.
 """
 
 from collections.abc import Callable

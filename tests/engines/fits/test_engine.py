@@ -1,0 +1,205 @@
+"""The fits engine against Clarabel, against the general judge, and against itself in other units."""
+
+import functools
+import pickle
+import tracemalloc
+
+import cvxpy as cp
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import lagrangia as lg
+from lagrangia import functions as fn
+from lagrangia import models
+from lagrangia._certify.fit import judge_fit
+from lagrangia._engines.fits import iteration, model
+from lagrangia._model.problem import form_of
+from lagrangia._plan.table import judge_for
+from lagrangia._run.result import point_of
+
+ENGINES = {"working-set", "proximal-newton", "semismooth-newton", "dual-coordinate-descent"}
+KINDS = [np.array, np.asfortranarray, sp.csc_array, sp.csr_array]
+SHAPES = {"tall": (150, 12, 0.7), "wide": (30, 180, 0.6), "sparse": (160, 260, 0.03)}
+
+
+@functools.cache
+def data(shape):
+    rng, (m, n, density) = np.random.default_rng(1), SHAPES[shape]
+    X = (rng.standard_normal((m, n)) + 0.5) * (rng.random((m, n)) < density)
+    X[:, 1], X[:, 2] = X[:, 0], 0  # a repeated column and an empty one
+    b = X @ (rng.standard_normal(n) * (rng.random(n) < 0.4)) + 0.5 * rng.standard_normal(m)
+    return X, b, np.where(b > np.median(b), 1, -1), rng.random(m) * (rng.random(m) < 0.9)
+
+
+# The model, and its loss and penalty in CVXPY.
+MODELS = {
+    "lasso": (lambda X, b, y, s=1, **k: models.lasso(X, b, 0.5 * s, **k), "squared", lambda w: 0.5 * cp.norm1(w)),
+    "ridge": (
+        lambda X, b, y, s=1, **k: models.elastic_net(X, b, 0, 2 * s * s, **k),
+        "squared",
+        lambda w: cp.sum_squares(w),
+    ),
+    "groups": (
+        lambda X, b, y, s=1, **k: models.group_lasso(X, b, np.arange(X.shape[1]) % (X.shape[1] // 4), s, **k),
+        "squared",
+        lambda w: cp.sum(cp.norm(cp.reshape(w, (4, w.size // 4), "C"), axis=0)),
+    ),
+    "logistic l2": (
+        lambda X, b, y, s=1, **k: models.logistic_regression(X, y, ridge=s * s, **k),
+        "logistic",
+        lambda w: cp.sum_squares(w) / 2,
+    ),
+    "logistic l1": (
+        lambda X, b, y, s=1, **k: models.logistic_regression(X, y, 0.3 * s, **k),
+        "logistic",
+        lambda w: 0.3 * cp.norm1(w),
+    ),
+    "logistic both": (
+        lambda X, b, y, s=1, **k: models.logistic_regression(X, y, 0.3 * s, s * s, **k),
+        "logistic",
+        lambda w: 0.3 * cp.norm1(w) + cp.sum_squares(w) / 2,
+    ),
+    "svm": (lambda X, b, y, s=1, **k: models.svm(X, y, 2 * s * s, **k), "hinge", lambda w: cp.sum_squares(w)),
+    "squared svm": (
+        lambda X, b, y, s=1, **k: models.svm(X, y, 2 * s * s, squared=True, **k),
+        "squared hinge",
+        lambda w: cp.sum_squares(w),
+    ),
+    "l1 svm": (lambda X, b, y, s=1, **k: models.l1_svm(X, y, s, **k), "hinge", cp.norm1),
+    "squared l1 svm": (lambda X, b, y, s=1, **k: models.l1_svm(X, y, s, squared=True, **k), "squared hinge", cp.norm1),
+}
+
+
+@functools.cache
+def optimum(name, shape, extras):
+    (X, b, y, weights), (_, loss, penalty) = data(shape), MODELS[name]
+    w = cp.Variable(X.shape[1])
+    t = sp.csr_array(X) @ w + (cp.Variable() if extras else 0)
+    short = cp.pos(1 - cp.multiply(y, t))
+    losses = {"squared": (t - b) ** 2 / 2, "logistic": cp.logistic(-cp.multiply(y, t)), "hinge": short}
+    total = (weights if extras else np.ones(len(b))) @ losses.get(loss, short**2)
+    return cp.Problem(cp.Minimize(total + penalty(w))).solve("CLARABEL")
+
+
+def built(name, shape, extras, kind=np.array):
+    X, b, y, weights = data(shape)
+    return MODELS[name][0](kind(X), b, y, **({"intercept": True, "sample_weight": weights} if extras else {}))
+
+
+@pytest.mark.parametrize("extras", [False, True])
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("name", MODELS)
+def test_optimum_in_every_storage_and_under_the_driver(name, shape, extras):
+    results = [lg.solve(built(name, shape, extras, kind)) for kind in KINDS]
+    results.append(lg.solve(built(name, shape, extras, sp.csr_array), callback=lambda it: False))
+    for result in results:
+        assert result.status == "optimal" and result.engine in ENGINES
+        assert result.objective == pytest.approx(optimum(name, shape, extras), rel=1.1e-6)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_the_general_judge_agrees(name):
+    problem = built(name, "tall", True)
+    result, form = lg.solve(problem, tol=1e-9), form_of(problem)
+    verdict = judge_for(form)(point_of(result))
+    assert verdict.error <= 1e-6 and verdict.objective == pytest.approx(result.objective, rel=1e-12)
+    assert result.z == pytest.approx(verdict.z[: len(result.z)], abs=1e-5)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_the_gap_bounds_the_error_at_any_point(name):
+    problem, best, rng = built(name, "tall", True), optimum(name, "tall", True), np.random.default_rng(0)
+    result, finite = lg.solve(problem), 0
+    for noise in np.geomspace(1e-6, 1, 25):
+        x, y = (v + noise * rng.standard_normal(len(v)) for v in point_of(result))
+        verdict = judge_fit(problem.samples, problem.penalty, x[:-1], x[-1], y)
+        finite += verdict.gap < 1
+        assert verdict.gap >= 1 or verdict.objective <= best * (1 + verdict.gap + 1e-8)
+    assert finite > 10
+
+
+@pytest.mark.parametrize("shape", ["tall", "wide"])
+@pytest.mark.parametrize("name", MODELS)
+def test_units_and_a_constant_in_the_target_change_nothing(name, shape):
+    X, b, y, weights = data(shape)
+    for scale in 1e-8, 1e8:
+        result = lg.solve(MODELS[name][0](scale * X, b + 1e7, y, scale, intercept=True, sample_weight=weights))
+        assert result.status == "optimal" and result.engine in ENGINES
+        assert result.objective == pytest.approx(optimum(name, shape, True), rel=1.1e-6)
+
+
+@pytest.mark.parametrize("name", ["lasso", "logistic l1", "l1 svm", "squared l1 svm"])
+def test_each_column_in_its_own_units(name):
+    X, b, y, weights = data("tall")
+    units = np.geomspace(1e-8, 1e8, X.shape[1])
+    result = lg.solve(MODELS[name][0](units * X, b + 1e7, y, units, intercept=True, sample_weight=weights))
+    assert result.status == "optimal" and result.objective == pytest.approx(optimum(name, "tall", True), rel=1.1e-6)
+
+
+@pytest.mark.parametrize("name", ["lasso", "logistic both", "squared l1 svm"])
+def test_without_a_gram_matrix(name, monkeypatch):
+    monkeypatch.setattr(model, "_MOST_COLUMNS", 0)
+    for kind in KINDS:
+        result = lg.solve(built(name, "sparse", True, kind))
+        assert result.engine in ENGINES and result.objective == pytest.approx(optimum(name, "sparse", True), rel=1.1e-6)
+
+
+def test_a_users_own_problem_gets_the_engine():
+    X, _, y, weights = data("tall")
+    c, w, groups = lg.Variable(()), lg.Variable(12), np.arange(12) // 3
+    v, t = cp.Variable(12), cp.Variable()
+    norms = cp.sum(cp.norm(cp.reshape(v, (4, 3), "C"), axis=1))
+    best = cp.Problem(cp.Minimize(3 * weights @ cp.logistic(-cp.multiply(y, X @ v + t)) + 9 * norms)).solve("CLARABEL")
+    result = lg.solve(lg.Problem(3 * fn.Logistic(weights)(y * (X @ w + c)) + 9 * fn.GroupL2(groups)(w)))
+    assert (result.status, result.engine) == ("optimal", "proximal-newton")
+    assert result.objective == pytest.approx(best, rel=1e-6) and result[c] == pytest.approx(t.value, abs=1e-3)
+
+
+def test_columns_without_a_penalty_are_left_to_the_general_judge():
+    X, b, _, _ = data("tall")
+    result = lg.solve(models.lasso(X, b, np.where(np.arange(12) < 6, 0, 1e4), intercept=True))
+    residual = np.linalg.lstsq(np.c_[X[:, [0, 3, 4, 5]], np.ones(len(b))], b)[1][0]
+    assert (result.status, result.engine) == ("optimal", "working-set")
+    assert result.objective == pytest.approx(residual / 2)
+
+
+@pytest.mark.parametrize("kind", [sp.csc_array, sp.csr_array])
+@pytest.mark.parametrize("name", ["lasso", "logistic l1", "squared l1 svm"])
+def test_sparse_data_is_not_copied(name, kind):
+    """But for the working set's columns of a matrix that is stored by rows."""
+    rng = np.random.default_rng(0)
+    X = kind(rng.standard_normal((3000, 400)) * (rng.random((3000, 400)) < 0.8))
+    b, build = X[:, :3] @ np.ones(3), MODELS[name][0]
+    solve = lambda: lg.solve(build(X, b, b > 0, 1000, intercept=True, sample_weight=np.abs(b)))  # noqa: E731
+    solve()
+    tracemalloc.start()
+    status, peak = solve().status, tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert status == "optimal" and peak < 0.5 * X.data.nbytes
+
+
+def test_limits_and_interrupts_keep_the_point(monkeypatch):
+    problem, best = built("logistic l1", "sparse", True), optimum("logistic l1", "sparse", True)
+    short = lg.solve(problem, max_iter=2)
+    assert (short.status, short.iterations) == ("iteration_limit", 2) and short.objective > best * 1.001
+    assert lg.solve(problem, time_limit=0).status == "time_limit"
+    assert lg.solve(problem, warm_start=lg.solve(problem)).iterations == 0
+    review = iteration.Iteration._review
+
+    def interrupted(self, decrease):
+        review(self, decrease)
+        if self.steps == 2:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(iteration.Iteration, "_review", interrupted)
+    [stopped] = models.path(lambda _: problem, range(3))
+    assert stopped.status == "interrupted" and stopped.objective == pytest.approx(short.objective)
+
+
+@pytest.mark.parametrize("name", ["lasso", "logistic l1", "svm"])
+def test_a_checkpoint_resumes(name, tmp_path):
+    problem = pickle.loads(pickle.dumps(built(name, "wide", True)))
+    lg.solve(problem, max_iter=1, checkpoint=tmp_path / "fit")
+    result = lg.solve(problem, checkpoint=tmp_path / "fit")
+    assert result.status == "optimal" and result.objective == pytest.approx(optimum(name, "wide", True), rel=1.1e-6)

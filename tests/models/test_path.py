@@ -1,0 +1,71 @@
+"""A path gives what separate solves give, whatever it carries from one weight to the next."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import lagrangia as lg
+from lagrangia import models
+from lagrangia._engines.fits.hessian import Hessian
+
+rng = np.random.default_rng(0)
+X = rng.standard_normal((50, 200)) * (rng.random((50, 200)) < 0.5)
+b = X[:, :8] @ rng.standard_normal(8) + rng.standard_normal(50)
+LAMS = np.geomspace(20, 0.2, 10)
+MODELS = {
+    "lasso": lambda X, lam: models.lasso(X, b, lam, intercept=True),
+    "elastic net": lambda X, lam: models.elastic_net(X, b, lam, lam),
+    "shrinking box": lambda X, lam: models.lasso(X, b, 1.0, lower=-lam / 20, upper=lam / 20),
+    "groups": lambda X, lam: models.group_lasso(X, b, np.arange(200) // 5, lam),
+    "logistic": lambda X, lam: models.logistic_regression(X, b > 0, lam / 4, intercept=True),
+    "from ridge to l1": lambda X, lam: models.logistic_regression(X, b > 0, lam * (lam < 2), lam * (lam > 1)),
+    "svm": lambda X, lam: models.svm(X, b > 0, 10 * lam, intercept=True),
+    "l1 svm": lambda X, lam: models.l1_svm(X, b > 0, lam),
+}
+
+
+@pytest.mark.parametrize("kind", [np.array, sp.csr_array, sp.coo_array])
+@pytest.mark.parametrize("name", MODELS)
+def test_same_objectives_in_either_direction(name, kind):
+    data = kind(X)
+    cold = [lg.solve(MODELS[name](data, lam)).objective for lam in LAMS]
+    for order in 1, -1:
+        results = models.path(lambda lam: MODELS[name](data, lam), LAMS[::order])
+        assert {result.status for result in results} == {"optimal"}
+        assert [result.objective for result in results][::order] == pytest.approx(cold, rel=1.1e-6)
+
+
+@pytest.mark.parametrize("kind", [np.array, sp.csc_array, np.float32])
+def test_one_gram_matrix_serves_the_whole_path(kind, monkeypatch):
+    calls, rows, data = [], Hessian.rows, kind(X[:, :20])
+    monkeypatch.setattr(Hessian, "rows", lambda *given: calls.append(1) or rows(*given))
+    results = models.path(lambda lam: models.lasso(data, b, lam), LAMS)
+    assert len(calls) == 1 and max(result.iterations for result in results) == 1
+
+
+@pytest.mark.parametrize("kind", [np.array, sp.csc_array, np.float32])
+@pytest.mark.parametrize("changed", ["matrix", "target"])
+def test_data_that_the_model_changes_in_place(kind, changed):
+    data, target, expected = kind(X[:, :20]), b.copy(), []
+
+    def model(factor):
+        values = target if changed == "target" else data.data if sp.issparse(data) else data
+        values *= factor
+        expected.append(lg.solve(models.lasso(data.copy(), target.copy(), 3.0)).objective)
+        return models.lasso(data, target, 3.0)
+
+    assert [each.objective for each in models.path(model, [1, 3, -0.2, 1.01])] == pytest.approx(expected, rel=2e-6)
+
+
+def test_results_share_no_arrays():
+    first, second = models.path(lambda lam: models.lasso(X, b, lam), [1e4, 1e3])
+    first.x[:] = first.y[:] = 7
+    assert not second.x.any() and second.y == pytest.approx(-b)
+
+
+def test_options_are_checked_and_passed_on():
+    seen = []
+    models.path(lambda lam: models.lasso(X, b, lam), LAMS[:2], callback=seen.append)
+    assert len(seen) >= 2 and models.path(lambda lam: models.lasso(X, b, lam), [9], method="flag")[0].method == "flag"
+    with pytest.raises(TypeError, match="toll"):
+        models.path(lambda lam: models.lasso(X, b, lam), LAMS, toll=1)
