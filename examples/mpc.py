@@ -57,7 +57,7 @@ def main():
 
     states = simulate(F, G, controller, rows)
     print(f"distance from rest: {np.linalg.norm(states[0]):.2f} at first, {np.linalg.norm(states[-1]):.2f} at last")
-    print(f"median Newton steps per solve: {np.median([result.iterations for result in results]):g}")
+    print(f"median steps per solve: {np.median([result.iterations for result in results]):g}")
 
 
 if __name__ == "__main__":

@@ -1,0 +1,246 @@
+"""`solve_qp_batch`: many programs of one shape, shared among the threads."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lagrangia import _checks
+from lagrangia._api.batch_data import Batch, naming
+from lagrangia._api.gradients import Gradients, assembled
+from lagrangia._api.gradients_system import LARGEST_DENSE, Adjoint, DenseMatrices, adjoint, adjoint_of
+from lagrangia._api.small import shape_of
+from lagrangia._api.solve import solve_qp
+from lagrangia._api.solver import Solver
+from lagrangia._engines.active_set import choice
+from lagrangia._engines.active_set.batches import compiled_solve_each
+from lagrangia._engines.active_set.engine import ENGINE, counts_of, loaded
+from lagrangia._engines.active_set.rounds import OPTIMAL, PAUSED, advance
+from lagrangia._engines.active_set.workspace import memory_size
+from lagrangia._errors import InputError
+from lagrangia._forms.form import Point
+from lagrangia._kernels.clock import now
+from lagrangia._kernels.threads import parallel_map, thread_count
+from lagrangia._run.options import Options
+from lagrangia._run.result import Result, Status
+from lagrangia._types import Array
+
+_PIECE = 2e6  # nanoseconds of work, as estimated, for one call on one thread
+_PIECES_AT_ONCE = 16  # for each thread, between two looks at the clock
+_SEQUENCE = 8  # large problems that one `Solver` takes in a row, on the same ordering
+_THREADED_ENTRIES = 30_000  # larger problems go one at a time, and use the threads themselves
+_GRADIENT_ENTRIES = 2**19  # of the dense systems that are solved at once
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BatchResult:
+    """The fields of `Result`, each with a leading axis of problems; `seconds` is for the whole batch."""
+
+    status: np.ndarray
+    x: Array
+    y: Array
+    z: Array
+    objective: Array
+    primal_residual: Array
+    dual_residual: Array
+    gap: Array
+    iterations: np.ndarray
+    engine: np.ndarray
+    certificate: list[Array | None]
+    seconds: float
+    _batch: Batch
+    _points: Array
+
+    def __len__(self) -> int:
+        return len(self.status)
+
+    def __repr__(self) -> str:
+        statuses = self.status.tolist()
+        counts = [f"{statuses.count(status)} {status}" for status in Status if status in statuses]
+        return f"<BatchResult: {', '.join(counts) or 'no problems'}; {self.seconds:.3g} s>"
+
+    def gradients(self, dx: Any) -> Gradients:
+        """From the gradient of a loss with respect to x, that with respect to the data.
+
+        A shared argument gets the sum over the problems. A problem without an optimum contributes zero.
+        """
+        batch, dx = self._batch, _checks.array("dx", dx)
+        count, n, m = batch.count, batch.n, batch.m
+        if dx.shape != (count, n):
+            raise InputError(f"dx has shape {dx.shape}, but x has shape {(count, n)}")
+        whole = Adjoint(*(np.zeros((count, size)) for size in (n, m, n, n + m, n + m)))
+        x, y = self._points[:, :n], self._points[:, n:]
+
+        def differentiate(own: np.ndarray) -> None:
+            if n + m <= LARGEST_DENSE:
+                q, l, u, lb, ub = (vectors[own] for vectors in batch.vectors)
+                matrices = DenseMatrices(*batch.dense_matrices(own))
+                found = adjoint(matrices, q, np.hstack([lb, l]), np.hstack([ub, u]), x[own], y[own], dx[own])
+            else:
+                found = adjoint_of(batch.program(own[0]), Point(x[own[0]], y[own[0]]), dx[own[0]])
+            for part, values in zip(whole, found, strict=True):
+                part[own] = values
+
+        size = _GRADIENT_ENTRIES // (n + m) ** 2 if n + m <= LARGEST_DENSE else 1
+        for wave in _cut(_cut(np.flatnonzero(self.status == "optimal"), size), thread_count()):
+            parallel_map(differentiate, wave)
+        return assembled(whole, batch.shapes, batch.batched)
+
+
+def _cut(items: Any, size: int) -> list[Any]:
+    return [items[first : first + size] for first in range(0, len(items), size)]
+
+
+def solve_qp_batch(
+    P: Any,
+    q: Any,
+    A: Any = None,
+    l: Any = None,
+    u: Any = None,
+    lb: Any = None,
+    ub: Any = None,
+    **options: Any,
+) -> BatchResult:
+    """Solve many programs of one shape, each as `solve_qp` would.
+
+    Any argument may have a leading axis of problems, and those without one are shared. Sparse matrices that differ
+    come as a list. `time_limit` is for the whole batch and `max_iter` for each problem. `warm_start` is an earlier
+    batch's result, points `x`, or a pair `(x, y)`. The answers are the same on any number of threads.
+    """
+    if options.get("checkpoint") is not None:
+        raise InputError("a batch has no checkpoint; solve it in parts, and keep the results")
+    checked = Options(**{name: value for name, value in options.items() if name not in ("method", "warm_start")})
+    batch = Batch(P, q, A, l, u, lb, ub)
+    work = _Work(batch, checked, options, batch.starts(options.get("warm_start")))
+    try:
+        watched = checked.callback is not None or checked.verbose
+        if batch.count and options.get("method", "auto") == "auto" and not watched:
+            work.solve_densely()
+        work.solve_the_rest(threaded=not watched and batch.entries <= _THREADED_ENTRIES)
+    except KeyboardInterrupt:
+        work.interrupted = True
+    return work.result()
+
+
+class _Work:
+    """Pieces depend on the batch alone, and each writes to its own rows."""
+
+    def __init__(self, batch: Batch, checked: Options, options: dict[str, Any], starts: Array | None) -> None:
+        self.batch, self.checked, self.options, self.starts = batch, checked, options, starts
+        self.deadline, self.interrupted = checked.context().deadline, False
+        self.answers = np.zeros((batch.count, 3 * batch.n + 2 * batch.m))
+        self.reports = np.full((batch.count, 6), float(PAUSED))
+        self.others: dict[int, Result] = {}
+        self.is_small = False
+
+    def _in_waves(self, task: Callable[[Any], None], pieces: Sequence[Any], at_once: int) -> None:
+        for wave in _cut(pieces, at_once):
+            if self.deadline.passed or self.interrupted:
+                return
+            parallel_map(task, wave)
+
+    def solve_densely(self) -> None:
+        batch, tol, max_iter = self.batch, self.checked.tol, self.checked.max_iter
+        shape = shape_of(batch.n, batch.m)
+        if shape is None:
+            return
+        with naming(0):
+            first = batch.program(0)
+        counts, warm = counts_of(first), self.starts is not None
+        shared = batch.shares_matrices and not warm
+        if not (choice.pays(*counts) or (shared and choice.pays_in_batch(*counts))):
+            return
+        self.is_small, template = True, np.empty(0)
+        if shared:
+            factored = loaded(first, None)
+            if factored is None or advance(factored, self.answers[0], 0, tol)[0] != PAUSED:
+                self.is_small = False
+                return
+            template = factored
+        if self.starts is not None:
+            self.answers[:, : batch.n + batch.m] = self.starts
+        last_step = shape.last_step if max_iter is None else min(max_iter, shape.last_step)
+        solve_each = compiled_solve_each()
+        matrices = batch.dense_matrices(slice(0, 1))
+
+        def solve(own: slice) -> None:
+            if self.deadline.passed:
+                return
+            vectors = [each[own] for each in batch.vectors]
+            stacks = matrices if batch.shares_matrices else batch.dense_matrices(own)
+            P, A = (np.broadcast_to(stack, (len(vectors[0]), *stack.shape[1:])) for stack in stacks)
+            memory = template.copy() if shared else np.empty(memory_size(batch.n, batch.m))
+            solve_each(P, A, *vectors, template, memory, self.answers[own], self.reports[own], warm, last_step, tol)
+
+        size = math.ceil(_PIECE / (batch.n * choice.step_cost(*counts[:3])))
+        pieces = [slice(first, first + size) for first in range(0, batch.count, size)]
+        self._in_waves(solve, pieces, _PIECES_AT_ONCE * thread_count())
+
+    def solve_the_rest(self, *, threaded: bool) -> None:
+        rest = np.flatnonzero(self.reports[:, 0] != OPTIMAL).tolist()
+        in_sequence = self.batch.shares_matrices and not self.is_small and self.options.get("method", "auto") == "auto"
+        pieces = _cut(rest, _SEQUENCE if in_sequence else 1)
+        self._in_waves(self._solve_in_turn, pieces, thread_count() if threaded else 1)
+
+    def _solve_in_turn(self, problems: list[int]) -> None:
+        solver, n = None, self.batch.n
+        for k in problems:
+            if self.deadline.passed or self.interrupted:
+                return
+            options, data = dict(self.options), self.batch.problem(k)
+            if self.deadline.at < math.inf:
+                options["time_limit"] = max(self.deadline.at - now(), 0.0)
+            if self.starts is not None:
+                options["warm_start"] = self.starts[k, :n], self.starts[k, n:]
+            with naming(k):
+                if len(problems) == 1:
+                    result = solve_qp(*data, **options)
+                else:
+                    solver = solver or Solver(*data)
+                    solver.update(q=data[1], l=data[3], u=data[4], lb=data[5], ub=data[6])
+                    result = solver.solve(**options)
+            self.others[k] = result
+            self.interrupted |= result.status == Status.INTERRUPTED
+
+    def result(self) -> BatchResult:
+        count, n, m = self.batch.count, self.batch.n, self.batch.m
+        answers, reports, certificates = self.answers, self.reports, [None] * count
+        status, engine = np.empty(count, object), np.empty(count, object)
+        status.fill(Status.OPTIMAL)
+        engine.fill(ENGINE)
+        for k in np.flatnonzero(reports[:, 0] != OPTIMAL).tolist():
+            if (other := self.others.get(k)) is None:
+                status[k], engine[k] = Status.INTERRUPTED if self.interrupted else Status.TIME_LIMIT, "none"
+                answers[k], reports[k, 1:] = math.nan, (0, math.nan, math.inf, math.inf, math.inf)
+            else:
+                status[k], engine[k], certificates[k] = other.status, other.engine, other.certificate
+                answers[k] = np.concatenate((other.x, other.y, other.z, other.x, other.y))
+                reports[k, 1:] = (
+                    other.iterations,
+                    other.objective,
+                    other.primal_residual,
+                    other.dual_residual,
+                    other.gap,
+                )
+        x, y, z = (part.copy() for part in np.split(answers[:, : 2 * n + m], [n, n + m], axis=1))
+        objective, primal, dual, gap = reports[:, 2:].T.copy()
+        return BatchResult(
+            status=status,
+            x=x,
+            y=y,
+            z=z,
+            objective=objective,
+            primal_residual=primal,
+            dual_residual=dual,
+            gap=gap,
+            iterations=reports[:, 1].astype(np.int64),
+            engine=engine,
+            certificate=certificates,
+            seconds=now() - self.checked.started,
+            _batch=self.batch,
+            _points=answers[:, 2 * n + m :],
+        )

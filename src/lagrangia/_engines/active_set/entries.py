@@ -1,0 +1,103 @@
+"""The kernels that Python calls. Each has one signature, which takes float arrays of any layout."""
+
+import functools
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import is_jitted
+
+from lagrangia._engines.active_set.choice import pays
+from lagrangia._engines.active_set.loading import load_matrices, load_vectors
+from lagrangia._engines.active_set.rounds import COLD, NEW_DATA, REFUSED, WARM, Report, advance, begin, start_from
+from lagrangia._engines.active_set.verdict import reset_judge, update_judge
+from lagrangia._engines.active_set.workspace import CONSTANT, PHASE, claim, memory_size, workspace
+from lagrangia._kernels.casts import int64
+from lagrangia._kernels.jit import kernel
+from lagrangia._types import Array
+
+OWN = types.float64[::1]
+VECTOR, MATRIX, STACK = (types.Array(types.float64, axes, "A", readonly=True) for axes in (1, 2, 3))
+_VECTORS = (VECTOR,) * 5
+_DATA = (MATRIX, MATRIX, *_VECTORS)
+
+_compiling = threading.Lock()
+
+
+def with_signature(function: Any, *arguments: Any) -> Callable[[], Any]:
+    """What gives the kernel compiled for these types. For others it raises TypeError, and compiles nothing."""
+
+    @functools.cache
+    def compiled() -> Any:
+        with _compiling:
+            if is_jitted(function) and arguments not in function.overloads:
+                function.compile(arguments)
+            if is_jitted(function):
+                function.disable_compile()
+        return function
+
+    return compiled
+
+
+@kernel(borrows=True)
+def load(
+    memory: Array, P: Array, A: Array, q: Array, l: Array, u: Array, lb: Array, ub: Array, constant: float
+) -> bool:
+    """Into `memory_size(len(q), len(l))` floats, for a cold start. Returns whether the data is plainly valid."""
+    w = claim(memory, len(q), len(l))
+    w.numbers[CONSTANT] = constant
+    reset_judge(w)
+    begin(w, int64(COLD))
+    return load_vectors(w, q, l, u, lb, ub) and load_matrices(w, P, A)
+
+
+@kernel(borrows=True)
+def update(memory: Array, q: Array, l: Array, u: Array, lb: Array, ub: Array) -> bool:
+    """New vectors, for the factors and the working set that there are. A refusal changes nothing."""
+    w = workspace(memory)
+    if not load_vectors(w, q, l, u, lb, ub):
+        return False
+    update_judge(w)
+    if w.counts[PHASE] > WARM:
+        begin(w, int64(NEW_DATA))
+    return True
+
+
+@kernel(inner=True)
+def _solve_in(memory: Array, answer: Array, warm: bool, last_step: int, tol: float) -> Report:
+    w, equalities = workspace(memory), 0
+    for constraint in range(w.width + w.m):
+        equalities += w.lower[constraint] == w.upper[constraint]
+    if not pays(w.n, w.m, w.P.indptr[w.n] + w.A.indptr[w.n], equalities):
+        return REFUSED, 0, 0.0, 0.0, 0.0, 0.0
+    if warm:
+        start_from(memory, answer)
+    return advance(memory, answer, last_step, tol)
+
+
+@kernel
+def solve(
+    P: Array,
+    A: Array,
+    q: Array,
+    l: Array,
+    u: Array,
+    lb: Array,
+    ub: Array,
+    answer: Array,
+    warm: bool,
+    last_step: int,
+    tol: float,
+) -> Report:
+    """Validate, solve and judge. If `warm`, `answer` begins with the x and y to start from."""
+    memory = np.empty(memory_size(len(q), len(l)))
+    if not load(memory, P, A, q, l, u, lb, ub, 0.0):
+        return REFUSED, 0, 0.0, 0.0, 0.0, 0.0
+    return _solve_in(memory, answer, warm, last_step, tol)
+
+
+compiled_load = with_signature(load, OWN, *_DATA, types.float64)
+compiled_update = with_signature(update, OWN, *_VECTORS)
+compiled_solve = with_signature(solve, *_DATA, OWN, types.boolean, types.int64, types.float64)

@@ -1,0 +1,152 @@
+"""The outer loop. A round is one proximal step: a correction, then dual steps until no constraint is violated.
+
+If P is definite, the first round is exact, and later ones only remove rounding. The loop can stop before any
+step and go on later with the same iterates.
+"""
+
+import numpy as np
+from numba.extending import register_jitable
+
+from lagrangia._engines.active_set.factors import factorize
+from lagrangia._engines.active_set.lanes import pointer
+from lagrangia._engines.active_set.products import fill_image
+from lagrangia._engines.active_set.rows import clear, copy
+from lagrangia._engines.active_set.steps import (
+    NONE,
+    adopt_bounds,
+    correct,
+    enforce,
+    extrapolate,
+    most_violated,
+    try_to_hold,
+)
+from lagrangia._engines.active_set.verdict import judge
+from lagrangia._engines.active_set.workspace import NOISE, PHASE, PROXIMAL, ROUNDS, STEPS, Workspace, workspace
+from lagrangia._kernels.casts import int64
+from lagrangia._kernels.jit import kernel
+from lagrangia._types import Array
+
+# What comes next: the entry PHASE of the counts.
+COLD, WARM, SOLVED, NEW_DATA, _CORRECTION, _DUAL_STEPS = range(6)
+# How a call ends.
+PAUSED, OPTIMAL, CONFLICT, ENDLESS, UNSURE, REFUSED = range(6)
+
+Report = tuple[int, int, float, float, float, float]
+"""The outcome, the steps since the start, and for an optimum its objective and three errors."""
+
+_FIRST_NOISE = 1e-12  # violations below this share of x's size are taken for rounding...
+_STRICTER = 1e-2  # ...and the share shrinks by this factor whenever the judge is not content
+_LEAST_NOISE = 1e-16
+_MOST_ROUNDS, _MOST_EXACT_ROUNDS = 30, 4  # with a proximal term, and without one
+_ANOTHER_ROUND = 1e-3  # above this share of the tolerance, a third round is worth its small cost
+_GUESS = 1e-6  # a warm start's multiplier of this share of the largest marks its row as held
+
+
+@register_jitable
+def most_steps(n: int, m: int) -> int:
+    """Several times what the method needs unless it cycles."""
+    return 8 * n + min(m, 8 * n) + 50
+
+
+@kernel(inner=True)
+def begin(w: Workspace, phase: int) -> None:
+    """COLD and WARM make new factors, and the others need them."""
+    w.counts[PHASE], w.counts[STEPS], w.counts[ROUNDS], w.numbers[NOISE] = phase, 0, 0, _FIRST_NOISE
+
+
+@kernel(borrows=True)
+def start_from(memory: Array, point: Array) -> None:
+    """Begin warm at x and y, with which `point` begins."""
+    w = workspace(memory)
+    clear(w.value, w.width + w.height)
+    clear(w.multiplier, w.width + w.height)
+    copy(w.value, pointer(point, 0), w.n)
+    copy(pointer(w.multiplier, w.width), pointer(point, w.n), w.m)
+    begin(w, int64(WARM))
+
+
+@kernel(inner=True)
+def _set_up(w: Workspace, warm: bool) -> bool:
+    both = w.width + w.height
+    for constraint in range(both):
+        w.side[constraint] = 0
+    clear(w.normal, w.width)
+    clear(w.coordinates, w.width)
+    if not warm:
+        clear(w.value, both)
+        clear(w.multiplier, both)
+        for j in range(w.n):
+            w.value[j] = min(max(0.0, w.lower[j]), w.upper[j])
+    fill_image(w, w.value)
+    return factorize(w)
+
+
+@kernel(inner=True)
+def _guess_working_set(w: Workspace) -> None:
+    largest = 0.0
+    for row in range(w.width, w.width + w.m):
+        largest = max(largest, abs(w.multiplier[row]) / w.weight[row])
+    for j in range(w.n):
+        if not w.lower[j] < w.value[j] < w.upper[j]:
+            try_to_hold(w, j, int64(1 if w.value[j] > w.lower[j] else -1))
+    for row in range(w.width, w.width + w.m):
+        if abs(w.multiplier[row]) > _GUESS * largest * w.weight[row]:
+            try_to_hold(w, row, int64(1 if w.multiplier[row] > 0 else -1))
+    clear(w.multiplier, w.width + w.height)
+
+
+@kernel(borrows=True)
+def advance(memory: Array, answer: Array, last_step: int, tol: float) -> Report:
+    """Go on until the judge is content, or `last_step` steps have been taken since `begin`.
+
+    At an optimum, `answer` holds x, y and z, and then x and y once more. A call after that counts its steps
+    from zero, and takes none unless `tol` is tighter.
+    """
+    w = workspace(memory)
+    counts, n, m = w.counts, w.n, w.m
+    phase, outcome, verdict = counts[PHASE], PAUSED, (np.nan, np.inf, np.inf, np.inf)
+    if phase <= WARM and not _set_up(w, phase == WARM):
+        outcome = UNSURE
+    if phase == SOLVED:
+        begin(w, int64(SOLVED))
+    while outcome == PAUSED:
+        phase = counts[PHASE]
+        constraint = most_violated(w) if phase == _DUAL_STEPS else NONE
+        if constraint == NONE and phase != _CORRECTION:
+            counts[ROUNDS] += phase == _DUAL_STEPS
+            if phase in (WARM, SOLVED) or counts[ROUNDS] > (counts[PROXIMAL] > 0):
+                verdict = judge(w, pointer(answer, 0), tol)
+                goal = tol * (_ANOTHER_ROUND if counts[PROXIMAL] and counts[ROUNDS] == 2 else 1.0)
+                if verdict[1] <= goal and verdict[2] <= goal and verdict[3] <= goal and abs(verdict[0]) < np.inf:
+                    copy(pointer(answer, 2 * n + m), pointer(answer, 0), n + m)
+                    outcome, counts[PHASE] = OPTIMAL, WARM if phase == WARM else SOLVED
+                    break
+            if phase == _DUAL_STEPS:
+                outcome = _end_round(w)
+            else:
+                adopt_bounds(w)
+                if phase == WARM:
+                    _guess_working_set(w)
+            counts[PHASE] = _CORRECTION
+        elif counts[STEPS] >= most_steps(n, m):
+            outcome = UNSURE
+        elif counts[STEPS] >= last_step:
+            break
+        else:
+            counts[STEPS] += 1
+            if phase == _CORRECTION:
+                correct(w)
+                counts[PHASE] = _DUAL_STEPS
+            elif not enforce(w, constraint):
+                outcome = CONFLICT
+    return outcome, int64(counts[STEPS]), verdict[0], verdict[1], verdict[2], verdict[3]
+
+
+@kernel(inner=True)
+def _end_round(w: Workspace) -> int:
+    rounds, proximal = w.counts[ROUNDS], w.counts[PROXIMAL] > 0
+    if rounds >= (_MOST_ROUNDS if proximal else _MOST_EXACT_ROUNDS):
+        return UNSURE
+    if rounds > proximal:
+        w.numbers[NOISE] = max(_STRICTER * w.numbers[NOISE], _LEAST_NOISE)
+    return ENDLESS if proximal and rounds > 2 and not extrapolate(w) else PAUSED

@@ -1,0 +1,33 @@
+"""The engine's point before the judge of programs."""
+
+from lagrangia._certify.program import program_errors
+from lagrangia._certify.units import DEPTH, KNOWN, survey_data
+from lagrangia._engines.active_set.lanes import Pointer, matrix, pointer, vector
+from lagrangia._engines.active_set.rows import clear, copy
+from lagrangia._engines.active_set.workspace import Workspace, program_in
+from lagrangia._kernels.jit import kernel
+
+
+@kernel(inner=True)
+def reset_judge(w: Workspace) -> None:
+    """After new matrices."""
+    clear(w.judge, DEPTH * (w.n + w.m + 1))
+
+
+@kernel(inner=True)
+def update_judge(w: Workspace) -> None:
+    """After new vectors."""
+    work = matrix(w.judge, DEPTH, w.n + w.m + 1)
+    if work[KNOWN, 0]:
+        survey_data(program_in(w), work)
+
+
+@kernel(inner=True)
+def judge(w: Workspace, answer: Pointer, tol: float) -> tuple[float, float, float, float]:
+    """Fill `answer` with x, y and z, and return the objective and the three errors."""
+    n, m = w.n, w.m
+    x, y, z = vector(answer, n), vector(pointer(answer, n), m), vector(pointer(answer, n + m), n)
+    for j in range(n):
+        answer[j] = w.upper[j] if w.side[j] == 1 else w.lower[j] if w.side[j] == -1 else w.value[j]
+    copy(pointer(answer, n), pointer(w.multiplier, w.width), m)
+    return program_errors(program_in(w), tol, x, y, z, matrix(w.judge, DEPTH, n + m + 1))
