@@ -26,8 +26,11 @@ def _limits(rng, values, multipliers, degenerate):
     )
 
 
-def known_program(seed, spread=6):
-    """Optimal, infeasible or unbounded; often degenerate or of low rank; scaled by up to 10^spread either way."""
+def known_program(seed, spread=6, narrow=False):
+    """Optimal, infeasible or unbounded; often degenerate or of low rank; scaled by up to 10^spread either way.
+
+    With `narrow`, it may miss being feasible or bounded by as little as 1e-4 of its terms.
+    """
     rng = np.random.default_rng(seed)
     n, m = rng.integers(2, 25), rng.integers(2, 25)
     status = rng.choice(["optimal", "optimal", "infeasible", "unbounded"])
@@ -49,11 +52,11 @@ def known_program(seed, spread=6):
     P = R.T @ R
     q = -(P @ x + y @ A + z)
     if status == "infeasible":
-        gap = 10 ** rng.uniform(-2, 0) * (1 + np.abs(y) @ np.abs(A) @ (1 + np.abs(x)))
+        gap = 10 ** rng.uniform(-4 if narrow else -2, 0) * (1 + np.abs(y) @ np.abs(A) @ (1 + np.abs(x)))
         l[0], u[0], q = l[0] - gap, u[0] - gap, rng.standard_normal(n)
     if status == "unbounded":
         u[A @ ray > 0], l[A @ ray < 0], ub[ray > 0], lb[ray < 0] = np.inf, -np.inf, np.inf, -np.inf
-        q[0] -= q @ ray + 10 ** rng.uniform(-2, 0) * (1 + np.abs(q) @ np.abs(ray))
+        q[0] -= q @ ray + 10 ** rng.uniform(-4 if narrow else -2, 0) * (1 + np.abs(q) @ np.abs(ray))
     reach = rng.choice([0, spread / 2, spread]) * np.log2(10)
     r, c = (2.0 ** np.round(rng.uniform(-reach, reach, size)) for size in (m, n))
     data = sp.csc_array(c[:, None] * P * c), q * c, sp.csc_array(r[:, None] * A * c), l * r, u * r, lb / c, ub / c

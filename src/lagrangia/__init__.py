@@ -8,6 +8,9 @@ from lagrangia._version import __version__
 
 if TYPE_CHECKING:
     from lagrangia import decentralized, distributed, functions, methods, models, operators
+    from lagrangia._api.batch import BatchResult, solve_qp_batch
+    from lagrangia._api.conic import solve_conic
+    from lagrangia._api.gradients import Gradients
     from lagrangia._api.solve import solve, solve_qp
     from lagrangia._api.solver import Solver
     from lagrangia._compare import Comparison, compare
@@ -19,8 +22,10 @@ if TYPE_CHECKING:
 
 # Names load on first use, which keeps `import lagrangia` and `lagrangia --help` instant.
 _HOMES = {
+    "BatchResult": "_api.batch",
     "Comparison": "_compare",
     "compare": "_compare",
+    "Gradients": "_api.gradients",
     "Iterate": "_run.result",
     "Problem": "_model.problem",
     "Progress": "_run.result",
@@ -32,7 +37,9 @@ _HOMES = {
     "read": "_io.api",
     "read_solution": "_io.api",
     "solve": "_api.solve",
+    "solve_conic": "_api.conic",
     "solve_qp": "_api.solve",
+    "solve_qp_batch": "_api.batch",
     "write": "_io.api",
     "write_solution": "_io.api",
 }
@@ -44,13 +51,17 @@ _MODULES = (
     "methods",
     "models",
     "operators",
+    "pulp",
+    "pyomo",
     "scipy",
     "sklearn",
 )
 
 __all__ = [
+    "BatchResult",
     "Comparison",
     "FileFormatError",
+    "Gradients",
     "InputError",
     "Iterate",
     "MethodError",
@@ -72,7 +83,9 @@ __all__ = [
     "read",
     "read_solution",
     "solve",
+    "solve_conic",
     "solve_qp",
+    "solve_qp_batch",
     "write",
     "write_solution",
 ]

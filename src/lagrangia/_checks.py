@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from lagrangia._errors import InputError
+from lagrangia._kernels.compress import compressed
 from lagrangia._kernels.csc import Csc
 from lagrangia._types import Array
 
@@ -146,7 +147,7 @@ def dense_matrix(name: str, value: Any, *, copy: bool = True) -> Array:
 def sparse_matrix(name: str, value: Any, *, copy: bool = True) -> Csc:
     """Any dense or sparse matrix in canonical form. Without `copy`, clean arrays are borrowed."""
     if not sp.issparse(value):
-        return _compressed(dense_matrix(name, value, copy=False))
+        return compressed(dense_matrix(name, value, copy=False))
     if value.ndim != 2:
         raise InputError(f"{name} must be a matrix, but its shape is {value.shape}")
     if value.dtype.kind not in "biuf":
@@ -173,13 +174,6 @@ def sparse_matrix(name: str, value: Any, *, copy: bool = True) -> Csc:
         column = np.searchsorted(indptr, k, side="right") - 1
         raise InputError(f"{name}[{indices[k]}, {column}] is {data[k]}; it must be finite")
     return Csc(indptr, indices, data, int(own.shape[0]))
-
-
-def _compressed(dense: Array) -> Csc:
-    present = dense.T != 0
-    indptr = np.zeros(dense.shape[1] + 1, np.int32)
-    np.cumsum(present.sum(axis=1), out=indptr[1:])
-    return Csc(indptr, np.nonzero(present)[1].astype(np.int32), dense.T[present], dense.shape[0])
 
 
 def _as_float(matrix: Any) -> Any:

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable
 from typing import Any
 
+from lagrangia._api.small import solve_small
 from lagrangia._api.warm_start import starting_point
 from lagrangia._errors import InputError
 from lagrangia._model.problem import Problem, form_of, layout_of, quadratic_program
@@ -27,6 +28,7 @@ def solve(
     check_every: int | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     checkpoint_every: float = 60.0,
+    vertex: bool = False,
 ) -> Result:
     """Solve a problem.
 
@@ -42,13 +44,14 @@ def solve(
         check_every: iterations between checks; by default they thin out as the solve goes on.
         checkpoint: a file to resume from if it exists, and to save to: every `checkpoint_every` seconds,
             on SIGINT or SIGTERM, and at the end.
+        vertex: for an LP, go on to an optimal basic solution; `result.vertex` says whether one was reached.
     """
-    options = Options(tol, time_limit, max_iter, callback, verbose, check_every, checkpoint, checkpoint_every)
+    options = Options(tol, time_limit, max_iter, callback, verbose, check_every, checkpoint, checkpoint_every, vertex)
     form = form_of(checked_problem(problem), options.context())
     if form.n == 0:
         raise InputError("the problem has no variable")
     start = starting_point(warm_start, form, layout_of(problem))
-    return run_plan(plan_for(form, method), start, layout_of(problem), options)
+    return run_plan(plan_for(form, method, vertex=vertex), start, layout_of(problem), options)
 
 
 def checked_problem(problem: Any) -> Problem:
@@ -73,4 +76,5 @@ def solve_qp(
     P and A are dense, sparse or matrix-free; P holds both triangles, or is None for an LP.
     A bound that is None, or at least 1e20 in size, is no bound.
     """
-    return solve(quadratic_program(P, q, A, l, u, lb, ub, copy=False), **options)
+    result = solve_small(P, q, A, l, u, lb, ub, options)
+    return solve(quadratic_program(P, q, A, l, u, lb, ub, copy=False), **options) if result is None else result

@@ -17,11 +17,13 @@ import numpy as np
 
 from lagrangia._certify.objective_size import ObjectiveSize
 from lagrangia._certify.pieces import Piece, nearest
+from lagrangia._certify.program import ProgramJudge
 from lagrangia._certify.residuals import Residuals
 from lagrangia._certify.smooth import remaining_descent
 from lagrangia._certify.verdict import Judge, Verdict
 from lagrangia._forms.form import Form, Point
 from lagrangia._forms.magnitudes import solution_sizes
+from lagrangia._forms.tabulated import tabulated
 from lagrangia._types import Array
 from lagrangia.functions._base import Set
 from lagrangia.functions._box import EVERYTHING
@@ -47,6 +49,15 @@ class _Bound(NamedTuple):
     value: float
     residual: float = 0.0
     shift: float = 0.0
+
+
+def composite_judge(form: Form) -> Judge:
+    """A small LP or QP gets the same verdicts whether or not it came with entries."""
+    if (program := tabulated(form)) is None:
+        return CompositeJudge(form)
+    judge = ProgramJudge(program)
+    judge.form = form
+    return judge
 
 
 class CompositeJudge(Judge):

@@ -103,7 +103,8 @@ def _move_inside(cones: Cones, v: Array, dual: bool) -> None:
             high = math.log(4 * (abs(a) + abs(b) + abs(c)))
             low = high - _WIDEST
             for _ in range(_BISECTIONS):
-                move = math.exp(middle := (low + high) / 2)
+                middle = (low + high) / 2
+                move = math.exp(middle)
                 low, high = (
                     (low, middle) if _holds(a + da * move, b + move, c + dc * move, alpha, dual) else (middle, high)
                 )

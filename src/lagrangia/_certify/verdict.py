@@ -33,7 +33,7 @@ RayTest = Callable[[Array], Array | None]
 
 class Judge(ABC):
     def __init__(self, form: Form) -> None:
-        self.form = form
+        self.form = self._explicit = form
 
     @abstractmethod
     def __call__(self, point: Point) -> Verdict: ...
@@ -42,10 +42,10 @@ class Judge(ABC):
     def infeasibility(self) -> RayTest:
         from lagrangia._certify.rays import infeasibility_test  # most solves test no ray
 
-        return infeasibility_test(self.form)
+        return infeasibility_test(self._explicit)
 
     @cached_property
     def unboundedness(self) -> RayTest:
         from lagrangia._certify.rays import unboundedness_test
 
-        return unboundedness_test(self.form)
+        return unboundedness_test(self._explicit)

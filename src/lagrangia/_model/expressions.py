@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import sys
 from collections.abc import Sequence
 from typing import Any, NamedTuple, NoReturn
 
@@ -110,6 +111,18 @@ class Expression:
             raise InputError(f"a matrix of shape {operator.shape} cannot act on an expression of shape {self.shape}")
         return self._mapped(operator, self.shape if isinstance(operator, Diagonal) else operator.output_shape)
 
+    def __array__(self, *_: Any, **__: Any) -> np.ndarray:
+        """A sparse matrix gives way to `__rmatmul__` on seeing this."""
+        _refuse_foreign_operator()
+        wrapped = np.empty((), object)
+        wrapped[()] = self
+        return wrapped
+
+    def __getattr__(self, name: str) -> NoReturn:
+        if name == "ravel":
+            _refuse_foreign_operator()
+        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+
     def __getitem__(self, key: Any) -> Expression:
         return self._picked(np.arange(self.size).reshape(self.shape)[key])
 
@@ -144,6 +157,12 @@ class Expression:
 
     def __repr__(self) -> str:
         return f"<Expression of shape {self.shape}>"
+
+
+def _refuse_foreign_operator() -> None:
+    """SciPy's and PyLops' operators never give way: they take an expression for an array, and fail obscurely."""
+    if hasattr(sys._getframe(2).f_locals.get("self"), "matvec"):
+        raise InputError("write lagrangia.operators.as_operator(A) @ x to apply this operator to an expression")
 
 
 class Variable(Expression):

@@ -25,8 +25,8 @@ class _Kind(NamedTuple):
 
 _TABLE: dict[type[Form], _Kind] = {
     ProgramForm: _Kind("_certify.program:ProgramJudge", "_plan.programs:program_route"),
-    ConicForm: _Kind("_certify.conic:ConicJudge", "_plan.composites:composite_route"),
-    Form: _Kind("_certify.composite:CompositeJudge", "_plan.composites:composite_route"),
+    ConicForm: _Kind("_certify.conic:ConicJudge", "_plan.cones:conic_route"),
+    Form: _Kind("_certify.composite:composite_judge", "_plan.composites:composite_route"),
 }
 
 
@@ -39,7 +39,7 @@ def judge_for(form: Form) -> Judge:
     return _loaded(_TABLE[type(form)].judge)(form)
 
 
-def plan_for(form: Form, method: str | Method = "auto") -> Plan:
+def plan_for(form: Form, method: str | Method = "auto", *, vertex: bool = False) -> Plan:
     chosen = method_for(method)
 
     def start(point: Point | None) -> Run:
@@ -54,4 +54,5 @@ def plan_for(form: Form, method: str | Method = "auto") -> Plan:
         bare = recognized(form.without_objective())
         return plan_for(bare, chosen if chosen is not None and fits(chosen, bare) else "auto")
 
-    return Plan(judge_for(form), start, method, feasibility)
+    judge = judge_for(form)
+    return Plan(judge, start, method, feasibility, _loaded("_plan.vertex:crossover_for")(judge) if vertex else None)

@@ -21,9 +21,9 @@ _LONG_RUN = 200_000  # ...and are at least this many
 class Record:
     """What a solve has found so far. It outlives an interrupt."""
 
-    status: Status | None = None
     best: Verdict | None = None
     certificate: Array | None = None
+    is_vertex: bool | None = None
     iterations: int = 0
     improved_at: int = 0
     improved_to: float = math.inf
@@ -62,6 +62,7 @@ class Driver:
                 self.keep(status is not None)
             if status is not None:
                 return status
+            del verdict  # three vectors less during the steps
 
     def _best_point(self) -> Point:
         best = self.record.best

@@ -26,6 +26,7 @@ class Options:
     check_every: int | None = None
     checkpoint: str | os.PathLike[str] | None = None
     checkpoint_every: float = 60.0
+    vertex: bool = False
 
     def __post_init__(self) -> None:
         self.started = now()
@@ -36,6 +37,7 @@ class Options:
             self.max_iter = _checks.count("max_iter", self.max_iter)
         if self.check_every is not None:
             self.check_every = _checks.count("check_every", self.check_every, at_least=1)
+        _checks.choice("vertex", self.vertex, True, False)
         if self.callback is not None and not callable(self.callback):
             raise InputError(f"callback must be a function, not {self.callback!r}")
         if self.checkpoint is not None:

@@ -37,6 +37,7 @@ _MEANING = {
     Status.INTERRUPTED: "this is the best point seen; go on with warm_start",
     Status.NUMERICAL_ERROR: "rounding stopped the progress; try a looser tol, other units or another method",
 }
+_ON_VERTEX = {None: "", True: ", at a vertex", False: "; no vertex was reached, so this is an interior optimum"}
 
 
 class Progress(NamedTuple):
@@ -91,6 +92,8 @@ class Result:
     _point: Point
     _layout: Layout
     _engine: str = field(default="none", kw_only=True)
+    _vertex: bool | None = field(default=None, kw_only=True)
+    """None unless one was asked for."""
 
     @property
     def engine(self) -> str:
@@ -98,9 +101,14 @@ class Result:
         return self._engine
 
     @property
+    def vertex(self) -> bool:
+        """Whether `vertex=True` led to a basic solution."""
+        return bool(self._vertex)
+
+    @property
     def message(self) -> str:
         """What the status means, and what to try next."""
-        return _MEANING[self.status]
+        return _MEANING[self.status] + _ON_VERTEX[self._vertex if self.status == Status.OPTIMAL else None]
 
     def __getitem__(self, key: Variable | Objective | str) -> Array:
         if isinstance(key, Objective):

@@ -20,6 +20,7 @@ from lagrangia._run.driver import Driver, Record
 from lagrangia._run.options import Options
 from lagrangia._run.result import Iterate, Progress, Result, Status
 from lagrangia._run.signals import orderly_stop
+from lagrangia._types import Array
 
 
 class Plan(NamedTuple):
@@ -31,10 +32,12 @@ class Plan(NamedTuple):
     """Tells a checkpoint whether its state belongs to such a run."""
     feasibility: Callable[[], Plan] | None = None
     """The plan for the same constraints without an objective; None if there are no constraints."""
+    crossover: Callable[[Verdict, list[str]], Verdict | None] | None = None
+    """From an optimum to a basic one that the judge has accepted, adding its notes."""
 
 
 def run_plan(plan: Plan, start: Point | None, layout: Layout, options: Options) -> Result:
-    form, record, run = plan.judge.form, Record(), None
+    form, record, run = plan.judge.form, Record(is_vertex=False if plan.crossover else None), None
     display = display_for(form) if options.verbose and not form.primal.rank + form.dual.rank else None
     caller_errors = np.geterr()
 
@@ -68,6 +71,9 @@ def run_plan(plan: Plan, start: Point | None, layout: Layout, options: Options) 
                 status = Status.OPTIMAL
             else:
                 status = driver.drive(run)
+            if status == Status.OPTIMAL and plan.crossover is not None and record.best is not None:
+                vertex = plan.crossover(record.best, record.notes)
+                record.best, record.is_vertex = vertex or record.best, vertex is not None
             if status == Status.UNBOUNDED and plan.feasibility is not None:
                 status = _settle_feasibility(driver, plan.feasibility())
         except KeyboardInterrupt:
@@ -79,9 +85,11 @@ def run_plan(plan: Plan, start: Point | None, layout: Layout, options: Options) 
                 display.close()
         if record.best is None or not math.isfinite(record.best.objective):
             record.best = plan.judge(start or form.origin())
-    result = _result(status, record, record.best, run, form.context, layout, options)
+    show_notes()
+    ran = (run.name, run.engine) if run else ("none", "none")
+    run = driver.keep = None  # its arrays make room for those of the result
+    result = _result(status, record, record.best, ran, form.context, layout, options)
     if display is not None:
-        show_notes()
         display.finish(result)
     return result
 
@@ -120,11 +128,17 @@ def _shown(flat: Any, layout: Layout) -> Any:
     return flat[span].reshape(shape).copy()
 
 
+def _signed(own: Array, sign: float) -> Array:
+    own *= sign
+    own += 0.0  # no negative zeros
+    return own
+
+
 def _result(
     status: Status,
     record: Record,
     best: Verdict,
-    run: Run | None,
+    ran: tuple[str, str],
     context: Context,
     layout: Layout,
     options: Options,
@@ -138,8 +152,8 @@ def _result(
     return Result(
         status=status,
         x=_shown(best.x, layout),
-        y=sign * best.y + 0.0,
-        z=sign * _shown(best.z, layout) + 0.0,
+        y=_signed(best.y.copy(), sign),
+        z=_signed(_shown(best.z, layout), sign),
         objective=sign * objective,
         primal_residual=best.primal_residual,
         dual_residual=best.dual_residual,
@@ -147,10 +161,11 @@ def _result(
         iterations=record.iterations,
         products=context.products.count,
         seconds=now() - options.started,
-        method=run.name if run else "none",
+        method=ran[0],
         certificate=certificate,
         history=tuple(history),
         _point=Point(best.x, best.y),
         _layout=layout,
-        _engine=run.engine if run else "none",
+        _vertex=record.is_vertex,
+        _engine=ran[1],
     )

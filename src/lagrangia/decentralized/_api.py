@@ -9,6 +9,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from lagrangia import _checks
+from lagrangia._certify.consensus import ConsensusJudge
 from lagrangia._errors import InputError
 from lagrangia._forms.form import Block, Form, Point
 from lagrangia._model.layout import Layout
@@ -17,10 +18,9 @@ from lagrangia._run.options import Options
 from lagrangia._run.result import Result
 from lagrangia._run.solve import Plan, run_plan
 from lagrangia._types import Array
-from lagrangia.decentralized._judge import ConsensusJudge, MeanOfAgents
 from lagrangia.decentralized._network import Network
 from lagrangia.decentralized._null_space import SOLVERS, Solver, iterate
-from lagrangia.decentralized._objectives import local_functions
+from lagrangia.decentralized._objectives import MeanOfAgents, local_functions
 from lagrangia.decentralized._runs import AgentRun, ApdRun, AqpRun, ExtraRun
 
 
@@ -68,13 +68,15 @@ def solve(
         _checks.choice("inner", inner, *SOLVERS)
         _checks.choice("restart", restart, True, False)
         checked, local = Options(**options), local_functions(objective)
+        if checked.vertex:
+            raise InputError("vertex=True needs a linear program")
         network = Network(graph, local.count, agents, team)
         rows = _first_rows(x0, local.count, local.size, network)
         if team:
             team.agree(method=method, inner=inner, restart=restart, tol=checked.tol, max_iter=checked.max_iter)
         f = MeanOfAgents(local, (rows.shape[0], rows.shape[1]), network.size)
         form = Form([Block(rows.size, f=f)], [], [], checked.context(primal=network.uncounted))
-        judge, runs = ConsensusJudge(form, f, network), list[AgentRun]()
+        judge, runs = ConsensusJudge(form, f.shape, network.size), list[AgentRun]()
 
         def starter(start: Point | None) -> AgentRun:
             given = form, local, network, rows if start is None else start.x.reshape(rows.shape)

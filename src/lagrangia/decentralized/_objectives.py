@@ -181,3 +181,16 @@ class _Own(Local):
                 raise InputError(f"objective[{i}] gave a gradient of shape {np.shape(gradient)}, not {x[i].shape}")
             out[i] = gradient
         return out
+
+
+class MeanOfAgents(Function):
+    """The objective as a function of the flattened rows."""
+
+    def __init__(self, local: Local, shape: tuple[int, int], agents: int) -> None:
+        self.local, self.shape, self.agents, self.lipschitz = local, shape, agents, local.L / agents
+
+    def value(self, x: Array) -> float:
+        return self.local.value(x.reshape(self.shape)) / self.agents
+
+    def gradient(self, x: Array) -> Array:
+        return self.local.gradients(x.reshape(self.shape)).ravel() / self.agents

@@ -1,0 +1,23 @@
+"""Seeded problems with a known answer, disguised in ways that must change no status."""
+
+import numpy as np
+from certify.cases.conic import conic_case
+from certify.cases.fitted import agents_case, model_case
+from certify.cases.linear import linear_case
+
+FAMILIES = {
+    # The maker, whether it names a method, and its share of a hundred cases.
+    "programs": (linear_case, False, 52),
+    "programs by name": (linear_case, True, 12),
+    "cones": (conic_case, False, 18),
+    "cones by name": (conic_case, True, 3),
+    "models": (model_case, False, 9),
+    "models by name": (model_case, True, 4),
+    "agents": (agents_case, False, 1),
+    "agents by name": (agents_case, True, 1),
+}
+
+
+def case(family, seed):
+    make, named, _ = FAMILIES[family]
+    return make(np.random.default_rng(seed), named)
