@@ -1,0 +1,12 @@
+"""The interior point for programs with semidefinite cones.
+
+A program is brought to the `standard` form (`translation`), equilibrated (`scaling`) and, where it is sparse, split
+(`chordal`, undone by `completion`); `preparation` does these in turn and estimates what a step will cost. The
+`iteration` gets its `directions` from the Schur complement (`schur`) in a dense or a sparse `system`, and from an
+`orthogonal` factorization once that has become too ill conditioned.
+"""
+
+from lagrangia._engines.interior.semidefinite.preparation import Preparation
+from lagrangia._engines.interior.semidefinite.run import SemidefiniteRun
+
+__all__ = ["Preparation", "SemidefiniteRun"]

@@ -1,0 +1,72 @@
+"""What Numba has no words for: calls of SciPy's BLAS and LAPACK, and sums that stay in vector registers.
+
+A kernel receives the routines' addresses as an argument. Were they compiled in, it could not be cached.
+"""
+
+import functools
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import get_cython_function_address, intrinsic
+from numpy.typing import NDArray
+
+Routines = NDArray[np.int64]
+
+_BLAS, _LAPACK = ("dgemm", "dsymv", "dtrsv", "dtrsm", "dsyrk"), ("dpotrf", "dpotri", "dsterf", "dgesdd")
+GEMM, SYMV, TRSV, TRSM, SYRK, POTRF, POTRI, STERF, GESDD = range(9)
+LOWER, PLAIN, TRANSPOSED, RIGHT, ALL = b"LNTRA"
+BATCH = 16  # four AVX2 registers, which hides the latency of their additions
+
+
+@functools.cache
+def routines() -> Routines:
+    names = [("blas", name) for name in _BLAS] + [("lapack", name) for name in _LAPACK]
+    return np.array([get_cython_function_address(f"scipy.linalg.cython_{lib}", name) for lib, name in names], np.int64)
+
+
+@intrinsic
+def fortran(typing: Any, address: Any, arguments: Any) -> Any:
+    """Call a routine with a tuple of arrays, numbers and letters, and return the last integer: LAPACK's `info`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointers, last = [], None
+        for value, kind in zip(cgutils.unpack_tuple(builder, values[1]), signature.args[1], strict=True):
+            if isinstance(kind, types.Array):
+                pointers.append(context.make_array(kind)(context, builder, value).data)
+            elif isinstance(kind, types.Float):
+                pointers.append(cgutils.alloca_once_value(builder, value))
+            else:  # a letter is the first byte of its integer
+                last = cgutils.alloca_once_value(builder, context.cast(builder, value, kind, types.int32))
+                pointers.append(last)
+        routine = ir.FunctionType(ir.VoidType(), [pointer.type for pointer in pointers])
+        builder.call(builder.inttoptr(values[0], routine.as_pointer()), pointers)
+        return builder.load(last)
+
+    return types.int32(address, arguments), generate
+
+
+@intrinsic
+def combine_rows(typing: Any, table: Any, rows: Any, weights: Any, begin: Any, end: Any, out: Any) -> Any:
+    """out = the sum of weights[t] table[rows[t]] for t in begin:end, where the table's rows have BATCH entries."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        table, rows, weights, out = (
+            context.make_array(signature.args[k])(context, builder, values[k]).data for k in (0, 1, 2, 5)
+        )
+        begin, end = (context.cast(builder, values[k], signature.args[k], types.int64) for k in (3, 4))
+        vector, lanes = ir.VectorType(ir.DoubleType(), BATCH), ir.VectorType(ir.IntType(32), BATCH)
+        total = cgutils.alloca_once_value(builder, ir.Constant(vector, None))
+        with cgutils.for_range_slice(builder, begin, end, ir.IntType(64)(1)) as (t, _):
+            row = builder.zext(builder.load(builder.gep(rows, [t])), ir.IntType(64))
+            entries = builder.load(builder.gep(builder.bitcast(table, vector.as_pointer()), [row]), align=8)
+            weight = builder.load(builder.gep(weights, [t]))
+            first = builder.insert_element(ir.Constant(vector, None), weight, ir.IntType(32)(0))
+            spread = builder.shuffle_vector(first, first, ir.Constant(lanes, None))
+            term = builder.fmul(entries, spread, flags=("contract",))
+            builder.store(builder.fadd(builder.load(total), term, flags=("contract",)), total)
+        builder.store(builder.load(total), builder.bitcast(out, vector.as_pointer()), align=8)
+
+    return types.void(table, rows, weights, begin, end, out), generate

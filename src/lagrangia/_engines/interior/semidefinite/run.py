@@ -1,0 +1,95 @@
+"""The iteration as the driver sees it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from lagrangia._engines.base import LongStepRun
+from lagrangia._engines.interior.semidefinite.iteration import Iteration, State
+from lagrangia._engines.interior.semidefinite.preparation import Preparation
+from lagrangia._forms.form import Form, Point
+
+_PATIENCE = 6  # steps without progress
+_EXHAUSTED = 1e-32  # a residual of the homogeneous model, which starts near one
+_RAY_EVIDENCE, _LAST_RAY_EVIDENCE = 1e7, 1e3  # kappa, on data of size one: usually, and when no step is left
+_ZERO_OBJECTIVE = 1e-3  # on such data, the size of an objective that vanishes
+_SECONDS_PER_VERDICT = 2.0  # nominal; between verdicts, so that an interrupt finds a recent point
+_PRODUCTS_PER_STEP = 12
+
+
+class _Expired(Exception):
+    """Ends a long step early, and leaves the point where it was."""
+
+
+class SemidefiniteRun(LongStepRun):
+    state: State
+    name, engine = "apd-implicit", "interior-point"
+
+    def __init__(self, form: Form, prepared: Preparation) -> None:
+        assert prepared.system is not None
+        self.form, self.prepared = form, prepared
+        prepared.system.allocate()
+        self.iteration = Iteration(prepared.problem, prepared.F, prepared.system, form.context.tol, self._pause)
+        problem = prepared.problem
+        self.costs = np.where(problem.signs > 0, problem.c, 0.0)
+        self.block_costs = np.where(problem.block_signs[problem.layout.owners] < 0, problem.C, 0.0)
+        self.state = self.iteration.central()
+        self._enter()
+
+    @property
+    def notes(self) -> Sequence[str]:  # type: ignore[override]
+        switched = "the Schur complement has lost its accuracy; going on with a QR factorization"
+        return self.prepared.notes + [switched] * self.state.orthogonal
+
+    def _pause(self) -> None:
+        if self.form.context.expired():
+            raise _Expired
+
+    def _enter(self) -> None:
+        self.stalled = not self.iteration.enter(self.state)
+        self.gap = self.residual = np.inf
+        if not self.stalled:
+            self._measure()
+
+    def step(self) -> None:
+        state = self.state
+        try:
+            moved = self.iteration.step(state)
+        except _Expired:
+            return
+        self.form.context.products.add(_PRODUCTS_PER_STEP)
+        self._measure()
+        state.idle = 0 if self.residual < 0.9 * state.best else state.idle + 1
+        state.best = min(state.best, self.residual)
+        self.stalled = not moved or state.idle > _PATIENCE or self.residual < _EXHAUSTED
+
+    def _measure(self) -> None:
+        """Progress on the homogeneous model, and about the gap that the judge would find."""
+        problem, state, at = self.prepared.problem, self.state, self.iteration
+        infeasibility = max(np.abs(at.r).max(initial=0.0), np.abs(state.R).max())
+        self.residual = state.tau * (infeasibility + state.tau * at.products / at.degree)
+        signed = problem.signs * state.w
+        objective = self.costs @ state.w + signed @ at.image / 2 + self.block_costs @ at.u + problem.constant
+        gap = at.products - state.kappa + abs(signed @ at.r) / 2
+        self.gap = gap / (2 * abs(objective) + _ZERO_OBJECTIVE)
+
+    @property
+    def worth_checking(self) -> bool:
+        return self.gap < 1.5 * self.form.context.tol or self.state.kappa > _RAY_EVIDENCE or self.state.idle > 0
+
+    def stride(self, done: int) -> int:
+        return max(1, min(100, int(_SECONDS_PER_VERDICT / self.prepared.seconds)))
+
+    def points(self) -> list[Point]:
+        return [self.prepared.back(self.state.w, self.iteration.full_Z, self.state.U, 1.0)]
+
+    def rays(self) -> list[Point]:
+        """Only where kappa against tau says so too: near a curved cone, a far optimum looks like a ray."""
+        if self.state.kappa < (_LAST_RAY_EVIDENCE if self.stalled else _RAY_EVIDENCE):
+            return []
+        return [self.prepared.back(self.state.w, self.iteration.full_Z, self.state.U, 0.0)]
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        super().restore(snapshot)
+        self._enter()

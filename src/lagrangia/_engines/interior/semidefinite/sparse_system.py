@@ -1,0 +1,181 @@
+"""The Newton system as a sparse quasi-definite matrix, in which each block's Schur complement is a clique."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from lagrangia._engines.interior.semidefinite import schur
+from lagrangia._engines.interior.semidefinite.blocks import Integers, Layout
+from lagrangia._engines.interior.semidefinite.native import Routines
+from lagrangia._engines.interior.semidefinite.slacks import Scalars, Slacks
+from lagrangia._engines.interior.semidefinite.standard import Standard, Triplets
+from lagrangia._engines.interior.semidefinite.system import PROXIMAL, System
+from lagrangia._kernels.casts import uint32, uint64
+from lagrangia._kernels.csc import Csc
+from lagrangia._kernels.jit import kernel
+from lagrangia._linalg.ldl import Factorization, analyze
+from lagrangia._types import Array, Indices
+
+_MOST_ENTRIES = 1 << 29  # that the ordering can index
+_BYTES_PER_ENTRY = 60  # of the matrix: its pattern, its graph, its values and at least as many in the factor
+_LOST_PIVOT = 1e-15  # of its diagonal entry
+_REFINEMENTS = 4
+_REFINED = 1e-11  # of the right-hand side
+
+
+def clique_bytes(problem: Standard, matrices: schur.Matrices) -> float:
+    """About what the blocks' cliques alone will take, which is known without listing them."""
+    entries = min(float(np.square(np.diff(matrices.first), dtype=float).sum()), float(len(problem.c)) ** 2) / 2
+    return _BYTES_PER_ENTRY * entries if entries < _MOST_ENTRIES else np.inf
+
+
+class SparseSystem(System):
+    def __init__(self, problem: Standard, matrices: schur.Matrices) -> None:
+        super().__init__(problem, matrices)
+        self.scalars = scalars = Scalars(problem)
+        size, first = len(scalars.signs), matrices.first
+        owners = np.arange(len(first) - 1).repeat(np.diff(first))
+        order = np.lexsort((matrices.unknown, owners))
+        self.members, self.slots = matrices.unknown[order], np.empty_like(order)
+        self.slots[order] = np.arange(len(order)) - first[owners]
+        # Column i lists the places in `members` where i stands, and the other columns of its row.
+        memberships = Triplets(np.arange(len(order)), self.members, np.empty(len(order))).compressed(len(order), size)
+        others = Triplets(scalars.columns, scalars.rows, np.empty(len(scalars.rows))).compressed(size, size)
+        indptr, indices = _pattern(others, memberships, self.members, first[owners + 1])
+        self.upper = Csc(indptr, indices, np.empty(len(indices)), size)
+        self.analysis = analysis = analyze(self.upper)
+        self.bytes = analysis.bytes + 8.0 * len(indices) + 8.0 * float(np.diff(first).max()) ** 2
+        self.seconds = self.spent[-1] + analysis.cost + 10 * analysis.solve_cost
+        self.description = f"sparse, of side {size:,} with {analysis.fill:,} entries in its factor"
+
+    def allocate(self) -> None:
+        self.workspace = schur.Workspace.of(self.problem.layout, self.matrices)
+        self.factorization, first = Factorization(self.analysis), self.matrices.first
+        self.M = np.zeros((int(np.diff(first).max()),) * 2)
+        self.places = _places(self.upper, self.scalars.rows, self.scalars.columns)
+        self.diagonal, self.pieces = self.upper.indptr[1:] - 1, self._pieces(0, len(self.slots))
+
+    def factor(self, U: Array, V: Array, slacks: Slacks, shift: float, pause: Callable[[], None]) -> bool:
+        values, signs, problem = self.upper.data, self.scalars.signs, self.problem
+        values[:] = 0.0
+        values[self.places] = self.scalars.entries(slacks).values
+        for piece in self.pieces:
+            terms = self.matrices, U, V, self.workspace, self.slots, self.M
+            _assemble(self.blas, problem.layout, *terms, self.members, problem.block_signs, self.upper, *piece)
+            pause()
+        exact = values[self.diagonal]
+        values[self.diagonal] = exact * (1 + shift + 10 * _LOST_PIVOT) + (PROXIMAL + shift) * signs * (exact == 0)
+        # A lost pivot belongs to a row that depends on others, so a huge one takes it out of the system.
+        self.factorization.factor(values, signs, 0.0, 1e50, _LOST_PIVOT)
+        values[self.diagonal] = exact
+        return True
+
+    def solve(self, rhs: Array) -> Array:
+        """Refinement removes what the proximal terms distort."""
+        whole = np.append(rhs, np.zeros(self.upper.rows - len(rhs)))
+        x, miss, size = np.zeros(len(whole)), whole.copy(), np.inf
+        for _ in range(1 + _REFINEMENTS):
+            self.factorization.solve(miss, miss)
+            trial = x + miss
+            miss = _residual(self.upper, trial, whole)
+            last, size = size, np.abs(miss).max(initial=0.0)
+            if size < last:
+                x = trial
+            if not _REFINED * np.abs(rhs).max(initial=0.0) < size < last / 4:
+                break
+        return x[: len(rhs)]
+
+
+@kernel
+def _pattern(others: Csc, memberships: Csc, members: Integers, ends: Integers) -> tuple[Indices, Indices]:
+    """The upper triangle by columns. Going through it by rows, first to count and then to fill, sorts them."""
+    size = others.rows
+    indptr, indices = np.zeros(size + 2, np.int32), np.empty(0, np.int32)
+    for filling in range(2):
+        mark = np.zeros(size, np.int32)
+        for i in range(size):
+            for group in range(memberships.indptr[i] - 2, memberships.indptr[i + 1]):
+                kind = group - memberships.indptr[i]
+                if kind == -2:
+                    begin, end = 0, 1
+                elif kind == -1:
+                    begin, end = others.indptr[i], others.indptr[i + 1]
+                else:
+                    begin, end = memberships.indices[group], ends[memberships.indices[group]]
+                for t in range(begin, end):
+                    j = uint32(i if kind == -2 else others.indices[t] if kind == -1 else members[t])
+                    if mark[j] <= i:
+                        mark[j] = i + 1
+                        if filling:
+                            indices[indptr[j + 1]] = i
+                        indptr[j + 2 - filling] += 1
+        if not filling:
+            for j in range(size):
+                indptr[j + 2] += indptr[j + 1]
+            indices = np.empty(indptr[size + 1], np.int32)
+    return indptr[: size + 1], indices
+
+
+@kernel(inner=True)
+def _find(indices: Indices, low: int, high: int, row: int) -> int:
+    while indices[uint64(low)] != row:
+        middle = (low + high) // 2
+        if indices[middle] <= row:
+            low = middle
+        else:
+            high = middle
+    return low
+
+
+@kernel
+def _places(upper: Csc, rows: Integers, columns: Integers) -> Integers:
+    places = np.empty(len(rows), np.int64)
+    for t, j in enumerate(columns):
+        places[t] = _find(upper.indices, np.int64(upper.indptr[j]), np.int64(upper.indptr[j + 1]), rows[t])
+    return places
+
+
+@kernel
+def _assemble(
+    blas: Routines,
+    layout: Layout,
+    F: schur.Matrices,
+    U: Array,
+    V: Array,
+    work: schur.Workspace,
+    slots: Integers,
+    M: Array,
+    members: Integers,
+    signs: Array,
+    upper: Csc,
+    begin: int,
+    end: int,
+) -> None:
+    """Gather each block's terms in M, and when the block is complete, move them into the matrix."""
+    indptr, indices, values, _ = upper
+    for k in range(len(signs)):
+        first, last = F.first[k], F.first[k + 1]
+        if max(first, begin) < min(last, end):
+            schur.accumulate(blas, layout, F, U, V, work, slots, M, max(first, begin), min(last, end))
+        if begin < last <= end:
+            for b in range(last - first):
+                place, stop = np.int64(indptr[members[first + b]]), np.int64(indptr[members[first + b] + 1])
+                for a in range(uint64(b + 1)):
+                    if indices[uint64(place)] != members[uint64(first) + a]:
+                        place = _find(indices, place, stop, members[uint64(first) + a])
+                    values[uint64(place)] += signs[k] * M[a, b]
+                    M[a, b], place = 0.0, place + 1
+
+
+@kernel(reassociate=True)
+def _residual(upper: Csc, x: Array, rhs: Array) -> Array:
+    indptr, indices, values, size = upper
+    out = rhs.copy()
+    for j in range(size):
+        last, own = uint32(indptr[j + 1] - 1), x[j]
+        total = values[last] * own
+        for t in range(uint32(indptr[j]), last):
+            total += values[t] * x[uint32(indices[t])]
+            out[uint32(indices[t])] -= values[t] * own
+        out[j] -= total
+    return out

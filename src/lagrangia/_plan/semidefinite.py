@@ -1,0 +1,37 @@
+"""What `auto` does with semidefinite cones: the interior point, unless that is too dear or would not fit."""
+
+from collections.abc import Callable
+
+from lagrangia._engines.interior.semidefinite import Preparation, SemidefiniteRun
+from lagrangia._forms.conic import ConicForm
+from lagrangia._run.turns import Attempt
+
+_EXPECTED_STEPS = 15
+_FIRST_ORDER_STEPS = 3000  # if Newton is predicted to cost more than this many, those get a try first...
+_FIRST_ORDER_SHARE = 0.5  # ...for this share of that cost
+_LEAST_SECONDS = 5.0  # nominal; a Newton run that is shorter is the surer way
+
+
+def semidefinite_attempts(form: ConicForm, first_order: Callable[[str], list[Attempt]]) -> list[Attempt]:
+    """`first_order` gives the attempts of that route, with the reason for taking it."""
+    prepared = Preparation(form.conic)
+    if prepared.system is None:
+        return first_order(f"the interior point would need {prepared.bytes / 1e9:.3g} GB, which do not fit")
+    attempts = [
+        Attempt(lambda _: SemidefiniteRun(form, prepared), "Newton on the Schur complement"),
+        *first_order("Newton stalled; going on from its best point"),
+    ]
+    seconds = _EXPECTED_STEPS * prepared.seconds
+    if seconds > _LEAST_SECONDS and (worth := seconds / _first_order_seconds(form)) > _FIRST_ORDER_STEPS:
+        tries = first_order(f"Newton would cost as much as {worth:,.0f} first-order steps, so those go first")
+        attempts[:0] = [
+            each._replace(steps=min(each.steps, _FIRST_ORDER_SHARE * worth / len(tries) // 1)) for each in tries
+        ]
+    return attempts
+
+
+def _first_order_seconds(form: ConicForm) -> float:
+    """Nominal, for one step. Most of it goes into an eigendecomposition of each block."""
+    sides = form.cones.semidefinite.astype(float)
+    projections = (1e-5 + 1e-7 * sides**2 + 2.5e-10 * sides**3).sum()
+    return float(projections) + 4e-9 * (form.program.A.nnz + form.program.P.nnz) + 3e-8 * (form.n + form.m) + 1e-4
