@@ -8,8 +8,8 @@ import scipy.sparse as sp
 
 from lagrangia import _checks
 from lagrangia._errors import InputError
+from lagrangia._forms.borrowed import RowScaled, SparseRows
 from lagrangia._forms.fit import SQUARED, Samples
-from lagrangia._forms.row_scaled import RowScaled
 from lagrangia._kernels.csc import Csc
 from lagrangia._linalg.design import Design
 from lagrangia._model.expressions import Expression, Variable
@@ -36,11 +36,11 @@ class Observations(NamedTuple):
 
     def argument(self) -> tuple[Variable, Expression]:
         """The coefficients, and what the losses take."""
-        X = design(self.name, self.X.matrix()) if isinstance(self.X, Design) else self.X
+        X = _matrix(self.name, self.X.matrix())[0] if isinstance(self.X, Design) else self.X
         (m, n), scale = X.shape, self.scale
         x = Variable(n, "x")
         if isinstance(scale, np.ndarray):
-            X = RowScaled(scale, X) if isinstance(X, Dense | Sparse) else X.scaled(scale, 1.0)
+            X = RowScaled(scale, X) if isinstance(X, Dense | Sparse | SparseRows) else X.scaled(scale, 1.0)
         fitted = (X @ x).reshape(m)
         if self.intercept:
             fitted = fitted + np.full(m, scale)[:, None] @ Variable((), "intercept")
@@ -143,7 +143,7 @@ def _matrix(name: str, X: Any) -> tuple[Operator, Design | None]:
         except ValueError:
             pass  # it is refused again below, in the user's own rows and columns
         else:
-            return Sparse(rows).T, Design(rows, by_rows=True)
+            return SparseRows(rows), Design(rows, by_rows=True)
     operator = design(name, X)
     return operator, Design(operator.entries) if isinstance(operator, Dense | Sparse) and min(operator.shape) else None
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lagrangia import _checks
+from lagrangia._forms.borrowed import SparseRows
 from lagrangia._forms.fit import HINGE, LOGISTIC, SQUARED, SQUARED_HINGE, Penalty, Samples
 from lagrangia._forms.form import Block, Form
 from lagrangia._linalg.design import Design
@@ -18,7 +19,7 @@ from lagrangia.functions._norms import L1
 from lagrangia.functions._quadratic import DiagonalQuadratic
 from lagrangia.functions._sums import Tilted, combined
 from lagrangia.operators._base import Diagonal, Operator, Product
-from lagrangia.operators._matrices import Dense, Sparse
+from lagrangia.operators._matrices import Sparse
 
 _MARGIN_LOSSES = {Logistic: LOGISTIC, Hinge: HINGE, SquaredHinge: SQUARED_HINGE}
 
@@ -62,9 +63,11 @@ def _matrix(cell: Operator) -> tuple[Design, Step] | None:
         scale, cell = scale * cell.left.entries, cell.right
     if isinstance(cell, Sparse):
         return Design(cell.entries), scale
+    if isinstance(cell, SparseRows):
+        return Design(cell.rows, by_rows=True), scale
     if (entries := cell.explicit()) is None:
         return None
-    if isinstance(cell, Dense) or isinstance(entries, np.ndarray):
+    if isinstance(entries, np.ndarray):
         return Design(_checks.dense_matrix("the matrix", entries, copy=False)), scale
     by_rows = entries.format == "csr"
     return Design(_checks.sparse_matrix("the matrix", entries.T if by_rows else entries, copy=False), by_rows), scale
