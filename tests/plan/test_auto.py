@@ -10,6 +10,11 @@ import lagrangia as lg
 from lagrangia._engines.interior import run, system
 
 
+@pytest.fixture(autouse=True)
+def no_dense_route(monkeypatch):
+    monkeypatch.setattr("lagrangia._engines.active_set.choice.LARGEST", 0)
+
+
 @pytest.mark.parametrize(("m", "n", "curved"), [(100, 300, False), (400, 80, False), (60, 150, True), (300, 100, True)])
 def test_dense_data_goes_to_lapack(m, n, curved, capsys):
     rng = np.random.default_rng(0)
@@ -33,7 +38,7 @@ def test_a_factorization_that_would_not_fit_is_never_begun(monkeypatch, capsys):
 
 
 def test_hands_over_when_newton_stalls(monkeypatch, capsys):
-    monkeypatch.setattr(run, "_PATIENCE", -1)
+    monkeypatch.setattr(run.BarrierRun, "advance", lambda self, steps: setattr(self, "stalled", True) or 0)
     monkeypatch.setattr("lagrangia._engines.interior.active_set._MOST_STEPS", 1)
     result = lg.solve(lg.read("examples/bakery.mps"), verbose=True)
     assert (result.status, result.method) == ("optimal", "flag") and result.objective == pytest.approx(792.75, rel=1e-5)

@@ -1,8 +1,10 @@
 """What `auto` does with an LP or QP: Newton where a factorization is affordable, and FLAG where it is not."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
 
+from lagrangia._engines.active_set import DenseRun, suits
 from lagrangia._engines.base import Run
 from lagrangia._engines.interior import ActiveSetRun, BarrierRun, NewtonSystem, newton_system
 from lagrangia._engines.interior.ray_search import ray_search
@@ -11,8 +13,10 @@ from lagrangia._forms.form import Point
 from lagrangia._forms.program import Program, ProgramForm
 from lagrangia._plan.named import NothingLeft, start_method
 from lagrangia._run.turns import Attempt, InTurn
-from lagrangia._transforms.pipeline import prepared
+from lagrangia._transforms.balance import balanced
+from lagrangia._transforms.pipeline import presolved
 from lagrangia._transforms.reformulate import Reformulation
+from lagrangia._transforms.scaling import equilibrated
 
 _TINY = 1500  # entries; below this, presolve takes longer than it saves
 _HUGE, _TRIAL_STEPS = 3_000_000, 2000  # entries, and the steps that FLAG then gets before any analysis
@@ -21,15 +25,26 @@ _FIRST_ORDER_STEPS = 8000  # if Newton is predicted to cost more than this many,
 _FIRST_ORDER_SHARE = 0.3  # ...for this share of that cost
 
 
+@dataclass
+class Kept:
+    """What one solve leaves for the next, whose data may have the same pattern."""
+
+    system: NewtonSystem | None = None
+
+
 class Prepared:
     """A program as Newton sees it: perhaps presolved, then scaled, with its system analyzed on demand."""
 
-    def __init__(self, form: ProgramForm, *, presolve: bool, eliminate: bool = True) -> None:
-        self.form, self.presolve, self.eliminate = form, presolve, eliminate
+    def __init__(self, form: ProgramForm, *, presolve: bool, eliminate: bool = True, kept: Kept | None = None) -> None:
+        self.form, self.presolve, self.eliminate, self.kept = form, presolve, eliminate, kept or Kept()
+
+    @cached_property
+    def smaller(self) -> Reformulation[ProgramForm]:
+        return presolved(self.form) if self.presolve else Reformulation(self.form)
 
     @cached_property
     def path(self) -> Reformulation[ProgramForm]:
-        return prepared(self.form, presolve=self.presolve, scale=True)
+        return self.smaller.then(balanced) if self.presolve else balanced(self.form)
 
     @property
     def inner(self) -> ProgramForm:
@@ -41,7 +56,8 @@ class Prepared:
 
     @cached_property
     def system(self) -> NewtonSystem:
-        return newton_system(self.program, eliminate=self.eliminate)
+        self.kept.system = newton_system(self.program, eliminate=self.eliminate, earlier=self.kept.system)
+        return self.kept.system
 
     def _translated(self, make: Callable[[], Run | None], name: str = "apd-implicit") -> Run | None:
         run = make() if self.inner.n else NothingLeft(self.inner, name)
@@ -64,8 +80,12 @@ class Prepared:
     def flag(self, start: Point | None) -> Run | None:
         from lagrangia.methods import Flag
 
-        first = start and self.path.forward(start)
-        return self._translated(lambda: start_method(self.inner, Flag(precondition=False), first), "flag")
+        if not self.smaller.form.n:
+            return self._translated(lambda: None, "flag")
+        path = self.smaller.then(equilibrated)
+        return Translated(
+            self.form, path, start_method(path.form, Flag(precondition=False), start and path.forward(start))
+        )
 
 
 def newton_attempts(main: Prepared, warm: bool) -> list[Attempt]:
@@ -85,11 +105,22 @@ def newton_attempts(main: Prepared, warm: bool) -> list[Attempt]:
     ]
 
 
-def program_route(form: ProgramForm, start: Point | None) -> Run:
-    main = Prepared(form, presolve=form.program.A.nnz + form.program.P.nnz >= _TINY)
-    if main.inner.n == 0:
+def program_route(form: ProgramForm, start: Point | None, kept: Kept | None = None) -> Run:
+    if not suits(form.program):
+        return newton_route(form, start, kept)
+    attempts = [
+        Attempt(lambda point: DenseRun(form, point), "the program is small enough for dense factors"),
+        Attempt(lambda _: newton_route(form, start, kept), "the active-set method is unsure"),
+    ]
+    return InTurn(form, attempts, start)
+
+
+def newton_route(form: ProgramForm, start: Point | None, kept: Kept | None = None) -> Run:
+    main = Prepared(form, presolve=form.program.A.nnz + form.program.P.nnz >= _TINY, kept=kept)
+    smaller = main.smaller.form
+    if smaller.n == 0:
         return InTurn(form, newton_attempts(main, warm=False), start)
-    entries, sides = main.program.A.nnz + main.program.P.nnz, main.inner.n + main.inner.m
+    entries, sides = smaller.program.A.nnz + smaller.program.P.nnz, smaller.n + smaller.m
     step_cost = 1e-9 * entries + 3e-9 * sides + 1e-6
     if entries > _HUGE:
         why = "the problem is so large that even analyzing a factorization is costly"

@@ -44,14 +44,13 @@ def test_the_centre_is_its_own_shadow(cones):
 
 @pytest.mark.parametrize("depth", [1e-7, 0.7, 0.999])
 @pytest.mark.parametrize("seed", range(4))
-def test_the_scaling_takes_z_to_s_in_each_of_its_forms(cones, seed, depth):
+def test_the_scaling_takes_z_to_s_and_back(cones, seed, depth):
     s, z = inside(cones, seed, depth)
     assert cones.scale(s, z) > 0
     H = np.array([cones.times(unit) for unit in np.eye(cones.size)])
-    B, U = cones.inverse()
     assert_allclose(H @ z, s, atol=1e-7)
-    assert_allclose(cones.divide(s), z, atol=1e-7)
-    assert_allclose((B + U @ U.T) @ H, np.eye(cones.size), atol=1e-5)
+    assert_allclose(cones.times(s, inverse=True), z, atol=1e-7)
+    assert_allclose([cones.times(row, inverse=True) for row in H], np.eye(cones.size), atol=1e-5)
     assert np.linalg.eigvalsh(H)[0] > 0
     assert shadow(cones, s, z) @ z == pytest.approx(cones.degree)
 

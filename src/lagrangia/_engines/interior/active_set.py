@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from lagrangia._engines.base import Run
-from lagrangia._engines.interior.steps import DROPPED
 from lagrangia._engines.interior.system import NewtonSystem
+from lagrangia._engines.interior.workspace import DROPPED
 from lagrangia._forms.form import Point
 from lagrangia._forms.program import ProgramForm
 from lagrangia._kernels.jit import kernel

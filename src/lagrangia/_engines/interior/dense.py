@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from lagrangia._engines.interior.system import NewtonSystem, diagonal_of
+from lagrangia._engines.interior.system import NewtonSystem
 from lagrangia._kernels.csc import Csc
 from lagrangia._types import Array, Mask
 
@@ -20,7 +20,7 @@ class DenseSystem(NewtonSystem):
 
     def __init__(self, P: Csc, A: Csc, coupled: bool, lone: Mask, is_equality: Mask) -> None:
         self.core, self.lone = np.flatnonzero(~lone), np.flatnonzero(lone)
-        m, n = A.rows, len(self.core)
+        m, n, self.held = A.rows, len(self.core), np.zeros(len(lone), bool)
         soft = ~is_equality
         soft[A.to_scipy()[:, self.lone].indices] = True
         self.has_matrix = coupled or int(soft.sum()) > n
@@ -39,7 +39,8 @@ class DenseSystem(NewtonSystem):
     def _unpack(self) -> None:
         if self._sparse is None:
             return
-        self.curvature, (P, A) = diagonal_of(self._sparse[0])[0], (each.to_scipy() for each in self._sparse)
+        P, A = (each.to_scipy() for each in self._sparse)
+        self.curvature = P.diagonal()
         self.P = P[:, self.core][self.core].toarray() if self.has_matrix and P.nnz else None
         core, self.L, self._sparse = A[:, self.core].toarray(), A[:, self.lone], None
         self.Lt, self.squares = self.L.T, self.L.power(2)

@@ -1,72 +1,100 @@
-"""Solving the Newton system without its proximal terms, by a factorization that has them."""
+"""Solving the Newton system without its proximal terms, by a factorization that has them.
 
-from typing import NamedTuple
+Plain refinement crawls along directions in which the proximal terms outweigh the matrix, so the
+corrections are combined to minimize the residual (generalized conjugate residuals). The dual and the
+primal residual each count in units of what the state allows.
+"""
 
-import numpy as np
+from math import inf, sqrt
 
-from lagrangia._engines.interior import steps
-from lagrangia._engines.interior.system import NewtonSystem
+from lagrangia._engines.interior.cones import protocol
+from lagrangia._engines.interior.workspace import DIAGONAL, DROPPED, EXACT, LEFT, SPARE, Workspace
+from lagrangia._kernels.casts import uint32
+from lagrangia._kernels.jit import kernel
 from lagrangia._types import Array
 
-_MOST_CORRECTIONS = 8
+
+@kernel(inner=True, borrows=True)
+def _subtract_scaling(work: Workspace, dw: Array, image: Array) -> None:
+    first = len(dw) - len(work.cones.scaling)
+    scaled, tail = work.vectors[SPARE, first:], image[first:]
+    protocol.times(work.cones, work.cones.none, False, dw[first:], scaled)
+    for i in range(len(tail)):
+        tail[i] -= scaled[i]
 
 
-class Refinement(NamedTuple):
-    corrections: int
-    excess: float
-    """The residual left, as a multiple of what is allowed."""
-    first: tuple[float, ...]
-    """What `steps.defect` said of the direction as it came."""
+@kernel(inner=True, borrows=True, reassociate=True)
+def _inner(work: Workspace, a: Array, b: Array) -> float:
+    s, n, dual, primal = work.state[0], len(work.q), 0.0, 0.0
+    for j in range(n):
+        dual += a[j] * b[j]
+    for i in range(n, len(a)):
+        primal += a[uint32(i)] * b[uint32(i)]
+    return dual / s.dual_allowed**2 + primal / s.primal_allowed**2
 
 
-def refine(
-    system: NewtonSystem,
-    n: int,
-    exact: Array,
-    diagonal: Array,
-    rhs: Array,
-    dw: Array,
-    allowed: tuple[float, float],
-) -> Refinement:
-    """Improve dw in place until the dual and primal residuals are within `allowed`.
+@kernel(borrows=True)
+def defect(work: Workspace, rhs: Array, dw: Array) -> None:
+    """Turn the saddle product of dw, in LEFT, into the residual of the system without proximal terms.
 
-    Plain refinement crawls along directions in which the proximal terms outweigh the matrix, so the
-    corrections are combined to minimize the residual (generalized conjugate residuals).
+    The state gets its `excess` over what is allowed and, for the columns and for the rows, the largest part
+    of it that the proximal terms do not explain and the largest entry of dw.
     """
-    left = np.empty(len(dw))
-    system.multiply(dw, left)
-    first = steps.defect(n, exact, diagonal, rhs, dw, left)
-    dual, primal = first[0], first[3]
-    excess = max(dual / allowed[0], primal / allowed[1])
-    if not excess > 1:
-        return Refinement(0, excess, first)
-    scale, nothing = np.empty(len(dw)), np.zeros(len(dw))
-    scale[:n], scale[n:] = 1 / allowed[0], 1 / allowed[1]
-    left *= scale
-    size = float(left @ left)
-    earlier: list[tuple[Array, Array]] = []
-    slow = 0
-    while len(earlier) < _MOST_CORRECTIONS and excess > 1 and slow < 2:
-        correction, effect = np.empty(len(dw)), np.empty(len(dw))
-        system.solve(left / scale, correction)
-        system.multiply(correction, effect)
-        steps.defect(n, exact, diagonal, nothing, correction, effect)
-        effect *= scale
-        for old_correction, old_effect in earlier:
-            overlap = effect @ old_effect
-            effect -= overlap * old_effect
-            correction -= overlap * old_correction
-        length = float(effect @ effect) ** 0.5
-        if not 1e-7 * size**0.5 < length < np.inf:
-            break
-        effect /= length
-        correction /= length
-        earlier.append((correction, effect))
-        share = -float(effect @ left)
-        slow = slow + 1 if share * share < 0.2 * size else 0
-        if share * share < 0.01 * size:
-            continue
-        dw += share * correction
-        left += share * effect
-        size, excess = float(left @ left), float(np.abs(left).max())
-    return Refinement(len(earlier), excess, first)
+    s, n, v = work.state[0], len(work.q), work.vectors
+    exact, diagonal, image = v[EXACT], v[DIAGONAL], v[LEFT]
+    _subtract_scaling(work, dw, image)
+    for begin, end, sign in ((0, n, 1.0), (n, len(dw), -1.0)):
+        whole = rounding = length = poison = 0.0
+        for i in range(uint32(begin), uint32(end)):
+            signed = sign * dw[i]
+            left = rhs[i] - image[i] - exact[i] * signed
+            poison += left
+            if exact[i] >= 0.5 * DROPPED or abs(left) < 1e-15 * abs(exact[i] * signed):
+                left = signed = 0.0
+            whole, length = max(whole, abs(left)), max(length, abs(signed))
+            rounding = max(rounding, abs(left - (diagonal[i] - exact[i]) * signed))
+            image[i] = left
+        if poison != poison:
+            whole = rounding = inf
+        if sign > 0:
+            s.excess, s.dual_rounding, s.dx_top = whole / s.dual_allowed, rounding, length
+        else:
+            s.excess, s.primal_rounding, s.dy_top = max(s.excess, whole / s.primal_allowed), rounding, length
+    s.corrections = 0
+
+
+@kernel(borrows=True)
+def absorb(work: Workspace, dw: Array) -> float:
+    """Improve dw by the latest correction, which comes with its saddle product.
+
+    Returns the share by which the residual's square fell, or -1 if the correction is of no use.
+    """
+    s, n, exact, left = work.state[0], len(work.q), work.vectors[EXACT], work.vectors[LEFT]
+    correction, effect = work.krylov[s.corrections, 0], work.krylov[s.corrections, 1]
+    _subtract_scaling(work, correction, effect)
+    for i in range(len(dw)):
+        own = exact[i] * (correction[i] if i < n else -correction[i])
+        total = effect[i] + own
+        effect[i] = 0.0 if exact[i] >= 0.5 * DROPPED or abs(total) < 1e-15 * abs(own) else total
+    for old in range(s.corrections):
+        overlap = _inner(work, effect, work.krylov[old, 1])
+        for i in range(len(dw)):
+            correction[i] -= overlap * work.krylov[old, 0, i]
+            effect[i] -= overlap * work.krylov[old, 1, i]
+    size, length = _inner(work, left, left), sqrt(_inner(work, effect, effect))
+    if not 1e-7 * sqrt(size) < length < inf:
+        return -1.0
+    inverse = 1 / length
+    for i in range(len(dw)):
+        correction[i] *= inverse
+        effect[i] *= inverse
+    s.corrections += 1
+    share = _inner(work, effect, left)
+    if share * share >= 0.01 * size:
+        excess, over_dual, over_primal = 0.0, 1 / s.dual_allowed, 1 / s.primal_allowed
+        for i in range(len(dw)):
+            dw[i] += share * correction[i]
+            left[i] -= share * effect[i]
+            excess = max(excess, abs(left[i]) * (over_dual if i < n else over_primal))
+        s.excess = excess
+    return share * share / size

@@ -1,4 +1,7 @@
-"""The Newton system of a program, [P + diag(h), A'; A, -diag(d)], for ever new diagonals (h, d) > 0."""
+"""The Newton system of a program, [P + diag(h), A'; A, -diag(d)], for ever new diagonals (h, d) > 0.
+
+On the rows of curved cones, their scaling H is added to diag(d).
+"""
 
 from __future__ import annotations
 
@@ -7,12 +10,16 @@ from functools import cached_property
 
 import numpy as np
 
-from lagrangia._engines.interior import reduction
-from lagrangia._engines.interior.steps import DROPPED
+from lagrangia._engines.interior import pattern, reduced
+from lagrangia._engines.interior.cones.protocol import Curved
+from lagrangia._forms.program import Program
 from lagrangia._kernels.csc import Csc
 from lagrangia._linalg.ldl import Analysis, Factorization, analyze, available_memory
-from lagrangia._types import Array, Indices
+from lagrangia._types import Array, Mask
 
+_NO_CONES = Curved(np.zeros(1, np.int32), np.zeros(0), np.zeros((0, 8)), np.zeros(0, bool))
+_WIDEST_FOLD = 4  # columns that a cone may reach and still be folded into them
+_LONGEST_UNBROKEN = 5e-3  # nominal seconds of a factorization that runs without threads and without Python's turn
 _ALWAYS_FITS = 50 << 20
 """Bytes that are taken without asking the system."""
 
@@ -24,11 +31,19 @@ class NewtonSystem(ABC):
     cost: float
     solve_cost: float
     bytes: float
+    held: Mask
+    """The columns whose curvature comes from a cone."""
+    cones: Curved = _NO_CONES
     active_diagonal: Array | None = None
     """The diagonal that `ActiveSetRun` factorized last, for as long as nothing else has been."""
 
     def fits(self) -> bool:
         return self.bytes <= _ALWAYS_FITS or self._has_room
+
+    @property
+    def compiled(self) -> reduced.Reduced | None:
+        """The system as the compiled loop takes it, if it should."""
+        return None
 
     @cached_property
     def _has_room(self) -> bool:
@@ -52,79 +67,69 @@ class NewtonSystem(ABC):
 
 
 class SparseSystem(NewtonSystem):
-    """Columns that are not `kept` are eliminated first: all of them give the normal equations."""
+    """Columns that are not kept are eliminated first: all of them give the normal equations.
 
-    def __init__(self, P: Csc, A: Csc, At: Csc, kept: np.ndarray, curvature: Array) -> None:
-        m, n = A.shape
-        self.place = np.full(n, -1, np.int32)
-        self.place[kept] = np.arange(len(kept))
-        self.size = size = len(kept) + m
-        self.rows = At
-        cursor = np.zeros(2 * size, np.int32)
-        reduction.pattern(P, A, At, self.place, cursor, cursor[:0], curvature[:0])
-        self.indptr = np.zeros(size + 1, np.int32)
-        np.cumsum(cursor[:size], out=self.indptr[1:])
-        self._lay_out(P, A, curvature)
-        self.analysis: Analysis = analyze(Csc(self.indptr, self.indices, self.values, size))
-        self.signs = np.ones(size)
-        self.signs[len(kept) :] = -1.0
-        self.inverse, self.reduced = np.zeros(n), np.empty(size)
-        self.scratch = np.empty(n, np.int32), np.zeros(m)
-        self.cost = self.analysis.cost + 3e-9 * (A.nnz + len(self.values))
-        self.solve_cost = self.analysis.solve_cost + 1.5e-9 * A.nnz + 1e-8 * (n + m) + 8e-6
+    An `earlier` system that turns out to have the same pattern gives up its ordering and its room for the factors.
+    """
+
+    def __init__(self, program: Program, cones: Curved, eliminate: bool, earlier: NewtonSystem | None = None) -> None:
+        self.P, self.A, self.cones = program.P, program.A, cones
+        self.split = pattern.split(program, cones.starts, eliminate, _WIDEST_FOLD)
+        self.pattern, self.held = pattern.lay_out(self.P, self.A, self.split, cones.starts), self.split.held
+        upper, unknowns = self.pattern.upper, len(self.split.place)
+        self.reuses_ordering = isinstance(earlier, SparseSystem) and _same_pattern(earlier.pattern.upper, upper)
+        self._factorization: Factorization | None = None
+        self._reduced: reduced.Reduced | None = None
+        if isinstance(earlier, SparseSystem) and self.reuses_ordering:
+            self.analysis: Analysis = earlier.analysis
+            self._factorization = earlier._factorization
+        else:
+            self.analysis = analyze(upper)
+        self.cost = self.analysis.cost + 3e-9 * (self.A.nnz + upper.nnz) + 5e-10 * self.split.products
+        self.solve_cost = self.analysis.solve_cost + 1.5e-9 * self.A.nnz + 1e-8 * unknowns
         self.bytes = self.analysis.bytes
 
     @property
     def description(self) -> str:  # type: ignore[override]
-        kept = self.size - self.rows.columns
+        kept = self.split.kept
         kind = f"saddle-point system with {kept:,} of the columns" if kept else "normal equations"
-        return f"{kind}, order {self.size:,}, {self.analysis.fill:,} entries in the factor"
+        ordering = " by the last solve's ordering" if self.reuses_ordering else ""
+        return f"{kind}, order {self.pattern.upper.rows:,}, {self.analysis.fill:,} entries in the factor{ordering}"
 
-    def _lay_out(self, P: Csc, A: Csc, curvature: Array) -> None:
-        self.P, self.A, self.curvature = P[:3], A[:3], curvature
-        cursor = np.zeros(2 * self.size, np.int32)
-        cursor[: self.size] = self.indptr[:-1]
-        self.indices, self.values = np.empty(self.indptr[-1], np.int32), np.zeros(self.indptr[-1])
-        reduction.pattern(P, A, self.rows, self.place, cursor, self.indices, self.values)
-
-    @cached_property
+    @property
     def factorization(self) -> Factorization:
-        return Factorization(self.analysis)
+        self._factorization = self._factorization or Factorization(self.analysis)
+        return self._factorization
+
+    @property
+    def parts(self) -> reduced.Reduced:
+        if self._reduced is None:
+            length = max(len(self.split.place), self.pattern.upper.rows)
+            room = self.factorization.factors, np.empty(len(self.held), np.int32), np.empty((3, length))
+            self._reduced = reduced.Reduced(self.P, self.A, self.split, self.pattern, self.cones, self.held, *room)
+        return self._reduced
+
+    @property
+    def compiled(self) -> reduced.Reduced | None:
+        return self.parts if self.analysis.cost < _LONGEST_UNBROKEN else None
 
     def load(self, P: Csc, A: Csc) -> None:
-        self._lay_out(P, A, diagonal_of(P)[0])
+        self.P, self.A, self._reduced = P, A, None
+        self.split = self.split._replace(At=A.transposed(), curvature=P.to_scipy().diagonal())
+        self.pattern = pattern.lay_out(P, A, self.split, self.cones.starts)
 
     def factor(self, diagonal: Array) -> int:
-        reduction.assemble(
-            *self.A,
-            *self.rows[:2],
-            self.place,
-            self.curvature,
-            diagonal,
-            self.indptr,
-            self.indices,
-            self.values,
-            self.inverse,
-            *self.scratch,
-        )
-        return self.factorization.factor(self.values, self.signs, 0.0, DROPPED, 1e-16)
+        parts, (floor, relative_floor, replacement) = self.parts, reduced.MENDING
+        reduced.assemble(self.A, self.split, self.pattern, self.cones, parts.cursor, parts.scratch, diagonal)
+        values, signs = self.pattern.upper.data, self.pattern.signs
+        return self.factorization.factor(values, signs, floor, replacement, relative_floor)
 
     def solve(self, rhs: Array, out: Array) -> None:
-        reduced = self.reduced
-        if self.size == len(rhs):
-            self.factorization.solve(rhs, out)
-            return
-        reduction.condense(*self.A, self.place, self.inverse, rhs, reduced)
-        self.factorization.solve(reduced, reduced)
-        reduction.expand(*self.A, self.place, self.inverse, rhs, reduced, out)
+        reduced.solve(self.parts, rhs, out)
 
     def multiply(self, w: Array, out: Array) -> float:
-        return reduction.saddle_product(*self.P, *self.A, w, out)
+        return reduced.saddle_product(self.P, self.A, w, out)
 
 
-def diagonal_of(P: Csc) -> tuple[Array, Indices]:
-    """The diagonal, and the number of other entries in each column."""
-    diagonal, coupled = np.zeros(P.rows), np.zeros(P.rows, np.int32)
-    if P.nnz:
-        reduction.survey(*P[:3], diagonal, coupled)
-    return diagonal, coupled
+def _same_pattern(old: Csc, new: Csc) -> bool:
+    return np.array_equal(old.indptr, new.indptr) and np.array_equal(old.indices, new.indices)

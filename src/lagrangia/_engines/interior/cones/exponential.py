@@ -33,10 +33,7 @@ def conjugate(dual: Triple, psi: float) -> Triple:
     """The s with -F'(s) = dual, whose margin is psi. It follows from the root of h + log(1 + h) = -psi / dual[0]."""
     u, v, w = dual
     wanted = -psi / u
-    if wanted < 2:
-        h = wanted * (0.5 + wanted * (1 / 16 - wanted / 192))
-    else:
-        h = wanted - log(wanted) * (1 + 0.1 / wanted)
+    h = wanted * (0.5 + wanted * (1 / 16 - wanted / 192)) if wanted < 2 else wanted - log(wanted) * (1 + 0.1 / wanted)
     for _ in range(0 if wanted < 1e-4 else 1 if wanted < 0.5 else 3):  # Halley's method
         miss, slope = h + log1p(h) - wanted, 2 + h
         h -= miss * (1 + h) / (slope + miss / (2 * slope))

@@ -1,10 +1,8 @@
 """The cone protocol for a loop that Python drives."""
 
 import numpy as np
-import scipy.sparse as sp
 
 from lagrangia._engines.interior.cones import protocol
-from lagrangia._engines.interior.cones.second_order import ETA_SQUARED, W
 from lagrangia._types import Array, Indices
 
 
@@ -14,7 +12,6 @@ class CurvedCones:
     def __init__(self, second_order: Indices, exponential: int, power: Array) -> None:
         self.cones = protocol.curved_cones(np.array(second_order, np.int32), int(exponential), np.array(power, float))
         self.size, self.degree = len(self.cones.scaling), protocol.degree(self.cones)
-        self._all = np.ones(len(self.cones.starts) - 1, bool)
 
     def central(self) -> Array:
         e = np.zeros(self.size)
@@ -26,29 +23,8 @@ class CurvedCones:
 
     def times(self, v: Array, inverse: bool = False) -> Array:
         out = np.empty(self.size)
-        protocol.times(self.cones, self._all, inverse, v, out)
+        protocol.times(self.cones, self.cones.none, inverse, v, out)
         return out
-
-    def divide(self, v: Array) -> Array:
-        return self.times(v, True)
-
-    def inverse(self) -> tuple[sp.csc_array, sp.csc_array]:
-        """Block diagonal B and tall U with inv(H) = B + U U'. U has a column for each long cone."""
-        starts, _, scaling = self.cones
-        sizes = np.diff(starts)
-        cone = np.repeat(np.arange(len(sizes)), sizes)
-        first, is_long = starts[cone], sizes[cone] > protocol.LONG
-        place, long = np.arange(self.size) - first, np.flatnonzero(is_long)
-        signed = np.where(place[long] == 0, -1.0, 1.0) / scaling[first[long], ETA_SQUARED]
-        parts = [(signed, long, long)]
-        for j in range(int(sizes[sizes <= protocol.LONG].max(initial=0))):
-            rows = np.flatnonzero(~is_long & (sizes[cone] > j))
-            parts.append((self.divide(1.0 * (place == j))[rows], rows, first[rows] + j))
-        values, rows, columns = map(np.concatenate, zip(*parts, strict=True))
-        B = sp.csc_array((values, (rows, columns)), shape=(self.size, self.size))
-        values = np.copysign(np.sqrt(2 * np.abs(signed)), signed) * scaling[long, W]
-        ends = np.append(0, np.cumsum(sizes[sizes > protocol.LONG]))
-        return B, sp.csc_array((values, long, ends), shape=(self.size, len(ends) - 1))
 
     def aim(self, s: Array, z: Array, target: float, ds: Array | None = None, dz: Array | None = None) -> Array:
         out = np.empty(self.size)

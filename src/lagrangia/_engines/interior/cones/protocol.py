@@ -16,6 +16,9 @@ LONG = 6
 """A second-order cone with more entries has no dense block: H is a diagonal plus two terms of rank one."""
 
 _RAISED = 1 + 1e-15  # on a block's diagonal, so that rounding leaves it definite
+_FINE, _ROUGH = 1e-3, 2e-2  # relative accuracies of the way to a boundary
+_NEAR = 1.02  # a cone whose boundary lies within this multiple of a step is recentred
+_NONE = np.zeros(0, bool)
 
 
 class Curved(NamedTuple):
@@ -25,11 +28,13 @@ class Curved(NamedTuple):
     exponents: Array
     """Of the triples; zero for an exponential cone."""
     scaling: Array
+    none: Mask
+    """An empty mask."""
 
 
 def curved_cones(second_order_sizes: Indices, exponential: int, power: Array) -> Curved:
     starts, exponents = _listed(second_order_sizes, exponential, power)
-    return Curved(starts, exponents, np.empty((starts[-1], 8)))
+    return Curved(starts, exponents, np.empty((starts[-1], 8)), _NONE)
 
 
 def degree(cones: Curved) -> int:
@@ -164,8 +169,61 @@ def longest(cones: Curved, s: Array, ds: Array, dual: bool, cap: float) -> float
     """The longest step up to `cap` that keeps s in the cones, or in their duals."""
     for c in range(len(cones.starts) - 1):
         k, last, a = _span(cones, c)
-        if a < 0:
-            cap = second_order.longest(s, ds, k, last, cap)
-        else:
-            cap = triples.longest(a, (s[k], s[k + 1], s[k + 2]), (ds[k], ds[k + 1], ds[k + 2]), dual, cap)
+        cap = _longest_in(k, last, a, s, ds, dual, cap, _FINE)
     return cap
+
+
+@kernel(inner=True, borrows=True)
+def _longest_in(k: int, last: int, a: float, s: Array, ds: Array, dual: bool, cap: float, accuracy: float) -> float:
+    if a < 0:
+        return second_order.longest(s, ds, k, last, cap)
+    return triples.longest(a, (s[k], s[k + 1], s[k + 2]), (ds[k], ds[k + 1], ds[k + 2]), dual, cap, accuracy)
+
+
+@kernel(borrows=True)
+def lift(cones: Curved, centre: Array, s: Array, dual: bool) -> None:
+    """Add to each cone's s as much of the centre as takes it inside."""
+    for c in range(len(cones.starts) - 1):
+        k, last, a = _span(cones, c)
+        shift = 1.001 / _longest_in(k, last, a, centre, s, dual, 1e9, _ROUGH)
+        for i in range(k, last):
+            s[i] += shift * centre[i]
+
+
+@kernel(inner=True)
+def shortfall(product: float, target: float) -> float:
+    """What brings a product within a factor of ten of the target, but is never far below zero."""
+    return max(min(max(product, 0.1 * target), 10.0 * target) - product, -10.0 * target)
+
+
+@kernel(borrows=True)
+def recentre(
+    cones: Curved,
+    point: tuple[Array, Array],
+    moves: tuple[Array, Array],
+    steps: tuple[float, float],
+    target: float,
+    aims: Array,
+    out: Array,
+) -> None:
+    """Raise the target of each cone that would be near its boundary, or beyond it, after these steps.
+
+    As on the orthant, the product after the steps is the present one times the shares of the way that are left.
+    """
+    (s, z), (ds, dz), scaling = point, moves, cones.scaling
+    for c in range(len(cones.starts) - 1):
+        k, last, a = _span(cones, c)
+        own = 0.0
+        for i in range(k, last):
+            own += s[i] * z[i]
+        own /= 1 if a < 0 else 3
+        left = 1.0
+        for side in range(2):
+            v, dv, cap = (z, dz, _NEAR * steps[1]) if side else (s, ds, _NEAR * steps[0])
+            end = _longest_in(k, last, a, v, dv, side > 0, cap, _ROUGH)
+            if end < cap:
+                left = min(left, 1 - steps[side] / max(end, 1e-3 * cap))
+        more = max(0.1 * target - own * left, 0.0) if left < 1 else 0.0
+        for i in range(k, last):
+            shadow = scaling[i, SHADOW] if a >= 0 else (z[i] if i == k else -z[i]) / scaling[k, Z_DETERMINANT]
+            out[i] = aims[i] + more * shadow

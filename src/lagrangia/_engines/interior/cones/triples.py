@@ -18,7 +18,7 @@ U, V, SHADOW, MARGIN = 0, 3, 6, 7
 """Columns of `scaling`."""
 
 _CENTRED = 1e-8  # with mu mu~ this close to 1, the shadow points give no second direction
-_BISECTIONS, _STEP_ACCURACY = 50, 1e-3
+_BISECTIONS = 80
 
 
 @kernel(inner=True)
@@ -82,7 +82,7 @@ def correction(a: float, s: Triple, ds: Triple, dz: Triple, scaling: Array, k: i
 
 
 @kernel(inner=True)
-def longest(a: float, s: Triple, ds: Triple, dual: bool, cap: float) -> float:
+def longest(a: float, s: Triple, ds: Triple, dual: bool, cap: float, accuracy: float) -> float:
     """Just short of the longest step up to `cap` that stays inside."""
     if margin(a, plus(s, cap, ds), dual) > 0:
         return cap
@@ -93,6 +93,6 @@ def longest(a: float, s: Triple, ds: Triple, dual: bool, cap: float) -> float:
             low = middle
         else:
             high = middle
-        if high - low < _STEP_ACCURACY * low * max(abs(1 - low), _STEP_ACCURACY):
+        if high - low < accuracy * low:
             break
     return low
