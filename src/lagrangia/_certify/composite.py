@@ -23,10 +23,11 @@ from lagrangia._certify.smooth import remaining_descent
 from lagrangia._certify.verdict import Judge, Verdict
 from lagrangia._forms.form import Form, Point
 from lagrangia._forms.magnitudes import solution_sizes
-from lagrangia._forms.tabulated import tabulated
+from lagrangia._forms.program import ProgramForm
+from lagrangia._forms.tabulated import can_tabulate, tabulated
 from lagrangia._types import Array
 from lagrangia.functions._base import Set
-from lagrangia.functions._box import EVERYTHING
+from lagrangia.functions._box import EVERYTHING, Box
 from lagrangia.functions._quadratic import DiagonalQuadratic, Quadratic
 
 
@@ -53,7 +54,8 @@ class _Bound(NamedTuple):
 
 def composite_judge(form: Form) -> Judge:
     """A small LP or QP gets the same verdicts whether or not it came with entries."""
-    if (program := tabulated(form)) is None:
+    boxes = isinstance(form.g, Box) and isinstance(form.h, Box)
+    if not (boxes and can_tabulate(form) and isinstance(program := tabulated(form), ProgramForm)):
         return CompositeJudge(form)
     judge = ProgramJudge(program)
     judge.form = form

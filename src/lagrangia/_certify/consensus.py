@@ -47,7 +47,7 @@ class ConsensusJudge(Judge):
         sizes = np.maximum(self.spreads, LEAST_PART * self.slope)
         dual = max(float(np.linalg.norm(gradient)) / self.slope, float(np.abs(gradient / sizes).max()))
         zero = EXACT_FIT**2 / max(tol, FINEST_EXCUSE) * max(abs(self.first_value), self.slope**2 / self.L)
-        size = max(abs(value), zero)
+        size = zero if abs(value) <= tol * zero else abs(value)
         if max(apart, dual) > tol or not math.isfinite(value):
             gain = abs(float(gradient @ common))
         else:

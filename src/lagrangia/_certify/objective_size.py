@@ -36,9 +36,10 @@ class ObjectiveSize:
         size = max(min(size, abs(value - self.constant)), LEAST_PART * size)
         if gap <= self.form.context.tol * size:
             return gap / size  # the floor, which may take a norm estimate, could only make it smaller
-        size = max(size, self._floor)
-        excuse = min(0.1 * LAST_PLACES * terms, OF_SMALLEST * size + ROUNDING * self._at_origin)
-        return gap / (size + self.weight * excuse) if size else math.inf
+        excuse = self.weight * min(0.1 * LAST_PLACES * terms, OF_SMALLEST * size + ROUNDING * self._at_origin)
+        if self.is_conic:
+            return gap / (max(size, self._floor) + excuse)
+        return min(gap / (size + excuse) if size + excuse else math.inf, max(gap, abs(value)) / self._floor)
 
     def _noise_of_data(self) -> float:
         """What the objective gains when each term misses its data by the share `EXACT_FIT`."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from lagrangia._forms.context import Context
 from lagrangia._forms.form import Form, Rows
-from lagrangia._forms.program import ArrayForm, Program
+from lagrangia._forms.program import ArrayForm, Program, without_noise
 from lagrangia._kernels.csc import Csc
 from lagrangia._types import Array, Indices
 from lagrangia.functions._base import Function
@@ -47,8 +47,8 @@ class ConicForm(ArrayForm):
     """A conic program with explicit matrices, in one process."""
 
     def __init__(self, conic: ConicProgram, context: Context | None = None) -> None:
-        self.conic, self.context = conic, context or Context()
-        self.program, self.cones = conic
+        self.program, self.cones = without_noise(conic.program, conic.cones.first_row), conic.cones
+        self.conic, self.context = ConicProgram(self.program, self.cones), context or Context()
 
     def within(self, context: Context) -> Form:
         return super().within(context) if context.distributed else ConicForm(self.conic, context)

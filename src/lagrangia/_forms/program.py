@@ -13,11 +13,14 @@ import scipy.sparse as sp
 from lagrangia._forms.context import Context
 from lagrangia._forms.form import Block, Cells, Form, Rows
 from lagrangia._kernels.csc import Csc
+from lagrangia._kernels.jit import kernel
 from lagrangia._types import Array
 from lagrangia.functions._base import Function
 from lagrangia.functions._box import Box, unchecked_box
 from lagrangia.functions._quadratic import DiagonalQuadratic, Quadratic, unchecked_quadratic
 from lagrangia.operators._matrices import Sparse
+
+EMPTY_ROW = 1e-14  # what a subtraction of ordinary numbers leaves of a zero
 
 
 class Program(NamedTuple):
@@ -53,6 +56,26 @@ class Labels:
     rows: list[str]
     columns: list[str]
     maximize: bool = False
+
+
+def without_noise(program: Program, linear_rows: int) -> Program:
+    """An empty row has no units, so a limit that excludes zero by `EMPTY_ROW` or less is taken for zero."""
+    if not _has_tiny_limit(program.l, program.u):
+        return program
+    A, l, u = program.A, program.l, program.u
+    empty = np.bincount(A.indices[A.data != 0], minlength=len(l)) == 0
+    empty[linear_rows:] = False
+    return program._replace(
+        l=np.where(empty & (l > 0) & (l <= EMPTY_ROW), 0.0, l), u=np.where(empty & (u < 0) & (u >= -EMPTY_ROW), 0.0, u)
+    )
+
+
+@kernel(borrows=True)
+def _has_tiny_limit(l: Array, u: Array) -> bool:
+    found = False
+    for i in range(len(l)):
+        found |= 0 < l[i] <= EMPTY_ROW or 0 < -u[i] <= EMPTY_ROW
+    return found
 
 
 class ArrayForm(Form):
@@ -94,12 +117,12 @@ class ProgramForm(ArrayForm):
     """An LP or QP with explicit matrices, in one process. Methods see the blocks of `stated`, if that is given."""
 
     def __init__(self, program: Program, context: Context | None = None, stated: Form | None = None) -> None:
-        self.program, self.context = program, context or Context()
+        self.given, self.program, self.context = program, without_noise(program, len(program.l)), context or Context()
         if stated is not None:
             self.stated = stated
 
     def within(self, context: Context) -> Form:
-        return super().within(context) if context.distributed else ProgramForm(self.program, context)
+        return super().within(context) if context.distributed else ProgramForm(self.given, context)
 
     def without_objective(self) -> ProgramForm:
         return ProgramForm(self.program.without_objective(), self.context)

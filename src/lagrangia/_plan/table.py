@@ -10,8 +10,10 @@ from lagrangia._engines.base import Run
 from lagrangia._forms.conic import ConicForm
 from lagrangia._forms.form import Form, Point
 from lagrangia._forms.program import ProgramForm, recognized
+from lagrangia._forms.tabulated import can_tabulate, tabulated
 from lagrangia._plan.named import fits, method_for, misfit, start_method
 from lagrangia._run.solve import Plan
+from lagrangia._run.turns import Attempt, InTurn
 from lagrangia._transforms.reformulate import Mismatch
 from lagrangia.methods._base import Method
 
@@ -28,6 +30,7 @@ _TABLE: dict[type[Form], _Kind] = {
     ConicForm: _Kind("_certify.conic:ConicJudge", "_plan.cones:conic_route"),
     Form: _Kind("_certify.composite:composite_judge", "_plan.composites:composite_route"),
 }
+_STEPS_BY_PRODUCTS = 300  # cost about as much as writing out the matrices
 
 
 @functools.cache
@@ -39,12 +42,24 @@ def judge_for(form: Form) -> Judge:
     return _loaded(_TABLE[type(form)].judge)(form)
 
 
+def _route(form: Form, start: Point | None) -> Run:
+    return _loaded(_TABLE[type(form)].route)(form, start)
+
+
+def _small_matrix_free(form: Form, start: Point | None) -> Run:
+    attempts = [
+        Attempt(lambda point: _route(form, point), "the matrices are not given by their entries", _STEPS_BY_PRODUCTS),
+        Attempt(lambda _: _route(tabulated(form), None), "that is slow, and they are small enough to write out"),
+    ]
+    return InTurn(form, attempts, start)
+
+
 def plan_for(form: Form, method: str | Method = "auto", *, vertex: bool = False) -> Plan:
     chosen = method_for(method)
 
     def start(point: Point | None) -> Run:
         if chosen is None:
-            return _loaded(_TABLE[type(form)].route)(form, point)
+            return (_small_matrix_free if can_tabulate(form) else _route)(form, point)
         try:
             return start_method(form, chosen, point)
         except Mismatch as need:

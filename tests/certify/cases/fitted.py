@@ -34,7 +34,7 @@ def model_case(rng, named):
     model = str(rng.choice(MODELS))
     A, b, lam, optimum = plain(model, int(rng.integers(8)))
     c = factors(rng, len(lam)) ** rng.integers(2)
-    A, lam, scale = A * c, lam * c, 2.0 ** rng.integers(-26, 27) ** rng.integers(2)
+    A, lam, scale = A * c, lam * c, 2.0 ** (rng.integers(-26, 27) * rng.integers(2))
     shift = 2.0 ** rng.integers(10, 27) * rng.integers(2)
     if model == "basis_pursuit":
         r = factors(rng, len(b)) ** rng.integers(2)
@@ -55,7 +55,7 @@ def model_case(rng, named):
     start = anywhere(rng, len(lam)) if rng.random() < 0.2 else None
 
     def solve():
-        result = lg.solve(problem, method, warm_start=start, max_iter=100 if method == "apd-implicit" else 500)
+        result = lg.solve(problem, method, warm_start=start, max_iter=100 if method == "apd-implicit" else 1000)
         return result.status, result.objective
 
     story = f"{method}, {model}, {storage.__name__}, scale {scale:.0e}, shift {shift:.0e}, warm {start is not None}"
