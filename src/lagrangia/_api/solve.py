@@ -7,6 +7,7 @@ from typing import Any
 from lagrangia._api.small import solve_small
 from lagrangia._api.warm_start import starting_point
 from lagrangia._errors import InputError
+from lagrangia._model.fit import FitProblem
 from lagrangia._model.problem import Problem, form_of, layout_of, quadratic_program
 from lagrangia._plan.table import plan_for
 from lagrangia._run.options import Options
@@ -47,6 +48,11 @@ def solve(
         vertex: for an LP, go on to an optimal basic solution; `result.vertex` says whether one was reached.
     """
     options = Options(tol, time_limit, max_iter, callback, verbose, check_every, checkpoint, checkpoint_every, vertex)
+    if isinstance(problem, FitProblem) and not vertex:
+        from lagrangia._api.fits import FitSolver, needs_driver  # a program loads none of this
+
+        if not needs_driver(method, options):
+            return FitSolver(options).solve(problem, warm_start, options.started)
     form = form_of(checked_problem(problem), options.context())
     if form.n == 0:
         raise InputError("the problem has no variable")

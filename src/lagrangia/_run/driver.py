@@ -83,6 +83,10 @@ class Driver:
 
     def check(self, points: list[Point]) -> tuple[Verdict, bool]:
         """The best verdict on these points, which goes on record, and whether the observer asks to stop."""
+        verdict = self.keep_best(points)
+        return verdict, self._report(self.record.iterations, verdict)
+
+    def keep_best(self, points: list[Point]) -> Verdict:
         record, context = self.record, self.judge.form.context
         verdict = self.judge(points[0])
         for point in points[1:]:
@@ -92,7 +96,7 @@ class Driver:
             record.best = verdict
         if verdict.error < 0.99 * record.improved_to:
             record.improved_at, record.improved_to = record.iterations, verdict.error
-        return verdict, self._report(record.iterations, verdict)
+        return verdict
 
     def _show(self, run: Run, steps: int) -> None:
         """A verdict for the observer alone: being watched changes no iterate and no decision."""

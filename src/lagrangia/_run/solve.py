@@ -80,6 +80,8 @@ def run_plan(plan: Plan, start: Point | None, layout: Layout, options: Options) 
             if form.context.distributed:  # the ranks are out of step
                 raise
             status = Status.INTERRUPTED
+            if run is not None:  # it may have got far since the last check
+                driver.keep_best(run.points())
         finally:
             if display is not None:
                 display.close()
