@@ -4,15 +4,19 @@ from collections.abc import Callable
 
 from lagrangia._engines.interior.semidefinite import Preparation, SemidefiniteRun
 from lagrangia._forms.conic import ConicForm
+from lagrangia._forms.form import Point
 from lagrangia._run.turns import Attempt
 
 _EXPECTED_STEPS = 15
+_WARM_STEPS = 50  # more than a cold start takes
 _FIRST_ORDER_STEPS = 3000  # if Newton is predicted to cost more than this many, those get a try first...
 _FIRST_ORDER_SHARE = 0.5  # ...for this share of that cost
 _LEAST_SECONDS = 5.0  # nominal; a Newton run that is shorter is the surer way
 
 
-def semidefinite_attempts(form: ConicForm, first_order: Callable[[str], list[Attempt]]) -> list[Attempt]:
+def semidefinite_attempts(
+    form: ConicForm, first_order: Callable[[str], list[Attempt]], start: Point | None = None
+) -> list[Attempt]:
     """`first_order` gives the attempts of that route, with the reason for taking it."""
     prepared = Preparation(form.conic)
     if prepared.system is None:
@@ -21,6 +25,10 @@ def semidefinite_attempts(form: ConicForm, first_order: Callable[[str], list[Att
         Attempt(lambda _: SemidefiniteRun(form, prepared), "Newton on the Schur complement"),
         *first_order("Newton stalled; going on from its best point"),
     ]
+    if start is not None and not prepared.split:
+        attempts.insert(
+            0, Attempt(lambda _: SemidefiniteRun(form, prepared, start), "Newton from the warm start", _WARM_STEPS)
+        )
     seconds = _EXPECTED_STEPS * prepared.seconds
     if seconds > _LEAST_SECONDS and (worth := seconds / _first_order_seconds(form)) > _FIRST_ORDER_STEPS:
         tries = first_order(f"Newton would cost as much as {worth:,.0f} first-order steps, so those go first")

@@ -35,6 +35,7 @@ _ROUGH_STEP, _FINE_STEP = 0.02, 0.005  # relative accuracy of the predictor's an
 _FURTHEST = 1.2  # beyond this the boundary does not shorten a full step
 _SHORT_SHARE, _FULL_SHARE = 0.8, 0.99  # of the way to the boundary, for the shortest steps and for full ones
 _BACKTRACKS, _BACKTRACK = 30, 0.85
+_WARM_DISTANCES = (1e-3, 1e-2, 1e-1)  # along the central point; beyond, a cold start is as good
 _NEIGHBOURHOOD = 1e-4  # of mu: no curved cone's own may fall below it
 
 
@@ -82,6 +83,24 @@ class Iteration:
         w, s = np.zeros(len(self.problem.c)), self.slacks.central()
         w[: len(s)] = s
         return State(w, s, identity, U, identity + self.F.times(w) - self.problem.C, 1.0)
+
+    def near(self, w: Array, U: Array) -> State | None:
+        """An earlier solution, with the slacks that the present data give it, moved well inside the cones."""
+        problem, centre, k = self.problem, self.central(), self.slacks.size
+        Z = problem.C - self.F.times(w)
+        s = -(self.K.times(w) + problem.c + problem.signs * self.F.transpose_times(blocks.sampled(self.layout, U)))[:k]
+
+        def moved(by: float) -> State:
+            R = by * (centre.Z + self.F.times(centre.w))
+            return State(w + by * centre.w, s + by * centre.s, Z + by * centre.Z, U + by * centre.U, R, by)
+
+        for distance in _WARM_DISTANCES:
+            if self.enter(moved(distance / 3)):
+                state = moved(distance)
+                self.enter(state)
+                state.kappa = (self.products - state.kappa) / (self.degree - 1)
+                return state if state.kappa < 1 else None
+        return None
 
     def enter(self, state: State) -> bool:
         """Factorize and measure the point; False unless it is well inside the cones."""

@@ -26,15 +26,17 @@ class SemidefiniteRun(LongStepRun):
     state: State
     name, engine = "apd-implicit", "interior-point"
 
-    def __init__(self, form: Form, prepared: Preparation) -> None:
-        assert prepared.system is not None
+    def __init__(self, form: Form, prepared: Preparation, start: Point | None = None) -> None:
+        """A split problem has unknowns that no start gives, so it takes none."""
+        assert prepared.system is not None and not (start and prepared.split)
         self.form, self.prepared = form, prepared
         prepared.system.allocate()
         self.iteration = Iteration(prepared.problem, prepared.F, prepared.system, form.context.tol, self._pause)
         problem = prepared.problem
         self.costs = np.where(problem.signs > 0, problem.c, 0.0)
         self.block_costs = np.where(problem.block_signs[problem.layout.owners] < 0, problem.C, 0.0)
-        self.state = self.iteration.central()
+        warm = start and self.iteration.near(*prepared.translation.forward(*start, prepared.scaling))
+        self.state = warm or self.iteration.central()
         self._enter()
 
     @property

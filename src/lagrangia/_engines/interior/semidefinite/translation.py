@@ -18,6 +18,7 @@ from lagrangia._types import Array, Mask
 
 _ROOT2 = 2**0.5
 _LEAST_PIVOT = 1e-12  # of its row's largest entry; anything smaller may be rounding
+_CANCELLED = 1e-13  # of a sum's terms: what is left below this is rounding, which scaling would blow up
 
 
 class Translation:
@@ -120,7 +121,9 @@ class Translation:
         rows, q = sp.csc_array((B.values, (B.rows, B.columns)), shape=(len(b), self.n)), self.conic.program.q
         self.offset, self.T = h[entries] / divisors, sp.diags_array(-1 / divisors) @ whole[entries]
         held, count = rows[:, replaced], len(b) + len(self.tied)
-        new, old = sp.vstack([rows[:, self.kept] + held @ self.T, whole[self.tied]]).tocoo(), held.tocoo()
+        summed = rows[:, self.kept] + held @ self.T
+        summed = summed * (abs(summed) > _CANCELLED * (abs(held) @ abs(self.T)))
+        new, old = sp.vstack([summed, whole[self.tied]]).tocoo(), held.tocoo()
         F = Triplets.joined(
             Triplets(entries[old.col], old.row.astype(np.int64), old.data / divisors[old.col]),
             Triplets(self.tied, np.arange(len(b), count), -np.ones(len(self.tied))),
@@ -128,9 +131,9 @@ class Translation:
         )
         priced = q[replaced] != 0
         return (
-            Triplets(new.row.astype(np.int64), new.col.astype(np.int64), new.data),
-            np.append(b - held @ self.offset, h[self.tied]),
-            q[self.kept] + self.T.T @ q[replaced],
+            Triplets(new.row.astype(np.int64), new.col.astype(np.int64), new.data).where(new.data != 0),
+            np.append(_sum(b, held, -self.offset), h[self.tied]),
+            _sum(q[self.kept], self.T.T, q[replaced]),
             F,
             np.append(constants, entries[priced]),
             np.append(h[constants], -(q[replaced] / divisors)[priced]),
@@ -155,6 +158,16 @@ class Translation:
         layout, rows = Layout.of(sides, lengths, columns + depth, columns), number[F.rows].astype(np.int64)
         return layout, C / weights, Triplets(rows, F.columns, F.values / weights[rows])
 
+    def forward(self, x: Array, y: Array, scaling: Scaling) -> tuple[Array, Array]:
+        """Scaled w and U for a point of the program."""
+        program, entries = self.conic.program, slice(self.first, self.last)
+        z = -(program.P.times(x) + program.q + program.A.transpose_times(y))
+        multipliers = self.directions * np.append(y, z)[self.origins]
+        multipliers[: self.orthant] = multipliers[: self.orthant].clip(0.0)
+        w = np.concatenate((multipliers, y[entries][self.tied], x[self.kept]))
+        U = np.where(self.is_variable.repeat(self.lengths), (program.u - program.A.times(x))[entries], y[entries])
+        return w / scaling.w, _unpacked(self.sides, U, scaling.U)
+
     def back(self, w: Array, Z: Array, U: Array, scaling: Scaling, weight: float = 1.0) -> tuple[Array, Array]:
         """The program's x and y, from scaled w and full matrices. The `weight` of the constants is 0 for a ray."""
         rows, x, w = len(self.origins), np.empty(self.n), w * scaling.w
@@ -166,6 +179,24 @@ class Translation:
             x[replaced] = weight * self.offset + self.T @ x[self.kept] - entries[places] / divisors
             _pack(self.sides, self.is_variable, Z, scaling.Z, entries)
         return x, y
+
+
+def _sum(start: Array, matrix: sp.sparray, v: Array) -> Array:
+    total = start + matrix @ v
+    return total * (np.abs(total) > _CANCELLED * (abs(matrix) @ np.abs(v)))
+
+
+@kernel
+def _unpacked(sides: Integers, entries: Array, factors: Array) -> Array:
+    X, corner, place, first = np.empty((sides * sides).sum()), 0, 0, 0
+    for n in sides:
+        for j in range(n):
+            for i in range(j, n):
+                factor = factors[first + i] * factors[first + j] * (_ROOT2 if i > j else 1.0)
+                X[corner + j * n + i] = X[corner + i * n + j] = entries[place + i - j] / factor
+            place += n - j
+        corner, first = corner + n * n, first + n
+    return X
 
 
 @kernel
