@@ -18,7 +18,7 @@ from lagrangia._types import Array
 
 _CANCELLED = 1e-14  # a difference this much smaller than its terms is rounding
 _MOST_UPDATES = 2000
-UPDATES, CREDIT = range(2)  # positions in `counts`
+UPDATES, CREDIT, SPENT = range(3)  # positions in `counts`
 
 
 class Basis(NamedTuple):
@@ -35,7 +35,7 @@ class Basis(NamedTuple):
     start: Unsigned
     index: Unsigned
     value: Array
-    counts: Integers  # the updates, and the work that they may yet cause before a new factorization pays
+    counts: Integers  # the updates, the work that they may yet cause before a new factorization pays, and all work
 
 
 class Vector(NamedTuple):
@@ -81,8 +81,8 @@ def basis_of(state: Elimination, first_slack: int) -> Basis:
                 start[k + 2] += start[k + 1]
             size = 4 * int64(start[4 * m + 1]) + 24 * m
             index, value = np.empty(size, uint32), np.empty(size)
-    allowed = np.zeros(2, int64)
-    allowed[CREDIT] = 2 * counts[WORK] + 40_000
+    allowed = np.zeros(3, int64)
+    allowed[CREDIT] = 3 * counts[WORK] + 40_000
     return Basis(variables, rows, places, inverse, start, index, value, allowed)
 
 
@@ -98,7 +98,7 @@ def solve(basis: Basis, vector: Vector, transposed: bool, negligible: float) -> 
     """Multiply by the inverse of the basis, or of its transpose, in place."""
     _, _, _, inverse, start, index, value, counts = basis
     values, bits = vector
-    m, words, work = len(inverse), (len(inverse) + 63) >> 6, 0
+    m, words, work, visited = len(inverse), (len(inverse) + 63) >> 6, 0, 0
     if transposed:
         for e in range(4 * m + counts[UPDATES] - 1, 4 * m - 1, -1):
             total, k = 0.0, int64(index[start[e]])
@@ -117,6 +117,7 @@ def solve(basis: Basis, vector: Vector, transposed: bool, negligible: float) -> 
             k = uint64(64 * word) + bit
             entry = values[k]
             if abs(entry) > negligible:
+                visited += 4 + start[uint64(triangle + 1) + k] - start[uint64(triangle) + k]
                 for p in range(start[uint64(triangle) + k], start[uint64(triangle + 1) + k]):
                     add(vector, int64(index[p]), -value[p] * entry)
             values[k] = entry * inverse[k] if abs(entry) > negligible else 0.0
@@ -129,6 +130,7 @@ def solve(basis: Basis, vector: Vector, transposed: bool, negligible: float) -> 
             k = uint64(64 * word) + bit
             entry = values[k]
             if abs(entry) > negligible:
+                visited += 4 + start[uint64(triangle + 1) + k] - start[uint64(triangle) + k]
                 for p in range(start[uint64(triangle) + k], start[uint64(triangle + 1) + k]):
                     add(vector, int64(index[p]), -value[p] * entry)
             pending = bits[word] & ((uint64(1) << bit) - uint64(1))
@@ -143,6 +145,16 @@ def solve(basis: Basis, vector: Vector, transposed: bool, negligible: float) -> 
                 work += 2 * (start[e + 1] - start[e])
         work += 2 * counts[UPDATES]
     counts[CREDIT] -= work
+    counts[SPENT] += work + 3 * visited + 2 * words
+
+
+@kernel(inner=True, borrows=True)
+def clear(vector: Vector, size: int) -> None:
+    values, bits = vector
+    for word in range((size + 63) >> 6):
+        while bits[word]:
+            values[uint64(64 * word) + trailing_zeros(bits[word])] = 0.0
+            bits[word] &= bits[word] - uint64(1)
 
 
 @kernel(inner=True, borrows=True)

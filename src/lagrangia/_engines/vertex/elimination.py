@@ -125,7 +125,7 @@ def _file(after: Integers, before: Integers, v: int, head: int) -> None:
 @kernel(inner=True, borrows=True)
 def _search(state: Elimination, least: float) -> tuple[int, int]:
     """The next pivot's row and column. Without a row the column is dependent; without either, none is left."""
-    chosen, start, length, _, _, partner, value, _, after, _, largest, _, counts = state
+    chosen, start, length, _, _, partner, value, _, after, before, largest, _, counts = state
     columns, lines = len(chosen), len(start)
     row, column, best, searched = -1, -1, np.inf, 0
     for head in range(lines + 2, len(after)):
@@ -148,10 +148,12 @@ def _search(state: Elimination, least: float) -> tuple[int, int]:
                         fill = (length[partner[q]] - 1) * (length[c] - 1) - 0.25 * min(abs(value[q]), 1.0)
                         if fill < best:
                             row, column, best = int64(partner[q]), c, fill
-            searched += 1
+            searched += column >= 0
             if column >= 0 and (searched >= _SEARCHED or best <= (count - 1) * (count - 1)):
                 return row, column
-            v = after[v]
+            searched_line, v = v, after[v]
+            if column < 0:  # a row without a large entry is left to the search by columns, until it changes
+                _file(after, before, searched_line, searched_line)
     return row, column
 
 

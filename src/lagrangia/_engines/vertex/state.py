@@ -41,7 +41,10 @@ class Simplex(NamedTuple):
     dual: Side
     position: Integers  # in the basis, or -1
     positions: Unsigned  # those of `primal.moving`
-    weight: Array  # Devex reference weights
+    inverse_row: tuple[Unsigned, Array]
+    weight: Array  # the squared length of a variable's edge, or an estimate
+    merit: Array  # its squared excess over that
+    ceiling: Array  # at least the largest merit, for each 64 variables
     vector: Vector
     unit: Array  # of each variable, and last of the objective
     counts: Integers
@@ -97,10 +100,11 @@ def simplex_at(program: Program, x: Array, y: Array, rows: Array, columns: Array
     primal = Side(value, low, high, np.empty(m + 1, uint32), np.empty(m + 1))
     dual = Side(reduced, np.empty(size), np.empty(size), np.empty(size + 1, uint32), np.empty(size + 1))
     A, At = Csc(start, index[:end], entries[:end], m), Csc(row_start[:-1], row_index, row_entries, size)
-    vector, counts = Vector(np.zeros(size), np.zeros(size // 64 + 1, uint64)), np.zeros(4, int64)
-    return Simplex(A, At, cost, primal, dual, position, np.empty(m + 1, uint32), weight, vector, unit, counts), inside[
-        :count
-    ]
+    words, positions, row = size // 64 + 1, np.empty(m + 1, uint32), (np.empty(m + 1, uint32), np.empty(m + 1))
+    vector, counts = Vector(np.zeros(size), np.zeros(words, uint64)), np.zeros(4, int64)
+    merit, ceiling = np.zeros(64 * words), np.zeros(words)
+    simplex = Simplex(A, At, cost, primal, dual, position, positions, row, weight, merit, ceiling, vector, unit, counts)
+    return simplex, inside[:count]
 
 
 @kernel(inner=True, borrows=True)
