@@ -34,23 +34,34 @@ def natural_scales(A: Csc) -> tuple[Array, Array]:
     """
     indptr, indices, data, m = A
     n = len(indptr) - 1
-    rows, columns, sums, counts = np.zeros(m), np.zeros(n), np.zeros(m), np.zeros(m)
-    for done in range(_PASSES + 1):
+    rows, columns, sums = np.zeros(m), np.zeros(n), np.zeros(m)
+    row_logs, column_logs, counts = np.zeros(m), np.zeros(n), np.zeros(m)
+    for j in range(n):
+        total = 0
+        for k in range(uint32(indptr[j]), uint32(indptr[j + 1])):
+            exponent = binary_exponent(data[k]) if data[k] != 0.0 else 0
+            row_logs[uint32(indices[k])] += exponent
+            counts[uint32(indices[k])] += 1.0
+            total += exponent
+        column_logs[j] = total
+    for done in range(_PASSES):
         for j in range(n):
-            first, last = uint32(indptr[j]), uint32(indptr[j + 1])
-            total = count = 0.0
-            for k in range(first, last):
-                if data[k] != 0.0:
-                    total, count = total + binary_exponent(data[k]) + rows[uint32(indices[k])], count + 1.0
-            columns[j] = shift = -total / max(count, 1.0)
-            for k in range(first, last):
-                if data[k] != 0.0:
-                    i, size = uint32(indices[k]), binary_exponent(data[k]) + shift
-                    sums[i] = sums[i] + size if done < _PASSES or counts[i] == 0.0 else max(sums[i], size)
-                    counts[i] += 1.0
+            entries, shift = range(uint32(indptr[j]), uint32(indptr[j + 1])), column_logs[j]
+            for k in entries:
+                shift += rows[uint32(indices[k])]
+            shift /= -max(indptr[j + 1] - indptr[j], 1)
+            if done + 1 < _PASSES:
+                for k in entries:
+                    sums[uint32(indices[k])] += shift
+            else:
+                scale = power_of_two(shift)
+                for k in entries:
+                    sums[uint32(indices[k])] = max(sums[uint32(indices[k])], abs(data[k]) * scale)
         for i in range(m):
-            rows[i] = -sums[i] / max(counts[i], 1.0) if done < _PASSES else power_of_two(-sums[i])
-            sums[i] = counts[i] = 0.0
+            if done + 1 < _PASSES:
+                rows[i], sums[i] = -(row_logs[i] + sums[i]) / max(counts[i], 1.0), 0.0
+            else:
+                rows[i] = power_of_two(-float(binary_exponent(sums[i]))) if sums[i] > 0.0 else 1.0
     for j in range(n):
         largest = 0.0
         for k in range(uint32(indptr[j]), uint32(indptr[j + 1])):

@@ -17,7 +17,7 @@ from transforms.presolve.planted import (
 
 from lagrangia._forms.program import Program
 from lagrangia._kernels.csc import Csc
-from lagrangia._transforms.presolve import presolve
+from lagrangia._transforms.presolve import driver, presolve
 
 EYE = np.eye(2)
 
@@ -106,8 +106,22 @@ def test_small_data_is_not_rounding():
     assert x == pytest.approx([0, 1e-18], abs=1e-30)
 
 
-def test_cost_is_not_passed_through_a_tiny_pivot():
-    assert presolve(dense([1, 0], [[1e-9, 1]], 1, 1, -5, 5e9, np.diag([0, 1])).program()) is None
+def test_a_chain_of_implied_free_columns_collapses(monkeypatch):
+    """Stock carried forward: s[t + 1] = s[t] + a[t] + b[t], all nonnegative, and the last one is at least 5."""
+    monkeypatch.setattr(driver, "AGGREGATED_FROM", 0)
+    A = np.c_[np.eye(6) - np.eye(6, k=-1), -np.eye(6), -np.eye(6)]
+    curved = np.diag(np.r_[np.zeros(5), np.ones(13)])
+    p = dense(np.r_[np.full(6, 0.1), np.zeros(12)], A, 0, 0, np.r_[np.zeros(5), 5, np.zeros(12)], INF, curved)
+    presolved = presolve(p.program())
+    assert presolved.program.A.shape == (1, 13)
+    assert kkt_error(p, *presolved.restore(*interior_solve(Dense.of(presolved.program)))) < 1e-8
+
+
+@pytest.mark.parametrize("unit", [1e-16, 1e-8, 1e8, 1e16])
+def test_a_small_conflict_is_seen_in_any_units(unit):
+    p = dense([1, 1], [[1, 1], [2, 2], [1, -1]], [1 + 1e-7, -INF, -3], [INF, 2, 3], 0, INF, EYE)
+    for rows, columns in ([unit, 1, 1], [1, 1]), ([1, 1, 1], [unit, 1]), (3 * [unit], 2 * [1 / unit]):
+        assert presolve(p.scaled(np.array(rows), np.array(columns)).program()).infeasibility is not None
 
 
 def test_crossed_bounds_are_left_to_the_caller():

@@ -77,7 +77,7 @@ def sweep_columns(P: Csc, A: Csc, At: Csc, state: State) -> int:
             reduction = Reduction.DOMINATED_COLUMN.value if count else Reduction.EMPTY_COLUMN.value
             fitted = abs(value) == np.inf  # at no cost it can satisfy all its rows
             if fitted and cost != 0.0:
-                if book.sign == 0.0 and abs(cost) > CONFLICT * (column.cost_cancelled + book.cost_floor):
+                if book.sign == 0.0 and abs(cost) > CONFLICT * (column.cost_cancelled + book.cost_floor / column.unit):
                     book.direction_steps, book.column = book.steps, j
                     book.sign = 1.0 if value > 0.0 else -1.0
                 continue
@@ -94,7 +94,7 @@ def sweep_columns(P: Csc, A: Csc, At: Csc, state: State) -> int:
             row = rows[i]
             if row.l < row.u and abs(value) < np.inf:
                 continue
-            if abs(a) < PIVOT * row.largest or row.shifts == MOST_SHIFTS:
+            if abs(a) * column.unit < PIVOT * row.largest or row.shifts == MOST_SHIFTS:
                 continue
             shift = -cost / a
             row.l = row.u = row.u if shift > 0.0 else row.l

@@ -41,14 +41,14 @@ def substitute_doubletons(A: Csc, At: Csc, state: State, stays: Mask, host: Indi
                 j, a, kept, b = int64(t_indices[k]), t_data[k], j, a
         if kept < 0:
             continue
-        if stays[j] or (not stays[kept] and abs(b) > abs(a)):
+        if stays[j] or (not stays[kept] and abs(b) * columns[kept].unit > abs(a) * columns[j].unit):
             j, a, kept, b = kept, b, j, a
         ratio, offset = -b * factor[kept] / a, row.u / a
         kept = int64(host[kept])
         column, keeper = columns[j], columns[kept]
         if stays[j] or column.lb == column.ub or keeper.lb == keeper.ub:
             continue
-        if not PIVOT <= abs(ratio) <= 1.0 / PIVOT:
+        if not PIVOT <= abs(ratio) * keeper.unit / column.unit <= 1.0 / PIVOT:
             continue
         low, high = minus(column.lb, offset) / ratio, minus(column.ub, offset) / ratio
         low, high = min(low, high), max(low, high)

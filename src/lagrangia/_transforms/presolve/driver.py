@@ -4,14 +4,17 @@ import numpy as np
 
 from lagrangia._forms.program import Program
 from lagrangia._kernels.csc import Csc
-from lagrangia._transforms.presolve.extract import combined, submatrix
+from lagrangia._linalg.units import natural_scales
+from lagrangia._transforms.presolve.aggregation import aggregate
+from lagrangia._transforms.presolve.extract import combined, rewritten, submatrix
 from lagrangia._transforms.presolve.presolved import Presolved, restore_direction, restore_ray
 from lagrangia._transforms.presolve.screen import candidate_share
-from lagrangia._transforms.presolve.stage import Stage, simplify, substitute
+from lagrangia._transforms.presolve.stage import FEWEST_SUBSTITUTIONS, Stage, simplify, substitute
 from lagrangia._transforms.presolve.state import Reduction, State
 from lagrangia._types import Array, Indices
 
-MOST_STAGES = 4
+MOST_STAGES = 5
+AGGREGATED_FROM = 20_000  # nonzeros; a smaller program is solved before another stage has paid
 LARGE = 2_000_000  # nonzeros from which only one copy of the matrix may exist at a time
 LEAST_GAIN, LEAST_GAIN_IF_LARGE = 0.01, 0.1  # share of the rows or of the columns that has to go
 
@@ -27,7 +30,8 @@ def presolve(program: Program) -> Presolved | None:
         return None
     program = program._replace(A=_without_zeros(program.A))
     tally = np.zeros(len(Reduction), np.int64)
-    state = State.of(program, tally)
+    units = natural_scales(program.A)
+    state, unaggregated = State.of(program, tally, units), program.A.nnz >= AGGREGATED_FROM
     stages: list[Stage] = []
     infeasibility = direction = None
     while True:
@@ -38,10 +42,19 @@ def presolve(program: Program) -> Presolved | None:
         if direction is None:
             direction = _direction(stages, program, state)
         last = large or infeasibility is not None or len(stages) + 1 == MOST_STAGES
-        hosts = None if last else substitute(program, At, state)
+        hosts = aggregated = None
+        if not last and not (unaggregated and len(stages) > 1):  # two stages of doubletons at most come first
+            hosts = substitute(program, At, state)
+        if not last and hosts is None and unaggregated:
+            aggregated, unaggregated = aggregate(program.P, At, state), False
         rows, columns = _remaining(state)
 
-        if hosts is None:
+        if hosts is not None:
+            log, matrix = None, combined(At, rows, columns, *hosts)
+        elif aggregated is not None:
+            log, starts, ends = aggregated
+            matrix = rewritten(Csc(starts, log.indices, log.data, At.rows), ends, rows, columns)
+        else:
             m, n = program.A.shape
             gain = max((m - len(rows)) / max(m, 1), (n - len(columns)) / max(n, 1))
             if stages and gain == 0.0:
@@ -49,7 +62,7 @@ def presolve(program: Program) -> Presolved | None:
             if not stages and gain < (LEAST_GAIN_IF_LARGE if large else LEAST_GAIN):
                 if infeasibility is None and direction is None:
                     return None
-                unchanged = _unfinished(program, State.of(program, tally), 0)
+                unchanged = _unfinished(program, State.of(program, tally, units), 0)
                 return Presolved(program, [unchanged], infeasibility, direction, {})
             del At  # this and the state make way for the copy
             stages.append(Stage.of(program, state, rows, columns, state.ledger["steps"][0]))
@@ -57,8 +70,10 @@ def presolve(program: Program) -> Presolved | None:
             del state
             program = reduced._replace(A=submatrix(program.A, rows, columns))
             break
-        stages.append(Stage.of(program, state, rows, columns, state.ledger["steps"][0]))
-        program = _reduced(program, state, rows, columns)._replace(A=combined(At, rows, columns, *hosts))
+        stages.append(Stage.of(program, state, rows, columns, state.ledger["steps"][0], log))
+        program = _reduced(program, state, rows, columns)._replace(A=matrix)
+        if log is not None and len(log.steps) < FEWEST_SUBSTITUTIONS * len(rows):
+            break
         state = _next_state(program, state, rows, columns)
     counts = {name: count for name, count in zip(_NAMES, tally.tolist(), strict=True) if count}
     return Presolved(program, stages, infeasibility, direction, counts)
@@ -88,7 +103,7 @@ def _reduced(program: Program, state: State, rows: Indices, columns: Indices) ->
 
 def _next_state(program: Program, state: State, rows: Indices, columns: Indices) -> State:
     """A fresh state that remembers how much rounding its numbers carry."""
-    fresh = State.of(program, state.tally)
+    fresh = State.of(program, state.tally, (state.rows["unit"][rows], state.columns["unit"][columns]))
     for name in "floor", "cost_floor":
         fresh.ledger[name] = state.ledger[name]
     fresh.rows["cancelled"] = state.rows["cancelled"][rows]

@@ -27,22 +27,29 @@ def combined(At: Csc, rows: Indices, columns: Indices, host: Indices, factor: Ar
     return _gathered(At, rows, positions(columns, At.rows)[host], factor, len(columns)).transposed()
 
 
-def _gathered(M: Csc, columns: Indices, place: Indices, factor: Array, rows: int) -> Csc:
-    room = int((M.indptr[1:] - M.indptr[:-1])[columns].sum())
+def rewritten(storage: Csc, ends: Indices, rows: Indices, columns: Indices) -> Csc:
+    """The submatrix of the matrix whose row i is column i of `storage`, up to `ends[i]`."""
+    place = positions(columns, storage.rows)
+    return _gathered(storage, rows, place, np.ones(storage.rows), len(columns), ends).transposed()
+
+
+def _gathered(M: Csc, columns: Indices, place: Indices, factor: Array, rows: int, ends: Indices | None = None) -> Csc:
+    ends = M.indptr[1:] if ends is None else ends
+    room = int((ends[columns] - M.indptr[columns]).sum())
     indptr, indices, data = np.zeros(len(columns) + 1, np.int32), np.empty(room, np.int32), np.empty(room)
-    _gather(M, columns, place, factor, np.full(rows, -1, np.int32), Csc(indptr, indices, data, rows))
+    _gather(M, ends, columns, place, factor, np.full(rows, -1, np.int32), Csc(indptr, indices, data, rows))
     return Csc(indptr, indices[: indptr[-1]], data[: indptr[-1]], rows)
 
 
 @kernel
-def _gather(M: Csc, columns: Indices, place: Indices, factor: Array, seen: Indices, out: Csc) -> None:
+def _gather(M: Csc, ends: Indices, columns: Indices, place: Indices, factor: Array, seen: Indices, out: Csc) -> None:
     """Send row i, times `factor[i]`, to row `place[i]`. Entries that meet add up, and may cancel."""
     indptr, indices, data, _ = M
     out_indptr, out_indices, out_data, _ = out
     end = 0
     for position in range(len(columns)):
         j, start, met = columns[position], end, False
-        for k in range(uint32(indptr[j]), uint32(indptr[j + 1])):
+        for k in range(uint32(indptr[j]), uint32(ends[j])):
             i = place[uint32(indices[k])]
             if i < 0:
                 continue

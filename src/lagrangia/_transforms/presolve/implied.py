@@ -56,7 +56,8 @@ def _imply_bounds(At: Csc, state: State, lb: Array, ub: Array, sources: Indices)
             for k in range(first, last):
                 j, a = uint32(indices[k]), sign * data[k]
                 end = columns[j].lb if a > 0.0 else columns[j].ub
-                if not columns[j].alive or abs(a) < PIVOT * row.largest or (unbounded and abs(end) < np.inf):
+                is_small = abs(a) * columns[j].unit < PIVOT * row.largest
+                if not columns[j].alive or is_small or (unbounded and abs(end) < np.inf):
                     continue
                 bound = room / a + (0.0 if unbounded else end)
                 if a > 0.0 and bound < ub[j]:

@@ -120,7 +120,7 @@ def _merge_rows(twin: Indices, lead: Array, state: State) -> int:
         low, high = row.l / ratio, row.u / ratio
         low, high = min(low, high), max(low, high)
         cancelled = max(keeper.cancelled, row.cancelled / abs(ratio))
-        size = cancelled + book.floor * min(keeper.largest, 1.0)
+        size = cancelled + book.floor / keeper.unit
         over = (low - keeper.u) / (abs(low) + abs(keeper.u) + size)
         under = (keeper.l - high) / (abs(high) + abs(keeper.l) + size)
         if over > ROUNDING or under > ROUNDING:
@@ -152,7 +152,8 @@ def _merge_columns(twin: Indices, lead: Array, state: State) -> int:
         kept, gone = j, int(twin[earlier])
         for _ in range(2):
             keeper, column, ratio = columns[kept], columns[gone], lead[gone] / lead[kept]
-            if keeper.lb == keeper.ub or column.lb == column.ub or not PIVOT <= abs(ratio) <= 1.0 / PIVOT:
+            comparable = PIVOT <= abs(ratio) * column.unit / keeper.unit <= 1.0 / PIVOT
+            if keeper.lb == keeper.ub or column.lb == column.ub or not comparable:
                 break
             extra = column.cost - ratio * keeper.cost
             size = abs(column.cost) + column.cost_cancelled + abs(ratio) * keeper.cost_cancelled

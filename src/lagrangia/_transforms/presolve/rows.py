@@ -45,11 +45,11 @@ def sweep_rows(At: Csc, state: State) -> int:
                 least_size += abs(low)
                 most_size += abs(high)
                 cancelled = max(cancelled, abs(a) * column.cancelled)
-                largest = max(largest, abs(a))
+                largest = max(largest, abs(a) * column.unit)
                 count += 1
                 entry = int64(k)
         row.count, row.largest, row.dirty = count, largest, False
-        cancelled = max(cancelled, row.cancelled) + book.floor * (min(largest, 1.0) if count else 1.0)
+        cancelled = max(cancelled, row.cancelled) + book.floor / row.unit
         least_size += cancelled
         most_size += cancelled
 

@@ -6,6 +6,12 @@ import numpy as np
 
 from lagrangia._forms.program import Program
 from lagrangia._kernels.csc import Csc
+from lagrangia._transforms.presolve.aggregation import (
+    Aggregation,
+    pass_on_multipliers,
+    restore_multipliers,
+    restore_values,
+)
 from lagrangia._transforms.presolve.columns import sweep_columns
 from lagrangia._transforms.presolve.doubletons import substitute_doubletons
 from lagrangia._transforms.presolve.implied import drop_implied_rows
@@ -16,7 +22,7 @@ from lagrangia._transforms.presolve.state import FIT, Records, State
 from lagrangia._types import Array, Indices
 
 MOST_ROUNDS = 24  # keeps the work linear when each reduction uncovers just one more
-FEWEST_DOUBLETONS = 0.02  # share of the rows that pays for building another matrix
+FEWEST_SUBSTITUTIONS = 0.02  # share of the rows that pays for another stage
 
 
 def simplify(program: Program, At: Csc, state: State, *, search: bool) -> None:
@@ -40,7 +46,7 @@ def substitute(program: Program, At: Csc, state: State) -> tuple[Indices, Array]
     """Eliminate doubleton equations, if there are enough: each column's host, and its factor there."""
     rows, n = state.rows, len(state.columns)
     doubletons = np.count_nonzero(rows["alive"] & (rows["count"] == 2) & (rows["l"] == rows["u"]))
-    if doubletons <= FEWEST_DOUBLETONS * np.count_nonzero(rows["alive"]):
+    if doubletons <= FEWEST_SUBSTITUTIONS * np.count_nonzero(rows["alive"]):
         return None
     quadratic = program.P.indptr[1:] > program.P.indptr[:-1]
     host, factor = np.arange(n, dtype=np.int32), np.ones(n)
@@ -49,7 +55,7 @@ def substitute(program: Program, At: Csc, state: State) -> tuple[Indices, Array]
 
 @dataclass(frozen=True)
 class Stage:
-    """`steps` lead from `source` to a program in the given `rows` and `columns` of it."""
+    """`steps`, and then `aggregation`, lead from `source` to a program in the given `rows` and `columns` of it."""
 
     source: Program
     steps: Records
@@ -57,17 +63,27 @@ class Stage:
     columns: Indices
     shift: Array
     has_fits: bool
+    aggregation: Aggregation | None
 
     @staticmethod
-    def of(source: Program, state: State, rows: Indices, columns: Indices, length: int) -> "Stage":
+    def of(
+        source: Program,
+        state: State,
+        rows: Indices,
+        columns: Indices,
+        length: int,
+        aggregation: Aggregation | None = None,
+    ) -> "Stage":
         steps = state.steps[:length].copy()
         shift = state.rows["shift"].copy()
-        return Stage(source, steps, rows, columns, shift, bool((steps["kind"] == FIT).any()))
+        return Stage(source, steps, rows, columns, shift, bool((steps["kind"] == FIT).any()), aggregation)
 
     def primal(self, reduced: Array, *, ray: bool) -> Array:
         A = self.source.A
         x = np.zeros(A.columns)
         x[self.columns] = reduced
+        if self.aggregation:
+            restore_values(self.aggregation, float(not ray), x)
         restore_primal(A, self.steps, float(not ray), x, A.times(x) if self.has_fits else np.empty(0))
         return x
 
@@ -76,6 +92,8 @@ class Stage:
         P, q, A = self.source[:3]
         y = np.zeros(A.rows)
         y[self.rows] = reduced
+        if self.aggregation:
+            restore_multipliers(self.aggregation, float(x is not None), y)
         if x is None:
             gradient = np.zeros(A.columns)
         else:
@@ -87,4 +105,6 @@ class Stage:
     def forward(self, x: Array, y: Array) -> tuple[Array, Array]:
         x, y = np.array(x, np.float64), np.array(y, np.float64)
         carry_forward(self.steps, x, y)
+        if self.aggregation:
+            pass_on_multipliers(self.aggregation, y)
         return x[self.columns], y[self.rows]

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from lagrangia._forms.program import Program
 from lagrangia._kernels.jit import kernel
+from lagrangia._linalg.units import binary_exponent, power_of_two
+from lagrangia._types import Array
 
 Records = NDArray[Any]
 Integer = int | np.int64
@@ -21,6 +23,8 @@ CONFLICT = 1e-9  # a larger violation is offered as a certificate
 
 PIVOT = 1e-3  # no substitution magnifies a coefficient or a cost by more than 1 / PIVOT
 
+_NOISE, _FLOOR_REACH = 46, 13  # in powers of two; see `_floor`
+
 
 def _record(reals: str, integers: str = "", flags: str = "") -> np.dtype[Any]:
     groups = (reals, np.float64), (integers, np.int32), (flags, np.bool_)
@@ -30,15 +34,16 @@ def _record(reals: str, integers: str = "", flags: str = "") -> np.dtype[Any]:
 # `cancelled` is the largest magnitude that cancelled in a bound, and so the scale of its rounding error.
 # `shift` is the multiple of the row that was added to the costs, in `shifts` parts. `largest` and `count`
 # describe its entries at the last visit. `dirty` asks for a visit, and `loosened` for one to its columns too.
+# Sizes are compared in natural units: an entry times the `unit` of its row and of its column is at most about one.
 # A column that is `narrowed` asks for a visit to its rows.
-ROW = _record("l u cancelled shift largest", "count shifts", "alive dirty loosened")
-COLUMN = _record("lb ub cost cancelled cost_cancelled", flags="alive dirty narrowed")
+ROW = _record("l u cancelled shift largest unit", "count shifts", "alive dirty loosened")
+COLUMN = _record("lb ub cost cancelled cost_cancelled unit", flags="alive dirty narrowed")
 STEP = _record("pivot ratio offset low high lb ub", "kind row column partner")
 
 # The constant of the objective, the length of the log, and the best evidence against a solution: the ray
 # y[row] = weight, y[partner] = partner_weight or the direction x[column] = sign, each with the length
-# that the log had when it was found. The floors are the least scales for judging a row and a cost: data
-# often holds 1e-16 where zero was meant.
+# that the log had when it was found. The floors are the least scales for judging a row and a cost, in
+# natural units: data often holds 1e-16 where zero was meant.
 LEDGER = _record(
     "floor cost_floor constant violation weight partner_weight sign",
     "steps ray_steps row partner direction_steps column",
@@ -71,6 +76,7 @@ class Reduction(IntEnum):
     SLACK_COLUMN = 9
     PARALLEL_COLUMN = 10
     IMPLIED_ROW = 11
+    IMPLIED_FREE_COLUMN = 12
 
 
 class State(NamedTuple):
@@ -81,19 +87,47 @@ class State(NamedTuple):
     tally: NDArray[np.int64]
 
     @staticmethod
-    def of(program: Program, tally: NDArray[np.int64]) -> "State":
+    def of(program: Program, tally: NDArray[np.int64], units: tuple[Array, Array]) -> "State":
         m, n = program.A.shape
         rows, columns, ledger = np.zeros(m, ROW), np.zeros(n, COLUMN), np.zeros(1, LEDGER)
-        rows["l"], rows["u"] = program.l, program.u
-        columns["lb"], columns["ub"], columns["cost"] = program.lb, program.ub, program.q
-        rows["alive"] = rows["dirty"] = columns["alive"] = columns["dirty"] = True
-        sides = np.abs(np.concatenate((program.l, program.u, program.lb, program.ub)))
-        ledger["floor"] = 0.1 * min(1.0, sides.max(initial=1e-200, where=sides < np.inf))
-        ledger["cost_floor"] = 1e-4 * min(1.0, np.abs(program.q).max(initial=0.0))
-        ledger["constant"] = program.constant
+        _load(program, *units, rows, columns, ledger)
         # A row logs its exit and causes at most two RELAX steps; a column logs two steps and causes one.
         # Only the part that is written takes up memory.
         return State(rows, columns, np.empty(3 * (m + n), STEP), ledger, tally)
+
+
+@kernel
+def _load(p: Program, row_units: Array, column_units: Array, rows: Records, columns: Records, ledger: Records) -> None:
+    bounds, costs = np.zeros(2048, np.int64), np.zeros(2048, np.int64)  # counts by exponent, from zero's to infinity's
+    for i in range(len(rows)):
+        row = rows[i]
+        row.l, row.u, row.unit, row.alive, row.dirty = p.l[i], p.u[i], row_units[i], True, True
+        for side in (row.l, row.u):
+            bounds[binary_exponent(side * row.unit) + 1023] += 1
+    for j in range(len(columns)):
+        column = columns[j]
+        column.lb, column.ub, column.cost, column.unit = p.lb[j], p.ub[j], p.q[j], column_units[j]
+        column.alive = column.dirty = True
+        costs[binary_exponent(column.cost * column.unit) + 1023] += 1
+        for side in (column.lb, column.ub):
+            bounds[binary_exponent(side / column.unit) + 1023] += 1
+    ledger[0].floor, ledger[0].cost_floor, ledger[0].constant = _floor(bounds), _floor(costs), p.constant
+
+
+@kernel(inner=True)
+def _floor(counts: NDArray[np.int64]) -> float:
+    """An eighth of the median size, but not far above the smallest one that is more than the median's rounding."""
+    total = 0
+    for exponent in range(1, 2047):
+        total += counts[exponent]
+    median, seen = 0, 0
+    while median < 2046 and 2 * seen <= total and total:
+        median += 1
+        seen += counts[median]
+    smallest = max(median - _NOISE, 1)
+    while smallest < median and counts[smallest] == 0:
+        smallest += 1
+    return power_of_two(float(min(median - 3, smallest + _FLOOR_REACH) - 1023))
 
 
 @kernel(inner=True)
