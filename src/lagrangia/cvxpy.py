@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-import itertools
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,24 +15,43 @@ require("cvxpy", "cvxpy")
 
 from cvxpy import settings
 from cvxpy.constraints import SOC, ExpCone, PowCone3D, SvecPSD
+from cvxpy.error import SolverError
 from cvxpy.reductions.solution import Solution, failure_solution
-from cvxpy.reductions.solvers import utilities
+from cvxpy.reductions.solvers import bisection, utilities
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from cvxpy.utilities.psd_utils import TriangleKind
 
 import lagrangia as lg
-from lagrangia import functions as fn
+from lagrangia import _adapters
+from lagrangia._forms.conic import Cones
+from lagrangia._forms.crossed import uncrossed
+from lagrangia._forms.program import Program
+from lagrangia._model.problem import program_problem
 
 __all__ = ["Lagrangia"]
 
 _DEFAULT_TOL = 1e-8  # a point on a curved cone has only half the digits of its objective
-_OPTIONS = ("method", "tol", "time_limit", "max_iter", "callback", "check_every", "checkpoint")
+_NEARLY = 1e-6  # a run that cannot go on is "optimal_inaccurate" if it came this close: the default of `solve`
+_BISECTION_STEPS = 2000  # at the edge of feasibility a query may have no answer, and the next one serves as well
 _STATUSES = {
     "optimal": settings.OPTIMAL,
     "infeasible": settings.INFEASIBLE,
     "unbounded": settings.UNBOUNDED,
     "numerical_error": settings.SOLVER_ERROR,
 }
+
+
+class _Refusal(SolverError, lg.InputError):
+    """CVXPY's error for a solver that cannot take the data, which is also ours."""
+
+
+@dataclass
+class _Memory:
+    """What CVXPY keeps for us between the solves of one problem."""
+
+    optimum: lg.Result
+    program: Program
+    solver: Any = None
 
 
 class Lagrangia(ConicSolver):
@@ -53,7 +74,7 @@ class Lagrangia(ConicSolver):
     PSD_SQRT2_SCALING = True
 
     def __init__(self, **options: Any) -> None:
-        self._options = _known(options)
+        self._options, self._bisects = _adapters.known(options), False
 
     def __eq__(self, other: object) -> bool:
         """CVXPY keeps its compilation and our last result only while the solver stays equal."""
@@ -83,24 +104,37 @@ class Lagrangia(ConicSolver):
         self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
     ) -> lg.Result:
         given = {name: value for name, value in solver_opts.items() if name != "use_quad_obj"}
-        options: dict[str, Any] = {"tol": _DEFAULT_TOL, "verbose": verbose} | self._options | _known(given)
-        A, b, c, dims = data[settings.A], data[settings.B], data[settings.C], data[self.DIMS]
-        P, bounds = data.get(settings.P), (data[settings.LOWER_BOUNDS], data[settings.UPPER_BOUNDS])
-        P = None if P is None or not P.nnz else (P + P.T) / 2
-        last = solver_cache.get(self.name()) if warm_start and solver_cache else None
-        if last is not None and (len(last.y), len(last.x)) == A.shape:
-            options["warm_start"] = last
-        if dims.zero + dims.nonneg == len(b):
-            lower = np.where(np.arange(len(b)) < dims.zero, b, -np.inf)
-            result = lg.solve_qp(P, c, A, lower, b, *bounds, **options)
-        else:
-            result = lg.solve(_conic_problem(P, c, A.tocsr(), b, bounds, dims), **options)
-        if solver_cache is not None and result.status == "optimal":
-            solver_cache[self.name()] = result
-        return result
+        options = {"tol": _DEFAULT_TOL, "verbose": verbose} | self._options | _adapters.known(given)
+        cache = {} if solver_cache is None else solver_cache
+        memory = cache.get(self.name()) if warm_start else None
+        try:
+            stated, cones = _translated(data, data[self.DIMS])
+            first = cones.first_row if cones else stated.A.rows
+            program, crossed = uncrossed(stated, first)
+            cones = cones and cones._replace(first_row=first + len(crossed))
+            if memory is not None and memory.program.A.shape == program.A.shape:
+                solve = _again(memory, program, cones, options)
+            else:
+                memory, solve = None, functools.partial(lg.solve, program_problem(program, cones=cones))
+        except lg.InputError as error:
+            hint = "; psd_wrap skips CVXPY's own test, so mend the matrix first" if "convex" in str(error) else ""
+            raise _Refusal(f"Solver '{self.name()}' cannot take this problem: {error}{hint}") from error
+        result = _adapters.interruptible(solve, options)
+        if result.status == "optimal":
+            cache[self.name()] = _Memory(result, program, memory and memory.solver)
+        return _without_rows(result, slice(first, first + len(crossed))) if crossed else result
+
+    def _status(self, result: lg.Result) -> str:
+        """Bisection takes "user_limit" for proof that its query is feasible, but steps around a failure."""
+        status = _STATUSES.get(result.status, settings.USER_LIMIT)
+        if status == settings.USER_LIMIT and self._bisects:
+            status = settings.SOLVER_ERROR
+        if status == settings.SOLVER_ERROR and max(result.primal_residual, result.dual_residual, result.gap) <= _NEARLY:
+            return str(settings.OPTIMAL_INACCURATE)
+        return str(status)
 
     def invert(self, solution: lg.Result, inverse_data: Any) -> Any:
-        status = _STATUSES.get(solution.status, settings.USER_LIMIT)
+        status = self._status(solution)
         stats = {
             settings.SOLVE_TIME: solution.seconds,
             settings.NUM_ITERS: solution.iterations,
@@ -115,30 +149,63 @@ class Lagrangia(ConicSolver):
         return Solution(status, value, {inverse_data[self.VAR_ID]: solution.x}, duals, stats)
 
 
-def _known(options: dict[str, Any]) -> dict[str, Any]:
-    for name in options:
-        if name not in _OPTIONS:
-            raise lg.InputError(f"unknown option {name!r}; Lagrangia takes {', '.join(_OPTIONS)}")
-    return options
+def _translated(data: Any, dims: Any) -> tuple[Program, Cones | None]:
+    """CVXPY states that b - A x lies in the cones, which come in our order."""
+    P, b, first = data.get(settings.P), data[settings.B], dims.zero + dims.nonneg
+    P = None if P is None or not P.nnz else (P + P.T) / 2
+    lower = np.where(np.arange(len(b)) < dims.zero, b, -np.inf)
+    bounds = data[settings.LOWER_BOUNDS], data[settings.UPPER_BOUNDS]
+    program = _adapters.stated_program(P, data[settings.C], data[settings.A], lower, b, *bounds)
+    if first == len(b):
+        return program, None
+    if not np.isfinite(b[first:]).all():
+        raise lg.InputError("a constant within a cone is infinite")
+    sizes = np.array(dims.soc, np.int32), np.array(dims.psd, np.int32)
+    cones = Cones(first, *sizes, dims.exp, np.array(dims.p3d, float).ravel())
+    return program._replace(u=np.append(program.u[:first], b[first:])), cones
 
 
-def _conic_problem(P: Any, c: Any, A: Any, b: Any, bounds: tuple[Any, Any], dims: Any) -> lg.Problem:
-    """b - A x lies in the cones. They are stated on A x, so that y has the sign of CVXPY's duals."""
-    x = lg.Variable(len(c))
-    pieces: list[tuple[Any, tuple[int, ...]]] = [(None, (dims.zero,)), (None, (dims.nonneg,))]
-    pieces.append((dims.soc and fn.SecondOrderCone(dims.soc), (sum(dims.soc),)))
-    for side, equal in itertools.groupby(dims.psd):
-        pieces.append((fn.SemidefiniteCone(triangle=True), (len(list(equal)), side * (side + 1) // 2)))
-    pieces.append((fn.ExponentialCone(), (dims.exp, 3)))
-    pieces.append((len(dims.p3d) and fn.PowerCone(np.ravel(dims.p3d)), (len(dims.p3d), 3)))
-    constraints, end = [] if all(bound is None for bound in bounds) else [x.between(*bounds)], 0
-    for number, (cone, shape) in enumerate(pieces):
-        rows = slice(end, end := end + int(np.prod(shape)))
-        if rows.stop == rows.start:
-            continue
-        image = A[rows] @ x
-        if number < 2:
-            constraints.append(image <= b[rows] if number else image == b[rows])
-        else:
-            constraints.append(image.inside(cone.bind(shape).transformed(stretch=-1.0, shift=-b[rows])))
-    return lg.Problem((fn.Linear(c) if P is None else fn.Quadratic(P, c))(x), constraints)
+def _again(memory: _Memory, program: Program, cones: Cones | None, options: dict[str, Any]) -> Callable[..., lg.Result]:
+    """A solve from the last optimum. From the second solve on, a solver keeps the ordering too."""
+    if cones is not None or options.get("vertex"):
+        return functools.partial(lg.solve, program_problem(program, cones=cones), warm_start=memory.optimum)
+    if memory.solver is None:
+        memory.solver = lg.Solver.from_problem(program_problem(program))
+    else:
+        memory.solver.update(**_changes(memory.program, program))
+    memory.program = program
+    return functools.partial(memory.solver.solve, warm_start=memory.optimum)
+
+
+def _changes(old: Program, new: Program) -> dict[str, Any]:
+    """Matrices are left out if they are as before, since new ones cost a scaling and a test of convexity."""
+    changes: dict[str, Any] = {name: getattr(new, name) for name in ("q", "l", "u", "lb", "ub")}
+    for name, before, after in ("P", old.P, new.P), ("A", old.A, new.A):
+        if not all(map(np.array_equal, before, after)):
+            changes[name] = after.to_scipy()
+    return changes
+
+
+def _without_rows(result: lg.Result, rows: slice) -> lg.Result:
+    """CVXPY does not know the rows that stand for crossed limits."""
+    ray = np.delete(result.certificate, rows) if result.status == "infeasible" else result.certificate  # type: ignore[arg-type]
+    return replace(result, y=np.delete(result.y, rows), certificate=ray)
+
+
+def _passing_options(bisect: Callable[..., Any]) -> Callable[..., Any]:
+    """With `qcp=True`, CVXPY hands a solver's options to its bisection, which refuses them and offers no hook."""
+
+    @functools.wraps(bisect)
+    def wrapped(problem: Any, solver: Any = None, *arguments: Any, **given: Any) -> Any:
+        if isinstance(solver, Lagrangia):
+            options = solver._options | {name: given.pop(name) for name in _adapters.OPTIONS if name in given}
+            if options.get("method", "auto") == "auto":
+                options.setdefault("max_iter", _BISECTION_STEPS)
+            solver = Lagrangia(**options)
+            solver._bisects = True
+        return bisect(problem, solver, *arguments, **given)
+
+    return wrapped
+
+
+bisection.bisect = _passing_options(bisection.bisect)

@@ -11,14 +11,17 @@ import scipy.sparse as sp
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
 import lagrangia as lg
-from lagrangia import _checks
+from lagrangia import _adapters, _checks
+from lagrangia._forms.crossed import are_crossed
+from lagrangia._forms.program import Program
 from lagrangia._types import Array
 
 __all__ = ["linprog"]
 
 _SCIPY_METHODS = ("highs", "highs-ds", "highs-ipm", "interior-point", "revised simplex", "simplex")
-_OPTIONS = {"maxiter": "max_iter", "time_limit": "time_limit", "disp": "verbose", "tol": "tol"}
+_OPTIONS = {"maxiter": "max_iter", "time_limit": "time_limit", "disp": "verbose", "tol": "tol", "vertex": "vertex"}
 _TOLERANCES = ("primal_feasibility_tolerance", "dual_feasibility_tolerance", "ipm_optimality_tolerance")
+_WITHOUT_EFFECT = ("presolve", "simplex_dual_edge_weight_strategy", "mip_rel_gap")  # these steer HiGHS alone
 _CODES = {"optimal": 0, "infeasible": 2, "unbounded": 3, "numerical_error": 4}
 
 
@@ -38,15 +41,15 @@ def linprog(
     """Minimize c'x subject to A_ub x <= b_ub, A_eq x = b_eq and the bounds.
 
     SciPy's method names all mean "auto", and ours may be given too; `method` in the result says what ran.
-    Where several points are optimal, the one returned need not be a vertex.
+    The solution is a vertex, unless `options={"vertex": False}`; if none is reached, `message` says so.
     """
     if integrality is not None and np.any(integrality):
         raise lg.InputError("integrality must be zero: Lagrangia solves continuous problems only")
     c = _checks.vector("c", np.atleast_1d(c))
+    if not len(c):
+        raise lg.InputError("c is empty, so the problem has no variable")
     (G, h), (E, b) = _rows("ub", A_ub, b_ub, len(c)), _rows("eq", A_eq, b_eq, len(c))
     lb, ub = _bounds(bounds, len(c))
-    if ((lb > ub) | (lb >= _checks.INFINITY) | (ub <= -_checks.INFINITY)).any():
-        return _without_point(2, "infeasible: a lower bound lies above its upper bound", nit=0, method="none")
 
     def point(x: Array, **more: Any) -> OptimizeResult:
         return OptimizeResult(x=x, fun=float(c @ x), slack=h - G @ x, con=b - E @ x, **more)
@@ -55,24 +58,23 @@ def linprog(
         if callback is not None:
             callback(point(iterate.x, nit=iterate.iteration, phase=2, status=0, success=False, message=""))
 
-    result = lg.solve_qp(
-        None,
-        c,
-        sp.vstack([G, E], format="csc"),
-        np.append(np.full(len(h), -np.inf), b),
-        np.append(h, b),
-        lb,
-        ub,
-        method="auto" if isinstance(method, str) and method.lower() in _SCIPY_METHODS else method,
-        warm_start=x0,
-        callback=callback and relay,
-        **_translated(options or {}),
-    )
-    status, message = _CODES.get(result.status, 1), f"{result.status}: {result.message}"
+    lower, upper = np.append(np.full(len(h), -np.inf), b), np.append(h, b)
+    program = _adapters.stated_program(None, c, sp.vstack([G, E], format="csc"), lower, upper, lb, ub)
+    if cause := _crossing(program):
+        return _without_point(2, f"infeasible: {cause}", nit=0, method="none")
+    given = _translated(options or {}) | {
+        "method": "auto" if isinstance(method, str) and method.lower() in _SCIPY_METHODS else method,
+        "warm_start": x0,
+        "callback": callback and relay,
+    }
+    result = _adapters.solve_for_host(_adapters.problem_for(program), given)
+    status = _CODES.get(result.status, 1)
+    message = "; ".join(filter(None, [f"{result.status}: {result.message}", _adapters.note_on_vertex(result, given)]))
     if status != 0:
         return _without_point(status, message, nit=result.iterations, method=result.method)
     out = point(result.x, status=0, success=True, message=message, nit=result.iterations, method=result.method)
     out.update(
+        vertex=result.vertex,
         crossover_nit=0,
         ineqlin=OptimizeResult(residual=out.slack, marginals=-result.y[: len(h)]),
         eqlin=OptimizeResult(residual=out.con, marginals=-result.y[len(h) :]),
@@ -83,6 +85,14 @@ def linprog(
         mip_gap=0.0,
     )
     return out
+
+
+def _crossing(program: Program) -> str:
+    if (crossed := are_crossed(program.lb, program.ub)).any():
+        return f"no value of x[{crossed.argmax()}] lies between its bounds"
+    if are_crossed(program.l, program.u).any():
+        return f"no x reaches a right-hand side of size {_checks.INFINITY:g} or more, which counts as infinite"
+    return ""
 
 
 def _without_point(status: int, message: str, **more: Any) -> OptimizeResult:
@@ -114,7 +124,8 @@ def _bounds(bounds: Any, n: int) -> tuple[Array, Array]:
 
 
 def _translated(options: dict[str, Any]) -> dict[str, Any]:
-    if unknown := sorted(set(options) - {*_OPTIONS, *_TOLERANCES, "presolve"}):
+    if unknown := sorted(set(options) - {*_OPTIONS, *_TOLERANCES, *_WITHOUT_EFFECT}):
         warnings.warn(f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, stacklevel=3)
-    tol = min((options[name] for name in _TOLERANCES if options.get(name)), default=1e-9)
-    return {"tol": tol} | {ours: options[name] for name, ours in _OPTIONS.items() if options.get(name) is not None}
+    tol = min((options[name] for name in _TOLERANCES if options.get(name)), default=_adapters.LP_TOL)
+    given = {ours: options[name] for name, ours in _OPTIONS.items() if options.get(name) is not None}
+    return {"tol": tol, "vertex": True} | given

@@ -74,3 +74,56 @@ def test_integers_are_refused():
     x = cp.Variable(integer=True)
     with pytest.raises(cp.SolverError):
         cp.Problem(cp.Minimize(x), [x >= 0.5]).solve(solver=Lagrangia())
+
+
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate", "ignore:Solver failed")
+@pytest.mark.parametrize("options", [{}, {"tol": 1e-7, "eps": 1e-5}])
+def test_bisection(options):
+    x, y = cp.Variable(nonneg=True), cp.Variable(nonneg=True)
+    area = cp.Problem(cp.Maximize(x * y), [x + 2 * y <= 4])
+    ratio = cp.Problem(cp.Maximize(cp.sqrt(x) / cp.exp(2 * x)))
+    for problem, value in (area, 2), (ratio, 1 / np.sqrt(4 * np.e)):
+        assert problem.solve(solver=Lagrangia(), qcp=True, **options) == pytest.approx(value, abs=2e-5)
+        assert problem.status in ("optimal", "optimal_inaccurate")
+
+
+@pytest.mark.filterwarnings("ignore:Solver failed")
+def test_bisection_takes_no_limit_for_a_feasible_point():
+    x, y = cp.Variable(nonneg=True), cp.Variable(nonneg=True)
+    problem = cp.Problem(cp.Maximize(x * y), [x + 2 * y <= 4])
+    with pytest.raises(cp.SolverError, match="Solver failed"):
+        problem.solve(solver=Lagrangia(method="neapal"), qcp=True, max_iter=1)
+    assert problem.solve(solver="CLARABEL", qcp=True) == pytest.approx(2, abs=1e-4)
+
+
+@pytest.mark.parametrize("conic", [False, True])
+def test_limits_that_cross_are_infeasible(conic):
+    x, crossed = cp.Variable(), cp.Variable(bounds=[1, 2], nonpos=True)
+    cone = [cp.norm(cp.hstack([x, 1])) <= 3] if conic else []
+    for limit in x >= crossed, x <= -np.inf, x == 1e30:
+        problem = cp.Problem(cp.Minimize(cp.abs(x)), [limit, *cone])
+        assert problem.solve(solver=Lagrangia()) == np.inf and problem.status == "infeasible"
+    assert cp.Problem(cp.Minimize(x), [x <= np.inf, x >= 1, *cone]).solve(solver=Lagrangia()) == pytest.approx(1)
+
+
+def test_a_rounded_covariance_is_a_solver_error_with_its_cause():
+    covariance = np.cov(np.random.default_rng(0).standard_normal((12, 5))).round(2)
+    w = cp.Variable(12, nonneg=True)
+    problem = cp.Problem(cp.Minimize(cp.quad_form(w, cp.psd_wrap(covariance))), [cp.sum(w) == 1])
+    with pytest.raises(cp.SolverError, match=r"not convex.*psd_wrap"):
+        problem.solve(solver=Lagrangia())
+
+
+@pytest.mark.parametrize("kind", ["lp", "qp", "cone"])
+def test_a_sweep_of_parameters_agrees_with_clarabel(kind):
+    """Parameters in every part of the data; one step makes an entry zero, and one the problem infeasible."""
+    rng = np.random.default_rng(0)
+    x, F = cp.Variable(8, bounds=[0, 1]), rng.standard_normal((4, 8))
+    gain, row, total, weight = cp.Parameter(8), cp.Parameter(8), cp.Parameter(), cp.Parameter(nonneg=True)
+    risk = {"lp": cp.norm1, "qp": cp.sum_squares, "cone": cp.norm}[kind](F @ x)
+    parts = cp.Maximize(gain @ x - weight * risk), [cp.sum(x) == total, row @ x <= 1]
+    ours, theirs = cp.Problem(*parts), cp.Problem(*parts)
+    for step, total.value in enumerate([1, 1.1, 1.2, 9, 1.2, 1.2, 1.3]):
+        gain.value, weight.value = rng.random(8), 0.2 + step // 2
+        row.value = np.arange(8.0) if step == 5 else np.arange(8.0) + 0.1 / (1 + step // 3)
+        assert ours.solve(solver=Lagrangia()) == pytest.approx(theirs.solve(solver="CLARABEL"), rel=1e-6, abs=1e-7)

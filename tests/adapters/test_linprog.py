@@ -66,3 +66,25 @@ def test_limits_crossed_bounds_and_bad_input():
         linprog([1], [[1]], [np.nan])
     with pytest.warns(scipy.optimize.OptimizeWarning, match="pivot"):
         linprog([1], options={"pivot": "bland"})
+
+
+@pytest.mark.parametrize(
+    "huge",
+    [
+        {"A_ub": [[1, 1]], "b_ub": [-1e30]},
+        {"A_ub": [[1, 1]], "b_ub": [1e30]},
+        {"A_eq": [[1, 1]], "b_eq": [1e20]},
+        {"bounds": (1e30, None)},
+        {"bounds": (-1e30, 1e30)},
+    ],
+)
+def test_huge_limits_give_the_status_of_scipy(huge):
+    assert linprog([1, 2], **huge).status == scipy.optimize.linprog([1, 2], **huge).status
+
+
+def test_an_assignment_with_ties_comes_back_in_whole_numbers():
+    A = np.vstack([np.kron(np.eye(4), np.ones(4)), np.kron(np.ones(4), np.eye(4))])
+    result = linprog(np.ones(16), A_eq=A, b_eq=np.ones(8))
+    assert result.vertex and sorted(result.x) == pytest.approx([0] * 12 + [1] * 4, abs=1e-12)
+    inner = linprog(np.ones(16), A_eq=A, b_eq=np.ones(8), options={"vertex": False})
+    assert inner.fun == pytest.approx(4) and not inner.vertex

@@ -1,0 +1,93 @@
+"""A Pyomo model as a program."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.core as core
+import scipy.sparse as sp
+from pyomo.contrib.solver.common.util import IncompatibleModelError
+from pyomo.network import Port
+from pyomo.repn.quadratic import QuadraticRepnVisitor
+from pyomo.repn.util import OrderedVarRecorder, categorize_valid_components
+
+from lagrangia import _adapters
+from lagrangia._forms.program import Program
+
+_UNDERSTOOD = {
+    *(core.Block, core.Constraint, core.Objective, core.Var, core.Param, core.Expression),
+    *(core.Set, core.RangeSet, core.SetOf, core.Suffix, core.ExternalFunction, Port),
+}
+
+
+class Translation(NamedTuple):
+    """The program minimizes `sign` times the objective. Its rows and first columns are those listed here."""
+
+    program: Program
+    variables: list[Any]
+    constraints: list[Any]
+    sign: float
+
+
+def translated(model: Any) -> Translation:
+    """Fixed variables are constants, and those that nothing uses are left out."""
+    _, unknown = categorize_valid_components(model, active=True, valid=_UNDERSTOOD)
+    for kind, components in unknown.items():
+        raise IncompatibleModelError(f"Lagrangia cannot solve a model with the {kind.__name__} {components[0].name}")
+    objectives = list(model.component_data_objects(core.Objective, active=True))
+    if len(objectives) > 1:
+        names = ", ".join(objective.name for objective in objectives)
+        raise IncompatibleModelError(f"Lagrangia takes one active objective, but the model has several: {names}")
+    seen: dict[int, Any] = {}
+    visitor = QuadraticRepnVisitor({}, var_recorder=OrderedVarRecorder(seen, {}, core.SortComponents.UNSORTED))
+    goal = visitor.walk_expression(objectives[0].expr if objectives else 0.0)
+    if goal.nonlinear is not None:
+        raise IncompatibleModelError(f"the objective {objectives[0].name} is neither linear nor quadratic")
+    constraints = list(model.component_data_objects(core.Constraint, active=True))
+    keys, values, starts, l, u = _rows(constraints, visitor)
+
+    products = goal.quadratic or {}
+    used = {*keys, *goal.linear, *(key for pair in products for key in pair)}
+    column_of = {key: j for j, key in enumerate(key for key in seen if key in used)}
+    variables = [seen[key] for key in column_of]
+    lb, ub = _bounds(variables) if variables else ([0.0], [0.0])  # a program needs a variable
+    n, sign = len(lb), -1.0 if objectives and objectives[0].sense == core.maximize else 1.0
+    q = np.zeros(n)
+    q[[column_of[key] for key in goal.linear]] = list(goal.linear.values())
+    places = np.array([[column_of[key] for key in pair] for pair in products], int).reshape(-1, 2)
+    half = sp.coo_array((sign * np.array(list(products.values()), float), tuple(places.T)), shape=(n, n))
+    columns = np.array([column_of[key] for key in keys], int)
+    A = sp.csr_array((np.array(values, float), columns, starts), shape=(len(constraints), n))
+    program = _adapters.stated_program(half + half.T, sign * q, A, l, u, lb, ub, sign * float(goal.constant))
+    return Translation(program, variables, constraints, sign)
+
+
+def _rows(constraints: list[Any], visitor: Any) -> tuple[list[int], list[float], list[int], list[float], list[float]]:
+    """The matrix by rows, with the ids of the variables for columns, and the limits."""
+    keys: list[int] = []
+    values: list[float] = []
+    starts, l, u = [0], [], []
+    for constraint in constraints:
+        lower, body, upper = constraint.to_bounded_expression(True)
+        row = visitor.walk_expression(body)
+        if row.nonlinear is not None or row.quadratic:
+            raise IncompatibleModelError(f"the constraint {constraint.name} is not linear, as Lagrangia needs")
+        keys += row.linear
+        values += row.linear.values()
+        starts.append(len(keys))
+        l.append(-np.inf if lower is None else lower - row.constant)
+        u.append(np.inf if upper is None else upper - row.constant)
+    return keys, values, starts, l, u
+
+
+def _bounds(variables: list[Any]) -> tuple[list[float], list[float]]:
+    lb, ub = [], []
+    for variable in variables:
+        lower, upper = variable.bounds
+        if not variable.is_continuous() and not (lower is not None and lower == upper and lower in variable.domain):
+            raise IncompatibleModelError(
+                f"the variable {variable.name} is integer, but Lagrangia solves continuous problems only; "
+                "TransformationFactory('core.relax_integer_vars') gives the relaxation"
+            )
+        lb.append(-np.inf if lower is None else lower)
+        ub.append(np.inf if upper is None else upper)
+    return lb, ub

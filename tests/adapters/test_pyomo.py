@@ -1,0 +1,133 @@
+"""Pyomo models, solved beside HiGHS."""
+
+import pickle
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from pyomo.contrib.solver.common import factory, util
+from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
+
+import lagrangia.pyomo  # noqa: F401
+
+
+def with_suffixes(model):
+    model.dual, model.rc = pyo.Suffix(direction=pyo.Suffix.IMPORT), pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    return model
+
+
+def random_model(seed):
+    rng, m = np.random.default_rng(seed), with_suffixes(pyo.ConcreteModel())
+    kinds = [(0, None), (None, None), (-1, 2), (None, 3), (-1, 2)]
+    m.x = pyo.Var(range(5), bounds=lambda _, j: kinds[rng.integers(5)])
+
+    def row():
+        return sum(float(a) * x for a, x in zip(rng.standard_normal(5), m.x.values(), strict=True)) + 0.5
+
+    sign, curvature = (-1) ** seed, sum(row() ** 2 for _ in range(6)) if seed % 3 == 0 else 0
+    m.goal = pyo.Objective(expr=row() + sign * curvature, sense=sign)
+    m.rows = pyo.ConstraintList()
+    for kind in rng.integers(4, size=4):
+        m.rows.add([row() <= 0, row() >= 1, row() == 2, (-1, row(), 1)][kind])
+    return m
+
+
+def test_agrees_with_highs():
+    seen = set()
+    for seed in range(45):
+        ours, theirs = random_model(seed), random_model(seed)
+        mine = pyo.SolverFactory("lagrangia").solve(ours)
+        other = pyo.SolverFactory("highs").solve(theirs, load_solutions=False, options={"presolve": "off"})
+        assert mine.solver.termination_condition == other.solver.termination_condition, seed
+        seen.add(str(mine.solver.termination_condition))
+        if not pyo.check_optimal_termination(mine):
+            assert ours.x[0].value is None
+            continue
+        theirs.solutions.load_from(other)
+        assert mine.problem.upper_bound == pytest.approx(pyo.value(theirs.goal), rel=1e-6)
+        for x, y in zip(ours.x.values(), theirs.x.values(), strict=True):
+            assert (x.value, ours.rc[x]) == pytest.approx((y.value, theirs.rc[y]), rel=1e-4, abs=1e-4), seed
+        duals = [[model.dual[row] for row in model.rows.values()] for model in (ours, theirs)]
+        assert duals[0] == pytest.approx(duals[1], rel=1e-4, abs=1e-4), seed
+    assert seen == {"optimal", "infeasible", "unbounded"}
+
+
+def small_model():
+    m = with_suffixes(pyo.ConcreteModel())
+    m.x, m.y, m.unused = pyo.Var(bounds=(0, 3)), pyo.Var(within=pyo.NonNegativeReals), pyo.Var(within=pyo.Binary)
+    m.size = pyo.Param(initialize=4, mutable=True)
+    m.gain = pyo.Objective(expr=3 * m.x + 2 * m.y, sense=pyo.maximize)
+    m.block = pyo.Block()
+    m.block.room = pyo.Constraint(expr=m.x + m.y <= m.size)
+    return m
+
+
+def test_a_model_may_change_between_solves():
+    m, solver = small_model(), pyo.SolverFactory("lagrangia")
+    assert solver.available() and pickle.dumps(solver.solve(m))
+    assert (m.gain(), m.dual[m.block.room], m.rc[m.x], m.unused.value) == pytest.approx((11, 2, 1, None))
+    m.size = 6
+    m.y.domain = pyo.Integers
+    m.y.fix(5)
+    m.solutions.load_from(solver.solve(m, load_solutions=False))
+    assert (m.x.value, m.dual[m.block.room]) == pytest.approx((1, 3))
+    m.x.fix(2)
+    assert solver.solve(m).solver.termination_condition == "infeasible"
+    m.block.deactivate()
+    assert solver.solve(m).problem.lower_bound == 16
+    m.x.free(), m.x.setlb(4)
+    assert solver.solve(m).solver.termination_condition == "infeasible"
+
+
+def test_an_assignment_comes_back_in_whole_numbers():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(4), range(4), within=pyo.NonNegativeReals)
+    m.agents = pyo.Constraint(range(4), rule=lambda m, k: sum(m.x[k, :]) == 1)
+    m.tasks = pyo.Constraint(range(4), rule=lambda m, k: sum(m.x[:, k]) == 1)
+    pyo.SolverFactory("lagrangia").solve(m)
+    assert sorted(m.x[:, :].value) == pytest.approx([0] * 12 + [1] * 4, abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("component", "message"),
+    [
+        (lambda m: pyo.Constraint(expr=m.unused + m.x <= 1), "unused is integer.*relax_integer_vars"),
+        (lambda m: pyo.Constraint(expr=m.x * m.y <= 1), "the constraint more is not linear"),
+        (lambda m: pyo.Objective(expr=m.x), "several: gain, more"),
+        (lambda m: m.gain.deactivate() or pyo.Objective(expr=pyo.exp(m.x)), "neither linear nor quadratic"),
+        (lambda m: m.gain.deactivate() or pyo.Objective(expr=m.x**2, sense=pyo.maximize), "a concave objective"),
+        (lambda m: pyo.SOSConstraint(rule=lambda m: [m.x, m.y], sos=1), "SOSConstraint more"),
+    ],
+)
+def test_refusals_name_the_component(component, message):
+    m = small_model()
+    m.more = component(m)
+    with pytest.raises(util.IncompatibleModelError, match=message):
+        pyo.SolverFactory("lagrangia").solve(m)
+
+
+def test_limits_log_and_options_count_for_one_call(capsys, tmp_path):
+    m, solver = random_model(0), pyo.SolverFactory("lagrangia")
+    solver.options.update({"method": "neapal", "tol": 1e-6})
+    assert solver.solve(m, timelimit=0, tee=True).solver.termination_condition == "maxTimeLimit"
+    assert "time_limit after" in capsys.readouterr().out
+    stopped = solver.solve(m, options={"max_iter": 1}, logfile=tmp_path / "log")
+    assert (stopped.solver.termination_condition, stopped.solver.status) == ("maxIterations", "aborted")
+    assert "1 iterations of neapal" in (tmp_path / "log").read_text()
+    assert pyo.check_optimal_termination(solver.solve(m, warmstart=True)) and "after" not in capsys.readouterr().out
+    with pytest.raises(ValueError, match="unknown option 'eps'"):
+        solver.solve(m, options={"eps": 1})
+
+
+def test_the_new_interface():
+    m, solver = small_model(), factory.SolverFactory("lagrangia")
+    results = solver.solve(m, solver_options={"tol": 1e-8})
+    assert (results.solution_status, results.incumbent_objective) == (SolutionStatus.optimal, pytest.approx(11))
+    assert results.solution_loader.get_duals([m.block.room]) == {m.block.room: pytest.approx(2)}
+    m.size = -1
+    with pytest.raises(util.NoOptimalSolutionError):
+        solver.solve(m)
+    with pytest.raises(util.NoFeasibleSolutionError):
+        solver.solve(m, raise_exception_on_nonoptimal_result=False)
+    results = solver.solve(m, raise_exception_on_nonoptimal_result=False, load_solutions=False)
+    assert results.termination_condition == TerminationCondition.provenInfeasible
