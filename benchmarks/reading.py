@@ -1,14 +1,15 @@
-"""Time `lagrangia.read` beside HiGHS' reader: python benchmarks/reading.py FILE_OR_FOLDER..."""
+"""Time `lagrangia.read` beside HiGHS' reader: python benchmarks/reading.py [--lp] FILE_OR_FOLDER..."""
 
 import argparse
-import gzip
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
 import highspy
 
 import lagrangia as lg
+from lagrangia._io.formats import text_of
 
 
 def best_time(read, path, repeats):
@@ -25,19 +26,26 @@ def read_with_highs(path):
     highs.setOptionValue("output_flag", False)
     if highs.readModel(str(path)) == highspy.HighsStatus.kError:
         raise SystemExit(f"HiGHS cannot read {path}")
+    return highs
 
 
-def race(files, repeats):
-    """Both readers get the unpacked file, since not every build of HiGHS reads gzip."""
-    print(f"{'file':16}{'MB':>7}{'lagrangia':>11}{'HiGHS':>9}{'ratio':>7}{'lagrangia, as stored':>22}")
+def read(path):
+    return lg.read(path, relax=True)
+
+
+def race(files, repeats, as_lp):
+    """Both readers get the unpacked file, since not every build of HiGHS reads gzip; or that as HiGHS writes it."""
+    print(f"{'file':16}{'MB':>7}{'lagrangia':>11}{'HiGHS':>9}{'ratio':>7}")
     with tempfile.TemporaryDirectory() as folder:
-        plain = Path(folder, "plain.mps")
         for path in files:
-            content = path.read_bytes()
-            size = plain.write_bytes(gzip.decompress(content) if path.suffix == ".gz" else content)
-            ours, theirs = best_time(lg.read, plain, repeats), best_time(read_with_highs, plain, repeats)
-            stored = best_time(lg.read, path, repeats)
-            print(f"{path.name[:15]:16}{size / 1e6:7.1f}{ours:11.4f}{theirs:9.4f}{ours / theirs:7.2f}{stored:22.4f}")
+            plain = Path(folder, "plain.mps")
+            plain.write_bytes(text_of(path).data)
+            if as_lp:  # with names that HiGHS can read again
+                with warnings.catch_warnings(action="ignore"):
+                    lg.write(read(plain), plain := plain.with_suffix(".lp"))
+                read_with_highs(plain).writeModel(str(plain))
+            ours, theirs = best_time(read, plain, repeats), best_time(read_with_highs, plain, repeats)
+            print(f"{path.name[:15]:16}{plain.stat().st_size / 1e6:7.1f}{ours:11.4f}{theirs:9.4f}{ours / theirs:7.2f}")
 
 
 def write_transport(path, sources, sinks):
@@ -68,12 +76,14 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("paths", nargs="*", type=Path)
     parser.add_argument("--growth", action="store_true", help="time generated files of growing size")
+    parser.add_argument("--lp", action="store_true", help="turn the files into the LP format first")
     parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()
     files = [file for path in arguments.paths for file in (sorted(path.glob("*.?ps*")) if path.is_dir() else [path])]
-    lg.read(Path(__file__).parents[1] / "examples" / "bakery.mps")  # loads the kernels
+    for example in "bakery.mps", "bakery.lp":  # loads the kernels
+        lg.read(Path(__file__).parents[1] / "examples" / example)
     if files:
-        race(files, arguments.repeats)
+        race(files, arguments.repeats, arguments.lp)
     if arguments.growth:
         growth(arguments.repeats)
 

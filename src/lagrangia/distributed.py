@@ -54,7 +54,7 @@ def solve(
         team.agree(split=split, method=repr(method), warm_start=warm_start is None, **same)
         _check_shares(form, team)
         start = starting_point(warm_start, form, layout_of(problem))
-        return run_plan(plan_for(form, method), start, layout_of(problem), checked)
+        return run_plan(plan_for(form, method, vertex=checked.vertex), start, layout_of(problem), checked)
 
 
 def _check_shares(form: Form, team: Team) -> None:

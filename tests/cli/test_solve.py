@@ -65,6 +65,54 @@ def test_compare_and_methods(cli, tmp_path):
     assert (tmp_path / "curves.png").exists() and "meg-padmm" in cli("methods").stdout
 
 
+def test_every_report_names_the_engine(cli):
+    engine = lg.solve(lg.read(BAKERY)).engine
+    assert f"({engine})" in cli("solve", BAKERY).stdout
+    assert json.loads(cli("solve", BAKERY, "--json").stdout)["engine"] == engine
+    assert json.loads(cli("compare", BAKERY, "--methods", "flag", "--json").stdout)["flag"]["engine"] == "first-order"
+    assert "first-order" in cli("compare", BAKERY, "--methods", "flag").stdout
+
+
+def test_a_vertex_of_an_lp_file(cli, tmp_path):
+    (tmp_path / "ties.lp").write_text("max\n x + y + z\nst\n x + y + z <= 1\nend")
+    result = cli("solve", tmp_path / "ties.lp", "--vertex", "--json", "-o", tmp_path / "out.json")
+    assert json.loads(result.stdout)["vertex"] and result.stderr == ""
+    assert sorted(lg.read_solution(tmp_path / "out.json").x.values()) == pytest.approx([0, 0, 1], abs=1e-12)
+
+
+def test_crossed_bounds_are_named(cli, tmp_path):
+    (tmp_path / "crossed.mps").write_text(BAKERY.read_text().replace("ENDATA", " LO demand baguette 201\nENDATA"))
+    result = cli("solve", tmp_path / "crossed.mps")
+    named = [line.split()[1:] for line in result.stdout.splitlines() if line.split()[:1] in (["row"], ["bound"])]
+    assert result.exit_code == 1 and named == [["baguette", "<=", "200"], ["baguette", ">=", "201"]]
+
+
+# max x0 with |(x0, x1)| <= the constant; and min x with [[x, 1], [1, x]] semidefinite.
+DISC = (
+    "VER\n3\nOBJSENSE\nMAX\nVAR\n2 1\nF 2\nCON\n3 1\nQ 3\nOBJACOORD\n1\n0 1\nACOORD\n2\n1 0 1\n2 1 1\nBCOORD\n1\n0 {}\n"
+)
+MATRIX = "1\n1\n2\n1.0\n0 1 1 2 -1\n1 1 1 1 1\n1 1 2 2 1\n"
+
+
+@pytest.mark.parametrize(("name", "content", "value"), [("a.cbf", DISC.format(2), 2), ("a.dat-s", MATRIX, 1)])
+def test_conic_files(cli, tmp_path, name, content, value):
+    for path in tmp_path / name, tmp_path / "unnamed":
+        path.write_text(content)
+        assert "conic program" in cli("solve", path, "-o", tmp_path / "out.csv").stdout
+    assert next(iter(lg.read_solution(tmp_path / "out.csv").x.values())) == pytest.approx(value, rel=1e-5)
+    again = json.loads(cli("solve", path, "--json", "--warm-start", tmp_path / "out.csv").stdout)
+    assert (again["iterations"], again["objective"]) == (0, pytest.approx(value, rel=1e-5))
+    assert cli("compare", path).exit_code == 0
+    with pytest.raises(lg.InputError, match="only a linear or quadratic program"):
+        lg.write(lg.read(path), tmp_path / "copy.mps")
+
+
+def test_an_infeasible_conic_file(cli, tmp_path):
+    (tmp_path / "a.cbf").write_text(DISC.format(-1))
+    result = cli("solve", tmp_path / "a.cbf")
+    assert result.exit_code == 1 and "infeasible" in result.stdout and "in a cone" in result.stdout
+
+
 def test_checkpoint(cli, tmp_path):
     command = "solve", BAKERY, "--method", "neapal", "--checkpoint", tmp_path / "run.ckpt", "-v"
     assert cli(*command, "--max-iter", 20).exit_code == 1
@@ -87,10 +135,12 @@ def test_a_second_process_compiles_nothing_and_imports_no_extra():
     )
     python(code)
     second = python(code)
-    assert second.stderr == "" and not {"cvxpy", "sklearn", "matplotlib", "mpi4py"} & set(second.stdout.split())
+    assert second.stderr == "" and not {"cvxpy", "sklearn", "matplotlib", "mpi4py", "pyomo", "pulp"} & set(
+        second.stdout.split()
+    )
 
 
-@pytest.mark.parametrize(("module", "extra"), [("cvxpy", "cvxpy"), ("sklearn", "sklearn")])
+@pytest.mark.parametrize(("module", "extra"), [(name, name) for name in ("cvxpy", "sklearn", "pyomo", "pulp")])
 def test_a_missing_extra_says_what_to_install(module, extra):
     failed = python(f"import sys; sys.modules['{module}'] = None; import lagrangia.{module}")
     assert f"pip install 'lagrangia[{extra}]'" in failed.stderr.splitlines()[-1]

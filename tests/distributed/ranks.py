@@ -1,13 +1,24 @@
 """What the ranks run. Rank 0 prints one JSON object."""
 
 import json
+import pickle
 import sys
+from pathlib import Path
 
 import numpy as np
+import scipy.sparse as sp
+from click.testing import CliRunner
 from mpi4py import MPI
+from mps_samples import assert_same
+from mps_samples import program as stated
 
 import lagrangia as lg
 from lagrangia import methods, models
+from lagrangia._cli import main
+from lagrangia._cli import ranks as command
+from lagrangia._io import dealing, text
+from lagrangia._io.named import program_of
+from lagrangia._mpi import team
 
 comm, rng = MPI.COMM_WORLD, np.random.default_rng(0)
 A = rng.standard_normal((24, 50)) * rng.uniform(0.2, 5, 50)
@@ -86,6 +97,64 @@ def failures():
             message = str(error)
         found[name] = comm.gather(message)
     return found
+
+
+def mishaps():
+    """Rank 0 fails between two shares, or cannot pack one; and a share is longer than one message."""
+
+    def halfway():
+        yield from (0, 1)
+        raise MemoryError("no room")
+
+    found = {}
+    for name, shares in ("halfway", halfway()), ("unpackable", [0, 1, lambda: 2]):
+        try:
+            with team.Team(comm) as ranks:
+                ranks.deal(shares)
+        except (MemoryError, AttributeError, pickle.PicklingError, team.RankError) as error:
+            found[name] = comm.gather(str(error))
+    team.LONGEST_MESSAGE = 7
+    with team.Team(comm) as ranks:
+        own = ranks.deal(np.arange(100 * rank) for rank in range(3))
+        found["long"] = [int(each.sum()) for each in ranks.collect(ranks.trade(lambda rank: own + rank)[1])]
+    return found
+
+
+def shares(*paths):
+    """For each file: whether the shares make up what one process reads, their entries, and the notes."""
+    dealing.PIECE = text.CHUNK = 64
+    found = {}
+    for path in paths:
+        notes = []
+        try:
+            with team.Team(comm) as ranks:
+                share = dealing.read_share(path, ranks, notes, relax=True)
+                parts, labels = list(ranks.collect(share.program)), share.labels(ranks)
+        except lg.InputError as error:
+            found[Path(path).name] = str(error)
+            continue
+        if comm.rank == 0:
+            whole, names = program_of(lg.read(path, relax=True))
+            assert labels == names, (path, labels, names)
+            assert_same(joined(parts, share.split), whole, path)
+            found[Path(path).name] = share.split, [part.A.nnz for part in parts], notes
+    return found
+
+
+def joined(parts, split):
+    P, q, A, l, u, lb, ub, constants = zip(*parts, strict=True)
+    P, A, cat = [each.to_scipy() for each in P], [each.to_scipy() for each in A], np.concatenate
+    if split == "rows":
+        return stated(P[-1], q[-1], sp.vstack(A), cat(l), cat(u), lb[-1], ub[-1], constants[-1])
+    return stated(sp.block_diag(P), cat(q), sp.hstack(A), l[-1], u[-1], cat(lb), cat(ub), sum(constants))
+
+
+def commands(solution, infeasible):
+    command._SMALL = 0  # rank 0 may not collect the matrix
+    lines = ["examples/bakery.lp", "--json", "--warm-start", solution], [infeasible]
+    return [
+        CliRunner().invoke(main, ["solve", "--distributed", *line], catch_exceptions=False).stdout for line in lines
+    ]
 
 
 def resumed(path):

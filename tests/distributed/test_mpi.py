@@ -2,6 +2,7 @@
 
 import functools
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -9,6 +10,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
+from mps_samples import SAMPLE
 
 import lagrangia as lg
 
@@ -17,7 +20,15 @@ MPIEXEC = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
 
 def mpi(count, *arguments):
     command = [MPIEXEC, "-n", str(count), sys.executable, *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=200, stdin=subprocess.DEVNULL)
+    search = os.pathsep.join(filter(None, [str(Path(__file__).parents[1]), os.environ.get("PYTHONPATH")]))
+    return subprocess.run(
+        command,
+        env=os.environ | {"PYTHONPATH": search},
+        capture_output=True,
+        text=True,
+        timeout=200,
+        stdin=subprocess.DEVNULL,
+    )
 
 
 @functools.cache
@@ -55,6 +66,45 @@ def test_a_failure_on_one_rank_reaches_all():
         assert [expected[name] in message for message in messages] == [True, True], messages
 
 
+def test_no_rank_waits_for_a_share_that_never_comes():
+    found = ranks(3, "mishaps")
+    assert ["no room" in message for message in found["halfway"]] == [True] * 3
+    assert ["lambda" in message for message in found["unpackable"]] == [True] * 3
+    assert found["long"] == [sum(range(200)), 0, sum(range(100)) + 200]
+
+
+def random_problem(m, n, curvature=0):
+    rng, x = np.random.default_rng(m), lg.Variable(n)
+    A, lower = sp.random_array((m, n), density=0.2, rng=rng), np.where(rng.random(m) < 0.5, -np.inf, -1)
+    objective = lg.functions.Quadratic(curvature * np.eye(n), rng.standard_normal(n))(x) + 2.5
+    return lg.Problem(objective, [(A @ x).between(lower, rng.random(m)), x.between(-rng.integers(0, 2, n), 5)])
+
+
+def test_the_shares_of_a_file_make_up_the_whole(tmp_path):
+    for name, shape in ("wide", (20, 60)), ("tall", (60, 20)), ("diagonal", (20, 60, 1)):
+        for suffix in "mps.gz", "lp":
+            lg.write(random_problem(*shape), tmp_path / f"{name}.{suffix}")
+    scattered = " MARKER 'MARKER' 'INTORG'\n w cap 1\n MARKER 'MARKER' 'INTEND'\n x link 2\nRHS\n"
+    others = {
+        "coupled.qps": SAMPLE.replace("RHS\n", scattered),
+        "bakery.mps": Path("examples/bakery.mps").read_text().replace("\n", "\r\n"),
+        "unnamed.lp": "min\n [ y^2 + x^2 ]\nst\n x + y\n >= 1\n c1: z <= 2\n w + z <= 3\n b: v + u >= 1\nend",
+        "two-sets.mps": SAMPLE.replace("MI bnd", "MI one").replace("LO bnd", "LO two"),
+        "blanks.mps": SAMPLE.replace(" z   ", " z z "),
+        "one-line.lp": "min x\nst a: x >= 1\nend",
+        "broken.mps": SAMPLE.replace("1.5E2", "many"),
+    }
+    for name, content in others.items():
+        (tmp_path / name).write_bytes(content.encode())
+    found = ranks(3, "shares", *sorted(tmp_path.iterdir()))
+    assert "line 12: 'many' is not a number" in found.pop("broken.mps")
+    read_whole = {name for name, (_, _, notes) in found.items() if "rank 0 has read all" in "".join(notes)}
+    assert read_whole == {"two-sets.mps", "blanks.mps", "one-line.lp"}
+    for name, (split, entries, _) in found.items():
+        if name not in others:
+            assert split == ("rows" if "tall" in name else "columns") and max(entries) < 0.4 * sum(entries)
+
+
 def test_checkpoints_on_many_ranks(tmp_path):
     assert ranks(2, "resumed", tmp_path / "run.ckpt") == ["interrupted", "optimal", True, True]
     with pytest.raises(ValueError, match="2 ranks, not 1"):
@@ -75,6 +125,15 @@ def test_command_line(tmp_path):
     assert infeasible.returncode == 1 and infeasible.stdout.count("butter_kg") == 1
     missing = mpi(2, "-m", "lagrangia", "solve", "missing.mps", "--distributed")
     assert missing.returncode == 2 and missing.stderr.count("missing.mps") == 1
+
+
+def test_warm_starts_and_large_certificates(tmp_path):
+    lg.write_solution(bakery := lg.read("examples/bakery.lp"), lg.solve(bakery, tol=1e-10), tmp_path / "plan.csv")
+    x = lg.Variable(40)
+    lg.write(lg.Problem(0, [x.sum() <= -1, x >= 0]), tmp_path / "large.lp")
+    warm, infeasible = ranks(2, "commands", tmp_path / "plan.csv", tmp_path / "large.lp")
+    assert json.loads(warm)["iterations"] == 0
+    assert "r0    <= -1" in infeasible and "x0    >= 0" in infeasible and "21 more" in infeasible
 
 
 def test_the_example():

@@ -10,6 +10,7 @@ import click
 from lagrangia._cli import options
 from lagrangia._cli.terminal import Page
 
+_WORDS = ("method", "status", "engine")
 _EXAMPLES = """\b
 Examples:
   lagrangia compare model.mps --methods flag,neapal,apd-implicit
@@ -27,18 +28,18 @@ Exit status: 0 if all are optimal, 1 otherwise, 2 bad input.
 @options.plot("the convergence curves")
 @options.as_json
 def compare(file: Path, methods: str, relax: bool, plot: Path | None, as_json: bool, **settings: Any) -> None:
-    """Run several methods on the program in an MPS or QPS file."""
+    """Run several methods on the program in an MPS, QPS, LP, CBF or SDPA file."""
     options.check_outputs(file, plot=plot)
     import lagrangia as lg
+    from lagrangia._cli.report import summary
     from lagrangia._compare import HEADINGS
-    from lagrangia._io.solution import scalars
 
     names = [name.strip() for name in methods.split(",") if name.strip()]
     results = lg.compare(lg.read(file, relax=relax), names, **settings)
     if as_json:
-        click.echo(json.dumps({name: scalars(r) | {"products": r.products} for name, r in results.items()}))
+        click.echo(json.dumps({name: summary(r) | {"products": r.products} for name, r in results.items()}))
     else:
-        Page().table(HEADINGS, results._rows(), align="<<>>>>>")
+        Page().table(HEADINGS, results._rows(), align="".join("<" if name in _WORDS else ">" for name in HEADINGS))
     if plot is not None:
         results.plot(plot, file.name)
     sys.exit(0 if all(result.status == "optimal" for result in results.values()) else 1)

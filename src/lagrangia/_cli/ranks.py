@@ -1,106 +1,99 @@
-"""`lagrangia solve --distributed`: rank 0 reads the file, deals out the shares, and has the last word."""
+"""`lagrangia solve --distributed`: the ranks read and solve their shares, and rank 0 reports."""
 
 import dataclasses
 import sys
+import warnings
 from collections.abc import Callable
-from typing import Any, Literal
+from pathlib import Path
+from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 import lagrangia as lg
-from lagrangia._api.warm_start import starting_point
-from lagrangia._forms.form import Point
-from lagrangia._forms.program import Program, ProgramForm
+from lagrangia._cli.report import MOST_LINES, Subject
+from lagrangia._forms.program import Labels
+from lagrangia._io.dealing import Share, read_share
+from lagrangia._io.solution import start_from
 from lagrangia._kernels.csc import Csc
-from lagrangia._model.problem import form_of, layout_of, program_problem
+from lagrangia._model.problem import program_problem
 from lagrangia._mpi import RankError, Team
-from lagrangia._plan.table import judge_for
+from lagrangia._types import Array
 
-_ATTEMPTS = 4
+_SMALL = 200_000  # up to this many entries, rank 0 collects the matrix to look for a short certificate
+_ROUNDING = 1e-12  # of a sum's terms
 
 
 def solve_on_ranks(
-    load: Callable[[], tuple[lg.Problem, Any]], settings: dict[str, Any]
-) -> tuple[lg.Problem, lg.Result]:
+    file: Path,
+    check: Callable[[], None],
+    settings: dict[str, Any],
+    *,
+    relax: bool,
+    warm_start: Path | None,
+    needs_names: bool,
+) -> tuple[Subject, lg.Result]:
     """Returns on rank 0 only; the others exit in silence, so that there is one report and one exit status."""
     team = Team(None)
     try:
         with team:
-            problem, start = load() if team.rank == 0 else (None, None)
-            split, share, start = team.deal(problem and _shares(problem, start, team.size))
-        whole = _judged(problem, program_problem(share), start, split, settings)
+            if team.rank == 0:
+                check()
+            notes: list[str] = []
+            share = read_share(file, team, notes, relax=relax)
+            for note in notes:
+                warnings.warn(note, stacklevel=1)
+            start, problem = warm_start and _start(warm_start, share, team), program_problem(share.program)
+        result = lg.distributed.solve(problem, split=share.split, warm_start=start, **settings)
+        with Team(None) as team:
+            outcome = _collected(share, result, team, needs_names)
     except (lg.InputError, RankError, KeyboardInterrupt):
         if team.rank == 0:
             raise
-    if team.rank != 0 or problem is None or whole is None:
+    if team.rank != 0:
         sys.exit(0)
-    return problem, whole
+    return outcome
 
 
-def _shares(problem: lg.Problem, start: Any, count: int) -> list[tuple[str, Program, Any]]:
-    """By columns, unless P couples them or the rows are more: the ranks then exchange the shorter vector."""
-    form = form_of(problem)
-    assert isinstance(form, ProgramForm)
-    p, point = form.program, starting_point(start, form, layout_of(problem))
-    P, A = p.P.to_scipy(), p.A.to_scipy()
-    by_rows = form.m > form.n or P.nnz > np.count_nonzero(P.diagonal())
-    A = A.tocsr() if by_rows else A
-    effort = A.indptr + np.arange(len(A.indptr))
-    cuts, shares = np.searchsorted(effort, np.linspace(0, effort[-1], count + 1)), []
-    for rank, own in enumerate(map(slice, cuts, cuts[1:])):
-        if by_rows:
-            share = p._replace(A=Csc.from_scipy(A[own]), l=p.l[own], u=p.u[own])
-            shares.append(("rows", share, point and (point.x, point.y[own])))
-        else:
-            matrices = Csc.from_scipy(P[own, own]), p.q[own], Csc.from_scipy(A[:, own])
-            share = Program(*matrices, p.l, p.u, p.lb[own], p.ub[own], 0.0 if rank else p.constant)
-            shares.append(("columns", share, point and (point.x[own], point.y)))
-    return shares
+def _start(path: Path, share: Share, team: Team) -> tuple[Array, Array]:
+    labels = share.labels(team)
+    x, y = team.share(start_from(lg.read_solution(path), labels) if team.rank == 0 else None)
+    y = -y if share.maximize else y
+    return (x, y[share.own]) if share.split == "rows" else (x[share.own], y)
 
 
-def _judged(
-    problem: lg.Problem | None,
-    share: lg.Problem,
-    start: Any,
-    split: Literal["columns", "rows"],
-    settings: dict[str, Any],
-) -> lg.Result | None:
-    """The ranks go on until their point passes the same test as one process's would."""
-    own, iterations, seconds = dict(settings), 0, 0.0
-    for _ in range(_ATTEMPTS):
-        start = result = lg.distributed.solve(share, split=split, warm_start=start, **own)
-        iterations = result.iterations + (0 if own["checkpoint"] else iterations)
-        seconds += result.seconds
-        with Team(None) as team:
-            parts = team.collect((result.x, result.y, result.certificate))
-            whole = _assembled(problem, result, parts, split, settings["tol"]) if problem else None
-            again = team.gather(whole is not None and whole.status != result.status)[0]
-        if not again:
-            break
-        own["tol"] /= 10
-        if own["time_limit"] is not None:
-            own["time_limit"] = max(settings["time_limit"] - seconds, 0.0)
-        if own["max_iter"] is not None and not own["checkpoint"]:
-            own["max_iter"] = settings["max_iter"] - iterations
-    return whole and dataclasses.replace(whole, iterations=iterations, seconds=seconds)
+def _collected(share: Share, result: lg.Result, team: Team, needs_names: bool) -> tuple[Subject, lg.Result]:
+    """Collective. Rank 0 gets whole vectors; it gets the names and the matrix only if it will use them."""
+    own, by_rows, sign, ray = share.program, share.split == "rows", -1.0 if share.maximize else 1.0, result.certificate
 
+    def whole(vector: Array, of_rows: bool) -> Array:
+        return np.concatenate([vector[:0], *team.collect(vector)]) if of_rows == by_rows else vector
 
-def _assembled(problem: lg.Problem, result: lg.Result, parts: list[Any], split: str, tol: float) -> lg.Result:
-    def joined(k: int, is_shared_out: bool) -> Any:
-        return np.concatenate([part[k] for part in parts]) if is_shared_out else parts[0][k]
+    def product(part: Array, of_rows: bool) -> Array:
+        return whole(part, of_rows) if of_rows == by_rows else team.reduce(part)
 
-    sign, by_rows = layout_of(problem).sign, split == "rows"
-    verdict = judge_for(form_of(problem))(Point(joined(0, not by_rows), joined(1, by_rows)))
-    ray = None if result.certificate is None else joined(2, by_rows == (result.status == "infeasible"))
-    return dataclasses.replace(
+    l, u, y = (whole(vector, True) for vector in (own.l, own.u, result.y))
+    q, lb, ub, x, z = (whole(vector, False) for vector in (own.q, own.lb, own.ub, result.x, result.z))
+    program, pull = own._replace(q=q, A=Csc.zeros(*share.shape), l=l, u=u, lb=lb, ub=ub), None
+    is_small = ray is not None and share.nonzeros + sum(share.shape) <= _SMALL
+    if is_small and (parts := list(team.collect((own.A.to_scipy(), own.P.to_scipy())))):
+        blocks, hessians = zip(*parts, strict=True)
+        P = own.P if by_rows else Csc.from_scipy(sp.block_diag(hessians))
+        program = program._replace(P=P, A=Csc.from_scipy((sp.vstack if by_rows else sp.hstack)(blocks)))
+    if ray is not None and not is_small and result.status == "infeasible":
+        pull = product(own.A.transpose_times(ray), False)
+        terms = product(own.A._replace(data=np.abs(own.A.data)).transpose_times(np.abs(ray)), False)
+        pull[np.abs(pull) <= _ROUNDING * terms] = 0.0
+    is_named = needs_names or ray is not None or max(share.shape) <= MOST_LINES
+    labels = share.labels(team) if is_named else Labels(share.name, "", [], [], share.maximize)
+    kind = "QP" if any(team.gather(own.P.nnz)) else "LP"
+    subject = Subject(kind, program, labels, share.nonzeros, product(own.A.times(result.x), True), is_small, pull)
+    return subject, dataclasses.replace(
         result,
-        status=lg.Status.NUMERICAL_ERROR if result.status == "optimal" and verdict.error > tol else result.status,
-        x=verdict.x,
-        y=sign * verdict.y,
-        z=sign * verdict.z,
-        objective=sign * (verdict.objective if ray is None else result.objective),
-        primal_residual=verdict.primal_residual,
-        dual_residual=verdict.dual_residual,
-        gap=verdict.gap,
-        certificate=ray,
+        x=x,
+        y=sign * y + 0.0,
+        z=sign * z + 0.0,
+        objective=sign * result.objective,
+        certificate=None if ray is None else whole(ray, result.status == "infeasible"),
+        history=tuple(progress._replace(objective=sign * progress.objective) for progress in result.history),
     )

@@ -1,18 +1,21 @@
 """The outcome of solving a file, for a person to read."""
 
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lagrangia._api.sparse_rays import Conflict, small_conflict, sparse_direction
 from lagrangia._cli.terminal import Page
+from lagrangia._forms.conic import ConicForm
 from lagrangia._forms.program import Labels, Program
 from lagrangia._io.named import program_of
-from lagrangia._model.problem import Problem
+from lagrangia._io.solution import scalars
+from lagrangia._model.problem import Problem, form_of
 from lagrangia._run.result import Result
 from lagrangia._types import Array
 
-_MOST_LINES = 20
+MOST_LINES = 20
 _ADVICE = {
     "iteration_limit": "raise --max-iter or loosen --tol",
     "time_limit": "raise --time-limit or loosen --tol",
@@ -21,19 +24,50 @@ _ADVICE = {
 }
 
 
+class Subject(NamedTuple):
+    """What a report needs of a problem that has been solved."""
+
+    kind: str
+    program: Program
+    labels: Labels
+    nonzeros: int
+    activity: Array
+    can_shorten: bool
+    """Whether the program has its matrix and no cones, so that a shorter certificate can be sought."""
+    pull: Array | None = None
+    """A'y for a certificate y of infeasibility that cannot be shortened."""
+    first_cone_row: int | None = None
+
+
+def subject_of(problem: Problem, result: Result) -> Subject:
+    (program, labels), form = program_of(problem, cones=True), form_of(problem)
+    A, activity = program.A, program.A.times(result.x)
+    if not isinstance(form, ConicForm):
+        return Subject("QP" if program.P.nnz else "LP", program, labels, A.nnz, activity, True)
+    pull = A.transpose_times(result.certificate) if result.status == "infeasible" else None  # type: ignore[arg-type]
+    return Subject("conic program", program, labels, A.nnz, activity, False, pull, form.cones.first_row)
+
+
+def summary(result: Result) -> dict[str, Any]:
+    """What --json prints."""
+    return scalars(result) | {"engine": result.engine, "vertex": result.vertex}
+
+
 def headline(result: Result) -> str:
     has_point = result.certificate is None
     return f"{result.status}, objective {result.objective:.10g}" if has_point else f"{result.status}"
 
 
-def show_outcome(page: Page, problem: Problem, result: Result, *, relaxed: bool) -> None:
-    program, labels = program_of(problem)
-    kind = ("relaxed " if relaxed else "") + ("QP" if program.P.nnz else "LP")
+def show_outcome(page: Page, subject: Subject, result: Result, *, relaxed: bool) -> None:
+    program, labels, kind = subject.program, subject.labels, ("relaxed " if relaxed else "") + subject.kind
     sense = "maximize" if labels.maximize else "minimize"
-    size = f"{program.A.rows:,} rows, {program.A.columns:,} columns, {program.A.nnz:,} nonzeros"
+    size = f"{program.A.rows:,} rows, {program.A.columns:,} columns, {subject.nonzeros:,} nonzeros"
     page.line(f"{labels.name or 'Problem'}: {kind} to {sense}, {size}")
     page.line(headline(result), "bold green" if result.status == "optimal" else "bold yellow")
-    page.line(f"{result.iterations:,} iterations of {result.method} in {result.seconds:.3g} s")
+    ending = ", ending at a vertex" if result.vertex else ""
+    page.line(
+        f"{result.iterations:,} iterations of {result.method} ({result.engine}) in {result.seconds:.3g} s{ending}"
+    )
     if result.certificate is not None:
         return
     page.line(
@@ -41,9 +75,9 @@ def show_outcome(page: Page, problem: Problem, result: Result, *, relaxed: bool)
     )
     if result.status != "optimal":
         page.line(f"This is the best point seen, not a solution; {_ADVICE[f'{result.status}']}.")
-    elif max(program.A.shape) <= _MOST_LINES:
+    elif max(program.A.shape) <= MOST_LINES:
         _show_values(page, ("column", "value", "dual"), labels.columns, result.x, result.z)
-        _show_values(page, ("row", "activity", "dual"), labels.rows, program.A.times(result.x), result.y)
+        _show_values(page, ("row", "activity", "dual"), labels.rows, subject.activity, result.y)
 
 
 def _show_values(page: Page, headings: tuple[str, ...], names: list[str], values: Array, duals: Array) -> None:
@@ -56,18 +90,22 @@ def _rounded(values: Array) -> list[str]:
     return [f"{value:.6g}" for value in values + 0.0]
 
 
-def explain(page: Page, problem: Problem, result: Result, seconds_left: float | None) -> Array:
+def explain(page: Page, subject: Subject, result: Result, seconds_left: float | None) -> Array:
     """Name the few things that make a problem infeasible or unbounded, and return their certificate."""
-    program, labels = program_of(problem)
-    assert result.certificate is not None
+    program, labels, ray = subject.program, subject.labels, result.certificate
+    assert ray is not None
     page.line()
     if result.status == "infeasible":
         page.line("These limits cannot all hold; at least one must be loosened:")
-        conflict = small_conflict(program, result.certificate, seconds_left)
-        _show_largest(page, ("kind", "name", "limit"), *_limits(program, labels, conflict), align="<<<")
+        if subject.pull is None:
+            conflict = small_conflict(program, ray, seconds_left)
+        else:
+            is_bounded = np.isfinite(np.where(subject.pull < 0, program.ub, program.lb))
+            conflict = Conflict(ray, np.where(is_bounded, -subject.pull, 0.0))
+        _show_largest(page, ("kind", "name", "limit"), *_limits(subject, conflict), align="<<<")
         return conflict.rows
     page.line("The objective improves without end along this direction; a bound or a row may be missing:")
-    direction = sparse_direction(program, result.certificate, seconds_left)
+    direction = sparse_direction(program, ray, seconds_left) if subject.can_shorten else ray
     moving = np.flatnonzero(direction)
     steps = direction[moving] / np.abs(direction).max()
     lines = [(labels.columns[j], f"{step:+.6g}") for j, step in zip(moving, steps, strict=True)]
@@ -75,7 +113,8 @@ def explain(page: Page, problem: Problem, result: Result, seconds_left: float | 
     return direction
 
 
-def _limits(program: Program, labels: Labels, conflict: Conflict) -> tuple[list[tuple[str, ...]], Array]:
+def _limits(subject: Subject, conflict: Conflict) -> tuple[list[tuple[str, ...]], Array]:
+    program, labels, first = subject.program, subject.labels, subject.first_cone_row
     lines: list[tuple[str, ...]] = []
     for kind, names, weights, lower, upper in (
         ("row", labels.rows, conflict.rows, program.l, program.u),
@@ -83,7 +122,10 @@ def _limits(program: Program, labels: Labels, conflict: Conflict) -> tuple[list[
     ):
         for k in np.flatnonzero(weights):
             relation, limit = ("<=", upper[k]) if weights[k] > 0 else (">=", lower[k])
-            lines.append((kind, names[k], f"{'=' if lower[k] == upper[k] else relation} {limit:.10g}"))
+            stated = f"{'=' if lower[k] == upper[k] else relation} {limit:.10g}"
+            lines.append(
+                (kind, names[k], "in a cone" if kind == "row" and first is not None and k >= first else stated)
+            )
     # Rows come first: most bounds in a conflict only say that a variable is not negative.
     rows, bounds = (np.abs(weights[weights != 0]) for weights in conflict)
     is_plain = np.where(conflict.bounds > 0, program.ub, program.lb)[conflict.bounds != 0] == 0
@@ -93,7 +135,7 @@ def _limits(program: Program, labels: Labels, conflict: Conflict) -> tuple[list[
 def _show_largest(
     page: Page, headings: tuple[str, ...], lines: Sequence[Sequence[str]], sizes: Array, *, align: str
 ) -> None:
-    shown = np.sort(np.argsort(-sizes, kind="stable")[:_MOST_LINES])
+    shown = np.sort(np.argsort(-sizes, kind="stable")[:MOST_LINES])
     page.table(headings, (lines[k] for k in shown), align=align)
     if len(lines) > len(shown):
         page.line(f"  and {len(lines) - len(shown):,} more of less weight; --output writes the whole ray")

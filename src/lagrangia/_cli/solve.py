@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import json
 import sys
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,13 +15,14 @@ from lagrangia._cli import options
 from lagrangia._cli.terminal import Page
 
 if TYPE_CHECKING:
-    from lagrangia import Problem, Result
+    from lagrangia import Result
+    from lagrangia._cli.report import Subject
 
 _EXAMPLES = """\b
 Examples:
   lagrangia solve model.mps
   lagrangia solve model.qps.gz --method flag --tol 1e-4 --time-limit 60
-  lagrangia solve model.mps --json
+  lagrangia solve model.lp --vertex --json
   lagrangia solve monday.mps --output plan.csv
   lagrangia solve tuesday.mps --warm-start plan.csv
   mpiexec -n 4 lagrangia solve large.mps --distributed --checkpoint large.ckpt
@@ -34,6 +36,7 @@ Exit status: 0 optimal, 1 any other outcome, 2 bad input.
 @options.method
 @options.limits
 @options.relax
+@click.option("--vertex", is_flag=True, help="For an LP, go on to a basic solution.")
 @click.option("--warm-start", type=options.FILE, help="Start from a solution file, matched by name.")
 @click.option("--checkpoint", type=options.FILE, help="Resume from this file if it exists, and keep it up to date.")
 @click.option("--checkpoint-every", type=click.FloatRange(0), default=60.0, show_default=True, metavar="SECONDS")
@@ -50,6 +53,7 @@ Exit status: 0 optimal, 1 any other outcome, 2 bad input.
 def solve(
     file: Path,
     relax: bool,
+    vertex: bool,
     warm_start: Path | None,
     distributed: bool,
     output: Path | None,
@@ -58,46 +62,56 @@ def solve(
     verbose: bool | None,
     **settings: Any,
 ) -> None:
-    """Solve the linear or quadratic program in an MPS or QPS file.
+    """Solve the linear, quadratic or conic program in a file.
 
-    FILE may be in fixed or free form, and compressed with gzip, bz2 or xz.
+    FILE is in the format MPS, QPS, LP, CBF or SDPA, and may be compressed with gzip, bz2 or xz.
     """
     import lagrangia as lg
+    from lagrangia._cli.report import subject_of
+    from lagrangia._io.api import save_solution
+    from lagrangia._io.solution import labelled
 
     settings["verbose"] = sys.stderr.isatty() if verbose is None else verbose
 
-    def load() -> tuple[Problem, Any]:
+    def check() -> None:
         options.check_outputs(file, output=output, plot=plot, checkpoint=settings["checkpoint"])
-        problem = lg.read(file, relax=relax)
-        return problem, lg.read_solution(warm_start).start_for(problem) if warm_start else None
+        if vertex and distributed:
+            raise lg.InputError("--vertex needs the whole matrix, so it cannot go with --distributed")
 
     if distributed:
         from lagrangia._cli.ranks import solve_on_ranks
 
-        problem, result = solve_on_ranks(load, settings)
+        subject, result = solve_on_ranks(
+            file, check, settings, relax=relax, warm_start=warm_start, needs_names=output is not None
+        )
     else:
-        problem, start = load()
-        result = lg.solve(problem, warm_start=start, callback=(lambda _: None) if plot else None, **settings)
-    result = _report(problem, result, as_json, verbose is False, relax, settings["time_limit"])
+        check()
+        problem = lg.read(file, relax=relax)
+        start = lg.read_solution(warm_start).start_for(problem) if warm_start else None
+        callback = (lambda _: None) if plot else None
+        result = lg.solve(problem, warm_start=start, callback=callback, vertex=vertex, **settings)
+        subject = subject_of(problem, result)
+    if vertex and result.status == "optimal" and not result.vertex:
+        warnings.warn("no vertex was reached, so this optimum may lie inside a face", stacklevel=1)
+    result = _report(subject, result, as_json, verbose is False, relax, settings["time_limit"])
     if output is not None:
-        lg.write_solution(problem, result, output)
+        save_solution(labelled(result, subject.labels, subject.activity), output)
     if plot is not None:
         lg.Comparison({result.method: result}).plot(plot, f"{file.name}: {result.method}, {result.status}")
     sys.exit(0 if result.status == "optimal" else 1)
 
 
-def _report(problem: Problem, result: Result, as_json: bool, quiet: bool, relaxed: bool, limit: float | None) -> Result:
+def _report(subject: Subject, result: Result, as_json: bool, quiet: bool, relaxed: bool, limit: float | None) -> Result:
     """Returns the result with the certificate that was shown."""
     from lagrangia._cli import report
-    from lagrangia._io.solution import scalars
 
     if as_json:
-        click.echo(json.dumps(scalars(result), allow_nan=False))
+        click.echo(json.dumps(report.summary(result), allow_nan=False))
     elif quiet:
         click.echo(report.headline(result))
     else:
-        report.show_outcome(Page(), problem, result, relaxed=relaxed)
+        report.show_outcome(Page(), subject, result, relaxed=relaxed)
     if result.certificate is None or quiet:
         return result
-    ray = report.explain(Page(stderr=as_json), problem, result, None if limit is None else limit - result.seconds)
+    ray = report.explain(Page(stderr=as_json), subject, result, None if limit is None else limit - result.seconds)
     return dataclasses.replace(result, certificate=ray)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from lagrangia._errors import FileFormatError, InputError
+from lagrangia._forms.program import Labels
 from lagrangia._io.named import program_of
 from lagrangia._io.text import Text, decode, quoted
 from lagrangia._model.problem import Problem
@@ -54,14 +55,17 @@ class Solution:
 
     def start_for(self, problem: Problem) -> tuple[Array, Array]:
         """A `warm_start` for a problem with these names. Rows and columns that are new start at zero."""
-        _, labels = program_of(problem, cones=True)
-        missing = [name for name in labels.columns if name not in self.x]
-        if len(missing) == len(labels.columns):
-            raise InputError(f"the solution has none of the problem's columns, such as {quoted(missing[0])}")
-        if missing:
-            message = f"the solution lacks {len(missing)} of the problem's columns, such as {quoted(missing[0])}"
-            warnings.warn(f"{message}; they start at zero", stacklevel=2)
-        return _in_order(self.x, labels.columns), _in_order(self.y, labels.rows)
+        return start_from(self, program_of(problem, cones=True)[1])
+
+
+def start_from(solution: Solution, labels: Labels) -> tuple[Array, Array]:
+    missing = [name for name in labels.columns if name not in solution.x]
+    if len(missing) == len(labels.columns):
+        raise InputError(f"the solution has none of the problem's columns, such as {quoted(missing[0])}")
+    if missing:
+        message = f"the solution lacks {len(missing)} of the problem's columns, such as {quoted(missing[0])}"
+        warnings.warn(f"{message}; they start at zero", stacklevel=3)
+    return _in_order(solution.x, labels.columns), _in_order(solution.y, labels.rows)
 
 
 def _in_order(values: dict[str, float], names: list[str]) -> Array:
@@ -70,20 +74,23 @@ def _in_order(values: dict[str, float], names: list[str]) -> Array:
 
 def by_name(problem: Problem, result: Result) -> Solution:
     program, labels = program_of(problem, cones=True)
-    x, y, z = (np.ascontiguousarray(part, float).ravel() for part in (result.x, result.y, result.z))
+    x, y = (np.ascontiguousarray(part, float).ravel() for part in (result.x, result.y))
     if (len(y), len(x)) != program.A.shape:
         raise InputError(f"the result has {len(y)} rows and {len(x)} columns, but the problem {program.A.shape}")
+    return labelled(result, labels, program.A.times(x))
 
+
+def labelled(result: Result, labels: Labels, activity: Array) -> Solution:
     def named(names: list[str], values: Array) -> dict[str, float]:
         return dict(zip(names, (values.ravel() + 0.0).tolist(), strict=True))
 
     ray_names = labels.rows if result.status == "infeasible" else labels.columns
     return Solution(
         **{name: kind(getattr(result, name)) for name, kind in SCALARS.items()},
-        x=named(labels.columns, x),
-        z=named(labels.columns, z),
-        activity=named(labels.rows, program.A.times(x)),
-        y=named(labels.rows, y),
+        x=named(labels.columns, result.x),
+        z=named(labels.columns, result.z),
+        activity=named(labels.rows, activity),
+        y=named(labels.rows, result.y),
         certificate={} if result.certificate is None else named(ray_names, result.certificate),
     )
 

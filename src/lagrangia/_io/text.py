@@ -5,13 +5,14 @@ import importlib
 import lzma
 import os
 import stat
+import sys
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from lagrangia._atomic import atomic_write
 from lagrangia._errors import FileFormatError
@@ -23,7 +24,7 @@ MAX_LINE = 65_536
 MAX_EXPANSION = 200  # real files unpack to about 10 times their size
 ALWAYS_UNPACKED = 64_000_000  # up to this size, any expansion is accepted
 
-_CHUNK = 1 << 18
+CHUNK = 1 << 18
 _BATCH = 1 << 14  # lines written at a time
 _PACKER_BY_MAGIC = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ": "lzma"}
 _PACKER_BY_SUFFIX = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}
@@ -36,9 +37,12 @@ class Text:
 
     path: str
     data: bytearray
+    lines: Any = None
+    """For a part of a file: the number there of each of its lines."""
 
     def line_at(self, offset: int) -> int:
-        return self.data.count(b"\n", 0, offset) + 1
+        before = self.data.count(b"\n", 0, offset)
+        return before + 1 if self.lines is None else int(self.lines[min(before, len(self.lines) - 1)])
 
     def located(self, offset: int, message: str) -> str:
         return f"{self.path}, line {self.line_at(offset)}: {message}"
@@ -62,11 +66,17 @@ def quoted(word: str) -> str:
 
 def read_text(path: FilePath, *, max_line: int = MAX_LINE) -> Text:
     """Read a file or pipe. Compression and encoding are told from the content, never from the name."""
+    [text] = read_pieces(path, max_line, None)
+    return text
+
+
+def read_pieces(path: FilePath, max_line: int, piece: int | None) -> Iterator[Text]:
+    """The text in at least one piece of whole lines: of about `piece` bytes each, or with None all in one."""
     text = Text(os.fsdecode(path), bytearray())
     with open(path, "rb") as raw:
         about = os.fstat(raw.fileno())
         size = about.st_size if stat.S_ISREG(about.st_mode) else None
-        if size is not None and size > MAX_BYTES:
+        if size is not None and size > MAX_BYTES and piece is None:
             raise text.error(0, f"the file exceeds the limit of {MAX_BYTES:,} bytes")
         magic = raw.peek(8)
         for prefix, kind in _OTHER_ARCHIVES.items():
@@ -74,9 +84,15 @@ def read_text(path: FilePath, *, max_line: int = MAX_LINE) -> Text:
                 raise text.error(0, f"this is a {kind} archive; unpack it first (gzip, bz2 and xz are read)")
         packer = next((name for prefix, name in _PACKER_BY_MAGIC.items() if magic.startswith(prefix)), None)
         stream = importlib.import_module(packer).open(raw) if packer else raw
-        chunks = _with_line_feeds(_narrowed(iter(lambda: stream.read(_CHUNK), b"")))
+        chunks = _with_line_feeds(_narrowed(iter(lambda: stream.read(CHUNK), b"")))
         try:
-            _collect(chunks, text, size, max_line)
+            passed = 0
+            while _collect(chunks, text, size, max_line, piece, passed):
+                cut = text.data.rfind(b"\n") + 1
+                rest = Text(text.path, text.data[cut:], range(text.line_at(cut), sys.maxsize))
+                del text.data[cut:]
+                yield _without_editor_marks(text)
+                text, passed = rest, passed + cut
         except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
             if not packer:
                 raise
@@ -85,11 +101,13 @@ def read_text(path: FilePath, *, max_line: int = MAX_LINE) -> Text:
             raise text.error(len(text.data), f"the text from here on cannot be decoded ({error})") from None
         except MemoryError:
             raise text.error(len(text.data), "the file does not fit in memory") from None
-    return _without_editor_marks(text)
+    yield _without_editor_marks(text)
 
 
-def _collect(chunks: Iterable[bytes], text: Text, file_size: int | None, max_line: int) -> None:
-    """Append the chunks to `text`, stopping as soon as a limit is passed."""
+def _collect(
+    chunks: Iterator[bytes], text: Text, file_size: int | None, max_line: int, piece: int | None, passed: int
+) -> bool:
+    """Append chunks to `text`, which follows `passed` bytes, and say whether more may come. Limits stop it at once."""
     data, line_start = text.data, 0
     for chunk in chunks:
         data += chunk
@@ -102,9 +120,12 @@ def _collect(chunks: Iterable[bytes], text: Text, file_size: int | None, max_lin
             line_start = line_end + 1
         if len(data) > MAX_BYTES:
             raise text.error(len(data), f"the text exceeds the limit of {MAX_BYTES:,} bytes")
-        if file_size and len(data) > max(ALWAYS_UNPACKED, MAX_EXPANSION * file_size):
+        if file_size and passed + len(data) > max(ALWAYS_UNPACKED, MAX_EXPANSION * file_size):
             message = f"the file unpacks to over {MAX_EXPANSION} times its size; if it should, unpack it first"
             raise text.error(len(data), message)
+        if piece is not None and len(data) >= piece and b"\n" in chunk:
+            return True
+    return False
 
 
 def _wide_encoding(head: bytes) -> str | None:
@@ -141,7 +162,7 @@ def _without_editor_marks(text: Text) -> Text:
         del data[-1]
     if not data.isascii():
         data = data.replace(codecs.BOM_UTF8, b"").replace("\N{NO-BREAK SPACE}".encode(), b" ")
-    return Text(text.path, data)
+    return replace(text, data=data)
 
 
 def format_suffix(path: FilePath) -> str:

@@ -68,12 +68,17 @@ class Words:
         return quoted(self.string(k))
 
     def strings(self) -> list[str]:
-        return decode(self._joined()).split("\n")[:-1]
+        return decode(self.joined()).split("\n")[:-1]
 
-    def _joined(self) -> bytes:
+    def joined(self) -> bytes:
+        """Each word with a line feed after it."""
         out = np.empty(int((self.ends - self.starts).sum()) + len(self), np.uint8)
         scanning.join(*self.arrays, out)
         return out.tobytes()
+
+    def line_numbers(self) -> NDArray[np.int64]:
+        before = np.searchsorted(np.flatnonzero(self.arrays[0] == ord("\n")), self.starts)
+        return before + 1 if self.text.lines is None else self.text.lines[before]
 
     def located(self, k: int, message: str) -> str:
         return self.text.located(self.starts[k], message)
@@ -99,7 +104,7 @@ class Words:
         return values
 
     def _long_numbers(self) -> Array:
-        joined = self._joined().translate(_FORTRAN_EXPONENTS)
+        joined = self.joined().translate(_FORTRAN_EXPONENTS)
         if not joined.translate(None, b"0123456789+-.eE\n"):
             with contextlib.suppress(ValueError):
                 return np.array(list(map(float, joined.split())))

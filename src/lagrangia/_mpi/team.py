@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import pickle
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from types import TracebackType
 from typing import Any, NamedTuple
 
@@ -14,6 +14,8 @@ import numpy as np
 from lagrangia._errors import InputError
 from lagrangia._extras import require
 from lagrangia._types import Array
+
+LONGEST_MESSAGE = 1 << 26  # doubles; many MPI libraries count bytes in 32 bits
 
 _SPINS = 20  # polls before the core is offered to others, who may be the ranks that we wait for
 _offer_core = getattr(os, "sched_yield", lambda: time.sleep(0))
@@ -75,20 +77,56 @@ class Team:
         self._wait(self._receiving + self._sending)
 
     def gather(self, value: Any) -> list[Any]:
-        """Every rank's value, on every rank."""
+        """Every rank's value, which is small, on every rank."""
         packed = pickle.dumps(value)
         self.reduce(np.zeros(1))  # once all are here, none can fail before the blocking call
         return [pickle.loads(each) for each in self._comm.allgather(packed)]
 
-    def deal(self, values: Any) -> Any:
-        """This rank's entry of rank 0's list."""
-        self.reduce(np.zeros(1))
-        return self._comm.scatter(values)
+    def deal(self, values: Iterable[Any] | None) -> Any:
+        """This rank's entry of rank 0's values, which may be made one at a time."""
+        if self.rank:
+            return self._swap(source=0)
+        each = iter(values or ())
+        own = next(each)
+        for rank in range(1, self.size):
+            self._swap(next(each), target=rank)
+        return own
 
-    def collect(self, value: Any) -> Any:
-        """Every rank's value, on rank 0 only."""
-        self.reduce(np.zeros(1))
-        return self._comm.gather(value)
+    def share(self, value: Any) -> Any:
+        """Rank 0's value, on every rank."""
+        return self.deal([value] * self.size)
+
+    def collect(self, value: Any) -> Iterator[Any]:
+        """Every rank's value in turn on rank 0, and nothing on the others. All must iterate to the end."""
+        if self.rank:
+            self._swap(value, target=0)
+        else:
+            yield value
+            yield from (self._swap(source=rank) for rank in range(1, self.size))
+
+    def trade(self, value_for: Callable[[int], Any]) -> list[Any]:
+        """What each rank has for this one, beginning with its own."""
+        received = [value_for(self.rank)]
+        for step in range(1, self.size):
+            target = (self.rank + step) % self.size
+            received.append(self._swap(value_for(target), target, (self.rank - step) % self.size))
+        return received
+
+    def _swap(self, value: Any = None, target: int | None = None, source: int | None = None) -> Any:
+        """Send an object, receive one, or both. Unlike MPI's own calls, this hears alarms and takes any size."""
+        packed = b"" if target is None else pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
+        outgoing, length = np.frombuffer(packed + bytes(-len(packed) % 8)), np.zeros(1)
+        del packed
+
+        def pair(sent: Array, received: Array) -> None:
+            sending = {} if target is None or not len(sent) else {target: sent}
+            self.exchange(sending, {} if source is None or not len(received) else {source: received})
+
+        pair(np.array([float(len(outgoing))]), length)
+        incoming = np.empty(int(length[0]))
+        for first in range(0, max(len(outgoing), len(incoming)), LONGEST_MESSAGE):
+            pair(outgoing[first : first + LONGEST_MESSAGE], incoming[first : first + LONGEST_MESSAGE])
+        return None if source is None else pickle.loads(incoming.data)
 
     def agree(self, **values: Any) -> None:
         """Refuse arguments that differ between ranks."""

@@ -1,6 +1,7 @@
 """What the sections of an LP file mean."""
 
 import re
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -33,7 +34,25 @@ _LIKE_A_TERM = re.compile(r"^[\d.]+([^\d.\n].*)$", re.MULTILINE)
 def parse_lp(text: Text, notes: list[str], *, relax: bool = False) -> tuple[Program, Labels]:
     """The program in a text, with its limits as they are stated, and its names. Warnings go to `notes`."""
     with np.errstate(all="ignore"):  # sums that overflow are refused
-        return Reader(text, notes, relax).read()
+        program, labels, _ = Reader(text, notes, relax).read()
+    return program, replace(labels, rows=numbered(labels.rows))
+
+
+def is_spaced(text: Text) -> bool:
+    """Whether HiGHS or PuLP wrote it. They keep names that the format forbids, but put blanks around them."""
+    return bool(_BY_HIGHS.match(text.data) or _BY_PULP.match(text.data))
+
+
+def numbered(labels: list[str]) -> list[str]:
+    """A row without a label is named by its number, as in CPLEX."""
+    if "" not in labels:
+        return labels
+    names, taken = list(labels), set(labels)
+    for row in (row for row, label in enumerate(labels) if not label):
+        names[row] = f"c{row + 1}"
+        while names[row] in taken:
+            names[row] += "_"
+    return names
 
 
 class Reader:
@@ -42,9 +61,9 @@ class Reader:
     def __init__(self, text: Text, notes: list[str], relax: bool) -> None:
         if not text.data.isascii():
             for sign, plain in _TYPESET.items():
-                text = Text(text.path, text.data.replace(sign.encode(), plain.encode()))
+                text = replace(text, data=text.data.replace(sign.encode(), plain.encode()))
         self.notes, self.by_pulp = notes, bool(_BY_PULP.match(text.data))
-        self.spaced = self.by_pulp or bool(_BY_HIGHS.match(text.data))
+        self.spaced = is_spaced(text)
         self.tokens, self.words = kind.tokenize(text, spaced=self.spaced)
         self.sections = find_sections(self.tokens, self.words, notes, by_pulp=self.by_pulp)
         kind.refuse_malformed(self.tokens, self.words, self.sections[-1].keyword)
@@ -65,7 +84,8 @@ class Reader:
         self.column_of = np.zeros(len(named), np.int32)
         self.column_of[named] = self.columns.numbers
 
-    def read(self) -> tuple[Program, Labels]:
+    def read(self) -> tuple[Program, Labels, Indices]:
+        """With the first token of each row. A row without a label has an empty name."""
         terms, maximize = self.terms, self.sections[0].name == "maximize"
         m, n, sign = len(self.rows.starts), len(self.columns), -1.0 if maximize else 1.0
         columns = self.column_of[terms.first]
@@ -85,8 +105,11 @@ class Reader:
         first = self.sections[0].first
         title = _TITLE.search(decode(self.words.text.data[: self.words.starts[0]]))
         objective = self.words.string(first) if self._is_label(first) else ""
-        program, rows = _with_ranges_joined(program, self._row_names())
-        return program, Labels(title[1] if title else "", objective, rows, self._column_names(), maximize)
+        given = self._row_labels()
+        program, kept = _with_ranges_joined(program, given)
+        rows = given if len(kept) == m else [given[i] for i in kept]
+        labels = Labels(title[1] if title else "", objective, rows, self._column_names(), maximize)
+        return program, labels, self.rows.starts[kept]
 
     def _parsed(self) -> tuple[grammar.Terms, grammar.Rows, grammar.Bounds]:
         kinds = self.tokens.kinds
@@ -177,20 +200,11 @@ class Reader:
     def _is_label(self, token: Any) -> Any:
         return self.tokens.kinds[token + 1] == kind.COLON
 
-    def _row_names(self) -> list[str]:
-        """A row without a label is named by its number, as in CPLEX."""
+    def _row_labels(self) -> list[str]:
         has_label = self._is_label(self.rows.starts)
-        labels = self.words[self.rows.starts[has_label]]
+        labels, names = self.words[self.rows.starts[has_label]], np.full(len(has_label), "", object)
         labels.refuse(~Names(labels).is_first, "the row {} is declared twice")
-        given = labels.strings()
-        if has_label.all():
-            return given
-        taken, names = set(given), np.empty(len(has_label), object)
-        names[has_label] = given
-        for row in np.flatnonzero(~has_label).tolist():
-            names[row] = f"c{row + 1}"
-            while names[row] in taken:
-                names[row] += "_"
+        names[has_label] = labels.strings()
         return names.tolist()
 
     def _column_names(self) -> list[str]:
@@ -226,13 +240,14 @@ def _summed(values: Array, rows: Indices, columns: Indices, shape: tuple[int, in
     return Csc.from_scipy(matrix)
 
 
-def _with_ranges_joined(program: Program, names: list[str]) -> tuple[Program, list[str]]:
+def _with_ranges_joined(program: Program, names: list[str]) -> tuple[Program, NDArray[Any]]:
+    """With the rows that are left."""
     halves = [i for i, name in enumerate(names) if name.endswith(UPPER_HALF) and name == names[i - 1] + UPPER_HALF]
     if not halves or not (upper := np.array([i for i in halves if i], int)).size:
-        return program, names
+        return program, np.arange(len(names))
     A, u = program.A.to_scipy().tocsr(), program.u.copy()
     is_equal = np.diff((A[upper] != A[upper - 1]).indptr) == 0
     upper = upper[is_equal & (program.l[upper] == -np.inf) & (u[upper - 1] == np.inf) & ~np.isin(upper - 1, upper)]
     u[upper - 1] = u[upper]
     kept = np.delete(np.arange(len(names)), upper)
-    return program._replace(A=Csc.from_scipy(A[kept]), l=program.l[kept], u=u[kept]), [names[i] for i in kept]
+    return program._replace(A=Csc.from_scipy(A[kept]), l=program.l[kept], u=u[kept]), kept

@@ -49,7 +49,7 @@ def find_sections(tokens: Tokens, words: Words, notes: list[str], *, by_pulp: bo
         other = "; this may be lp_solve's format, which is another" if tokens.kinds[1] == kind.COLON else ""
         raise words.error(0, f"expected an LP file, which begins with Minimize or Maximize{other}")
     sections = [opening]
-    for section in _candidates(tokens, words):
+    for section in candidates(tokens, words):
         if section.keyword >= sections[-1].first and _is_keyword(section, sections[-1], tokens, words, by_pulp):
             if section.name in ("minimize", "maximize"):
                 raise words.error(section.keyword, "a file holds one objective, and this is a second")
@@ -68,7 +68,8 @@ def find_sections(tokens: Tokens, words: Words, notes: list[str], *, by_pulp: bo
     return sections
 
 
-def _candidates(tokens: Tokens, words: Words) -> Iterator[Section]:
+def candidates(tokens: Tokens, words: Words) -> Iterator[Section]:
+    """The words that open a line and are spelled like a keyword."""
     heads = np.flatnonzero(tokens.opens_line & (tokens.kinds == kind.NAME))
     for head in heads[Names.keywords(_FIRST_WORDS.split()).find(words[heads]) >= 0].tolist():
         if (section := _section_at(head, words)) is not None:

@@ -31,6 +31,8 @@ _ROW_TYPES = ("N", "E", "L", "G")
 _N, _E, _L, _G = range(4)
 _BOUND_TYPES = ("LO", "UP", "FX", "LI", "UI", "FR", "MI", "PL", "BV")
 _LO, _UP, _FX, _LI, _UI, _FR, _MI, _PL, _BV = range(9)  # those before FR need a value
+VALUED_BOUNDS = _BOUND_TYPES[:_FR]
+MARKERS = ("'MARKER'", "MARKER")
 _MAXIMIZES = dict.fromkeys(("MAX", "MAXIMIZE", "MAXIMISE"), True)
 _MAXIMIZES |= dict.fromkeys(("MIN", "MINIMIZE", "MINIMISE"), False)
 _PULP_MAXIMIZES = re.compile(r"^\*SENSE:Maximize", re.MULTILINE | re.IGNORECASE)
@@ -91,8 +93,10 @@ class _Entries(NamedTuple):
 class Reader:
     """Rows are numbered as declared, N rows included, until `read` leaves those out."""
 
-    def __init__(self, sections: dict[str, Section], relax: bool) -> None:
-        self.sections, self.relax = sections, relax
+    def __init__(self, sections: dict[str, Section], relax: bool, *, is_share: bool = False) -> None:
+        """A share holds only some of the columns, perhaps none, and gets no P."""
+        self.sections, self.relax, self.is_share = sections, relax, is_share
+        self.first_sets: dict[str, str] = {}
         self.notes: list[str] = []
         lines = sections["ROWS"].body
         self.types = Names.keywords(_ROW_TYPES).find(lines.field(0))
@@ -155,7 +159,7 @@ class Reader:
         lines[lines.counts != 1].expect(3, 5, form)  # a comment may follow a column's name
         if (lines.counts == 4).any():
             raise lines.malformed(int((lines.counts == 4).argmax()), form)
-        is_marker = Names.keywords(["'MARKER'", "MARKER"]).find(lines.field(1)) >= 0
+        is_marker = Names.keywords(MARKERS).find(lines.field(1)) >= 0
         is_marker[is_marker] = self.rows.find(lines[is_marker].field(1)) < 0
         if is_marker.any():
             lines[is_marker].expect(3, 3, "a name, 'MARKER' and 'INTORG' or 'INTEND'")
@@ -168,7 +172,7 @@ class Reader:
             lines = lines[~is_marker]
         else:
             inside = is_marker
-        if not len(lines):
+        if not len(lines) and not self.is_share:
             raise self.sections["COLUMNS"].error("the problem has no columns")
         return lines, inside[~is_marker]
 
@@ -199,6 +203,8 @@ class Reader:
         """Which lines belong to the section's first set; a line without a set name always does."""
         sets, chosen = Names(lines[named].field(position)), np.ones(len(lines), bool)
         chosen[named] = sets.numbers == 0
+        if len(sets):
+            self.first_sets[keyword] = sets.distinct.string(0)
         if len(sets) > 1:
             first, second = sets.distinct.quoted(0), sets.distinct.quoted(1)
             message = f"only the first {keyword} set, {first}, is used; {second} and any later ones are ignored"
@@ -279,12 +285,13 @@ class Reader:
 
     def _hessian(self) -> Csc:
         keyword = next((keyword for keyword in QUADRATIC if keyword in self.sections), None)
+        none = Csc.zeros(len(self.columns), len(self.columns))
         if keyword is None:
-            return Csc.zeros(len(self.columns), len(self.columns))
+            return none
         header = self.sections[keyword].header
         if header.counts[0] > 1 and self.rows.find(header.field(1))[0] != self.objective:
             raise self.sections[keyword].error(f"{keyword} of a constraint is not supported")
-        return hessian(keyword, self.sections[keyword].body, self.columns, self.notes)
+        return none if self.is_share else hessian(keyword, self.sections[keyword].body, self.columns, self.notes)
 
 
 def _exact_limit(rhs: float, width: str, upward: bool, rounded: float) -> float:

@@ -27,7 +27,7 @@ _UNSUPPORTED = {
     "USERCUTS": "user cuts",
     "SCENARIOS": "scenarios",
 }
-_KEYWORDS = (*_SUPPORTED, *_UNSUPPORTED)
+KEYWORDS = (*_SUPPORTED, *_UNSUPPORTED)
 
 # The six fields of the fixed layout, as columns counted from zero. Fields 1, 2 and 4 hold names.
 _FIELD_STARTS = np.array([1, 4, 14, 24, 39, 49])
@@ -56,12 +56,12 @@ def find_sections(lines: Lines, warnings: list[str]) -> dict[str, Section]:
     text = lines.words.text
     if not len(lines):
         raise text.error(0, "the file is empty")
-    places, keywords = _headers(lines)
+    places, keywords = headers(lines)
     if not len(places) or places[0] != 0:
         raise lines.malformed(0, "an MPS file, which begins with NAME or ROWS")
     sections: dict[str, Section] = {}
     for place, end, number in zip(places, np.append(places[1:], len(lines)), keywords, strict=True):
-        keyword = _KEYWORDS[number]
+        keyword = KEYWORDS[number]
         section = Section(lines[place : place + 1], lines[place + 1 : end])
         if "ENDATA" in sections:
             raise section.error(f"{keyword} follows ENDATA; a file holds one problem and ends there")
@@ -83,18 +83,18 @@ def find_sections(lines: Lines, warnings: list[str]) -> dict[str, Section]:
     return sections
 
 
-def _headers(lines: Lines) -> tuple[NDArray[Any], Indices]:
+def headers(lines: Lines) -> tuple[NDArray[Any], Indices]:
     """The lines that open sections, and their keywords. Names may equal keywords: `RHS R1 4` is data."""
     data, starts, _ = lines.field(0).arrays
     at_margin = data[starts - 1] == ord("\n")
     at_margin[0] = True
     places = np.flatnonzero(at_margin | (lines.counts == 1))
-    keywords = Names.keywords(_KEYWORDS).find(lines[places].field(0))
+    keywords = Names.keywords(KEYWORDS).find(lines[places].field(0))
     counts = lines.counts[places]
     is_header = (keywords >= 0) & (counts <= 2)
-    is_header |= (keywords == _KEYWORDS.index("CSECTION")) & (counts == 4)
-    before_rows = np.cumsum(keywords == _KEYWORDS.index("ROWS")) == 0
-    is_header |= (keywords == _KEYWORDS.index("NAME")) & before_rows
+    is_header |= (keywords == KEYWORDS.index("CSECTION")) & (counts == 4)
+    before_rows = np.cumsum(keywords == KEYWORDS.index("ROWS")) == 0
+    is_header |= (keywords == KEYWORDS.index("NAME")) & before_rows
     return places[is_header], keywords[is_header]
 
 
