@@ -94,7 +94,9 @@ DISC = (
 MATRIX = "1\n1\n2\n1.0\n0 1 1 2 -1\n1 1 1 1 1\n1 1 2 2 1\n"
 
 
-@pytest.mark.parametrize(("name", "content", "value"), [("a.cbf", DISC.format(2), 2), ("a.dat-s", MATRIX, 1)])
+@pytest.mark.parametrize(
+    ("name", "content", "value"), [("a.cbf", DISC.format(2), 2), ("a.dat-s", MATRIX, 1)], ids=["cbf", "sdpa"]
+)
 def test_conic_files(cli, tmp_path, name, content, value):
     for path in tmp_path / name, tmp_path / "unnamed":
         path.write_text(content)

@@ -28,7 +28,7 @@ SAVED = {
 @pytest.mark.parametrize("chunk", [7, 1 << 18])
 @pytest.mark.parametrize("kind", SAVED)
 def test_however_saved_a_file_gives_the_same_problem(read, kind, chunk, monkeypatch):
-    monkeypatch.setattr(text, "_CHUNK", chunk)
+    monkeypatch.setattr(text, "CHUNK", chunk)
     program, labels = read(SAVED[kind])
     assert_same(program, SAMPLE_PROGRAM)
     assert labels.rows == ["cap", "crème", "link"]
@@ -36,7 +36,7 @@ def test_however_saved_a_file_gives_the_same_problem(read, kind, chunk, monkeypa
 
 @pytest.mark.parametrize("ending", ["\r\n", "\r"])
 def test_line_numbers_hold_for_any_line_end(read, ending, monkeypatch):
-    monkeypatch.setattr(text, "_CHUNK", 5)
+    monkeypatch.setattr(text, "CHUNK", 5)
     with pytest.raises(FileFormatError, match="line 12: 'oops'"):
         read(SAMPLE.replace("1.5E2", "oops").replace("\n", ending))
 
