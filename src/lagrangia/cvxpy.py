@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -23,6 +23,7 @@ from cvxpy.utilities.psd_utils import TriangleKind
 
 import lagrangia as lg
 from lagrangia import _adapters
+from lagrangia._api.conic import Resolver
 from lagrangia._forms.conic import Cones
 from lagrangia._forms.crossed import uncrossed
 from lagrangia._forms.program import Program
@@ -45,13 +46,30 @@ class _Refusal(SolverError, lg.InputError):
     """CVXPY's error for a solver that cannot take the data, which is also ours."""
 
 
-@dataclass
 class _Memory:
-    """What CVXPY keeps for us between the solves of one problem."""
+    """What CVXPY keeps for us between the solves of one problem: the last optimum, the ordering and the factors."""
 
-    optimum: lg.Result
-    program: Program
-    solver: Any = None
+    def __init__(self, optimum: lg.Result | None = None) -> None:
+        self.optimum, self._resolver = optimum, Resolver()
+        self._kept: tuple[lg.Solver, Program] | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Memory, (self.optimum,)
+
+    def prepared(self, program: Program, cones: Cones | None, options: dict[str, Any]) -> Callable[..., lg.Result]:
+        """A function of the options that solves the program. Only an LP's or QP's first solve is presolved."""
+        if self.optimum is not None and (len(self.optimum.y), len(self.optimum.x)) != program.A.shape:
+            self.optimum = self._kept = None
+        if cones is not None or self.optimum is None or options.get("vertex"):
+            solve = lg.solve if options.get("vertex") else self._resolver.solve
+            return functools.partial(solve, program_problem(program, cones=cones), warm_start=self.optimum)
+        if self._kept is None:
+            solver = lg.Solver.from_problem(program_problem(program))
+        else:
+            solver, earlier = self._kept
+            solver.update(**_changes(earlier, program))
+        self._kept = solver, program
+        return functools.partial(solver.solve, warm_start=self.optimum)
 
 
 class Lagrangia(ConicSolver):
@@ -106,22 +124,19 @@ class Lagrangia(ConicSolver):
         given = {name: value for name, value in solver_opts.items() if name != "use_quad_obj"}
         options = {"tol": _DEFAULT_TOL, "verbose": verbose} | self._options | _adapters.known(given)
         cache = {} if solver_cache is None else solver_cache
-        memory = cache.get(self.name()) if warm_start else None
+        memory = cache[self.name()] = (warm_start and cache.get(self.name())) or _Memory()
         try:
             stated, cones = _translated(data, data[self.DIMS])
             first = cones.first_row if cones else stated.A.rows
             program, crossed = uncrossed(stated, first)
             cones = cones and cones._replace(first_row=first + len(crossed))
-            if memory is not None and memory.program.A.shape == program.A.shape:
-                solve = _again(memory, program, cones, options)
-            else:
-                memory, solve = None, functools.partial(lg.solve, program_problem(program, cones=cones))
+            solve = memory.prepared(program, cones, options)
         except lg.InputError as error:
             hint = "; psd_wrap skips CVXPY's own test, so mend the matrix first" if "convex" in str(error) else ""
             raise _Refusal(f"Solver '{self.name()}' cannot take this problem: {error}{hint}") from error
         result = _adapters.interruptible(solve, options)
         if result.status == "optimal":
-            cache[self.name()] = _Memory(result, program, memory and memory.solver)
+            memory.optimum = result
         return _without_rows(result, slice(first, first + len(crossed))) if crossed else result
 
     def _status(self, result: lg.Result) -> str:
@@ -163,18 +178,6 @@ def _translated(data: Any, dims: Any) -> tuple[Program, Cones | None]:
     sizes = np.array(dims.soc, np.int32), np.array(dims.psd, np.int32)
     cones = Cones(first, *sizes, dims.exp, np.array(dims.p3d, float).ravel())
     return program._replace(u=np.append(program.u[:first], b[first:])), cones
-
-
-def _again(memory: _Memory, program: Program, cones: Cones | None, options: dict[str, Any]) -> Callable[..., lg.Result]:
-    """A solve from the last optimum. From the second solve on, a solver keeps the ordering too."""
-    if cones is not None or options.get("vertex"):
-        return functools.partial(lg.solve, program_problem(program, cones=cones), warm_start=memory.optimum)
-    if memory.solver is None:
-        memory.solver = lg.Solver.from_problem(program_problem(program))
-    else:
-        memory.solver.update(**_changes(memory.program, program))
-    memory.program = program
-    return functools.partial(memory.solver.solve, warm_start=memory.optimum)
 
 
 def _changes(old: Program, new: Program) -> dict[str, Any]:

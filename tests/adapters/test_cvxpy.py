@@ -1,3 +1,5 @@
+import pickle
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -127,3 +129,12 @@ def test_a_sweep_of_parameters_agrees_with_clarabel(kind):
         gain.value, weight.value = rng.random(8), 0.2 + step // 2
         row.value = np.arange(8.0) if step == 5 else np.arange(8.0) + 0.1 / (1 + step // 3)
         assert ours.solve(solver=Lagrangia()) == pytest.approx(theirs.solve(solver="CLARABEL"), rel=1e-6, abs=1e-7)
+    assert pickle.loads(pickle.dumps(ours)).solve(solver=Lagrangia()) == pytest.approx(ours.value, rel=1e-6)
+
+
+def test_exponentials_far_from_one():
+    x = cp.Variable()
+    for problem in cp.Problem(cp.Minimize(cp.exp(x)), [x >= 11]), cp.Problem(cp.Minimize(x), [cp.log(x) >= 11]):
+        assert problem.solve(solver=Lagrangia(), max_iter=200) == pytest.approx(np.exp(11), rel=1e-6)
+    problem = cp.Problem(cp.Maximize(cp.entr(x) + 10 * x))
+    assert problem.solve(solver=Lagrangia(), max_iter=200) == pytest.approx(np.exp(9), rel=1e-6)
