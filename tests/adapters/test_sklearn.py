@@ -1,20 +1,26 @@
+import warnings
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from sklearn import datasets, linear_model, svm
+from sklearn import config_context, datasets, linear_model, svm
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.model_selection import GridSearchCV
+from sklearn.model_selection import GridSearchCV, LeaveOneGroupOut
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
 
 import lagrangia.sklearn as ours
+from lagrangia._engines.fits import iteration, multinomial
+from lagrangia._run import driver
+
+pytestmark = pytest.mark.filterwarnings(r"error:.* did not converge \(")
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
 @pytest.mark.parametrize("name", ours.__all__)
 def test_check_estimator(name):
-    outcomes = check_estimator(getattr(ours, name)(), on_fail=None)
+    outcomes = check_estimator(getattr(ours, name)(**({"alphas": 8} if "CV" in name else {})), on_fail=None)
     assert len(outcomes) > 40
     assert [(each["check_name"], each["exception"]) for each in outcomes if each["status"] == "failed"] == []
 
@@ -49,7 +55,7 @@ def test_grid_search_over_a_pipeline():
 
 def test_warns_when_it_stops_short():
     with pytest.warns(ConvergenceWarning, match="iteration_limit"):
-        ours.Lasso(1e-3, max_iter=1).fit(*datasets.load_diabetes(return_X_y=True))
+        ours.LogisticRegression(max_iter=1).fit(*datasets.load_breast_cancer(return_X_y=True))
 
 
 def test_robust_pca_recovers_the_low_rank_part():
@@ -58,3 +64,129 @@ def test_robust_pca_recovers_the_low_rank_part():
     model = ours.RobustPCA().fit(clean + 30 * (rng.random(clean.shape) < 0.03))
     assert model.n_components_ == 2
     assert model.inverse_transform(model.transform(clean)) == pytest.approx(clean, abs=1e-2)
+
+
+DIABETES, IRIS = datasets.load_diabetes(return_X_y=True), datasets.load_iris(return_X_y=True)
+EXACT = {"tol": 1e-13, "max_iter": 10**6}
+
+
+@pytest.mark.parametrize("classes", [2, 3])
+@pytest.mark.parametrize("kind", [np.array, sp.csr_array])
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"l1_ratio": 1}, {"l1_ratio": 0.4, "class_weight": "balanced"}, {"fit_intercept": False, "C": 0.05}],
+)
+def test_logistic_regression_agrees_with_scikit_learn(options, kind, classes):
+    X, y = datasets.make_classification(120, 10, n_informative=5, n_redundant=0, n_classes=classes, random_state=0)
+    X, y, weights = X * (X > -0.5), np.array(list("cab"))[y], np.random.default_rng(0).random(120)
+    mine = ours.LogisticRegression(**options).fit(kind(X), y, weights)
+    theirs = linear_model.LogisticRegression(solver="saga", random_state=0, **EXACT, **options).fit(X, y, weights)
+    assert mine.coef_ == pytest.approx(theirs.coef_, abs=1e-5) and np.array_equal(mine.coef_ == 0, theirs.coef_ == 0)
+    assert mine.intercept_ == pytest.approx(theirs.intercept_, abs=1e-5)
+    assert mine.predict_proba(kind(X)) == pytest.approx(theirs.predict_proba(X), abs=1e-5)
+    assert mine.predict_log_proba(X) == pytest.approx(theirs.predict_log_proba(X), abs=1e-4)
+
+
+@pytest.mark.parametrize("l1_ratio", [0, 0.5])
+def test_many_classes_without_forming_the_hessian(l1_ratio, monkeypatch):
+    X, y = datasets.make_classification(90, 30, n_informative=8, n_classes=4, shift=1.0, random_state=0)
+    formed = ours.LogisticRegression(C=0.2, l1_ratio=l1_ratio).fit(X, y)
+    monkeypatch.setattr(multinomial, "_MOST_COLUMNS", 0)
+    free = ours.LogisticRegression(C=0.2, l1_ratio=l1_ratio, max_iter=100).fit(X, y)
+    assert free.coef_ == pytest.approx(formed.coef_, abs=1e-4)
+
+
+def test_logistic_regressions_older_parameters():
+    X, y = datasets.make_classification(200, 4, n_redundant=0, flip_y=0.2, random_state=0)
+    for mine, theirs in [
+        ({"penalty": None}, {"C": np.inf, "solver": "newton-cholesky"}),
+        ({"penalty": "l1", "solver": "liblinear", "C": 0.1}, {"l1_ratio": 1, "solver": "liblinear", "C": 0.1}),
+        ({"solver": "liblinear", "intercept_scaling": 0.1},) * 2,
+    ]:
+        expected = linear_model.LogisticRegression(tol=1e-9, **theirs).fit(X, y).decision_function(X)
+        assert ours.LogisticRegression(**mine).fit(X, y).decision_function(X) == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("LassoCV", {"alphas": 12}),
+        ("LassoCV", {"alphas": [0.01, 1, 0.1], "positive": True, "fit_intercept": False, "n_jobs": 2}),
+        ("ElasticNetCV", {"alphas": 8, "l1_ratio": [0.5, 0.99], "cv": 3}),
+    ],
+)
+def test_cross_validation_agrees_with_scikit_learn(name, options, weighted):
+    (X, y), weights = DIABETES, np.random.default_rng(0).random(442) if weighted else None
+    theirs = getattr(linear_model, name)(**EXACT, **options).fit(X, y, weights)
+    for kind in np.array, sp.csr_array:
+        mine = getattr(ours, name)(**options).fit(kind(X), y, weights)
+        for field in "alphas_", "alpha_", "mse_path_", "coef_", "intercept_":
+            assert getattr(mine, field) == pytest.approx(getattr(theirs, field), rel=1e-5)
+        assert getattr(mine, "l1_ratio_", None) == getattr(theirs, "l1_ratio_", None)
+
+
+def test_groups_reach_the_splitter():
+    with config_context(enable_metadata_routing=True):
+        model = ours.LassoCV(alphas=3, cv=LeaveOneGroupOut()).fit(*DIABETES, groups=np.arange(442) % 7)
+    assert model.mse_path_.shape == (3, 7)
+
+
+@pytest.mark.parametrize("options", [{"alphas": 6}, {"alphas": [0.1, 0.5], "positive": True}, {"alphas": 4, "y": 2}])
+@pytest.mark.parametrize("name", ["Lasso", "ElasticNet", "LassoCV"])
+def test_path_agrees_with_scikit_learn(name, options):
+    (X, y), options = DIABETES, dict(options)
+    y = np.column_stack([y, 900 * X[:, 0]]) if options.pop("y", None) else y
+    *mine, steps = getattr(ours, name).path(X, y, return_n_iter=True, tol=0, **options)
+    theirs = getattr(linear_model, name).path(X, y, **EXACT, **options)
+    assert mine[0] == pytest.approx(theirs[0]) and mine[1] == pytest.approx(theirs[1], abs=1e-2, rel=1e-4)
+    assert mine[2].shape == (len(steps),) == theirs[2].shape
+
+
+@pytest.mark.parametrize("name", ["Lasso", "ElasticNet", "LassoCV", "ElasticNetCV", "LogisticRegression", "LinearSVC"])
+@pytest.mark.parametrize("kind", [np.array, sp.csr_matrix])
+def test_single_precision_and_a_tolerance_of_zero(name, kind):
+    X, y = kind(IRIS[0].astype(np.float32)), IRIS[1]
+    options = {"alphas": 3} if "CV" in name else {}
+    mine = getattr(ours, name)(tol=0, **options).fit(X, y)
+    with warnings.catch_warnings(action="ignore"):
+        theirs = getattr(svm if name == "LinearSVC" else linear_model, name)(**options).fit(X, y)
+    assert mine.coef_.dtype == theirs.coef_.dtype and mine.predict(X).dtype == theirs.predict(X).dtype
+    assert mine.coef_ == pytest.approx(getattr(ours, name)(**options).fit(IRIS[0], y).coef_, abs=1e-3)
+
+
+def test_check_input_is_accepted():
+    assert ours.Lasso().fit(*DIABETES, check_input=False).coef_ == pytest.approx(ours.Lasso().fit(*DIABETES).coef_)
+
+
+@pytest.mark.parametrize("model", [ours.LinearSVC("l1"), ours.LogisticRegression(l1_ratio=1, warm_start=True)])
+def test_sparsify_and_densify(model):
+    scores = model.fit(*IRIS).decision_function(IRIS[0])
+    assert sp.issparse(model.sparsify().coef_) and model.coef_.nnz < 12
+    assert model.decision_function(sp.csr_array(IRIS[0])) == pytest.approx(scores)
+    assert isinstance(model.densify().coef_, np.ndarray)
+    assert model.sparsify().fit(*IRIS).decision_function(IRIS[0]) == pytest.approx(scores, abs=1e-4)
+
+
+def test_balanced_weights_with_a_class_of_no_weight():
+    X, y = IRIS
+    with warnings.catch_warnings(action="ignore"):
+        theirs = svm.LinearSVC(class_weight="balanced", tol=1e-10).fit(X[:100], y[:100], y[:100])
+    mine = ours.LinearSVC(class_weight="balanced").fit(X[:100], y[:100], y[:100])
+    assert mine.coef_ == pytest.approx(theirs.coef_, abs=1e-5)
+    for model in ours.LinearSVC(class_weight="balanced"), ours.LogisticRegression(class_weight="balanced"):
+        assert set(model.fit(X, y, y > 0).predict(X)) == {1, 2} and model.score(X[50:], y[50:]) > 0.9
+
+
+@pytest.mark.parametrize("name", ours.__all__)
+def test_ctrl_c_reaches_the_caller(name, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(iteration.Iteration, "_review", interrupt)
+    monkeypatch.setattr(driver.Driver, "drive", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        getattr(ours, name)().fit(*IRIS)
+    if hasattr(getattr(ours, name), "path"):
+        with pytest.raises(KeyboardInterrupt):
+            getattr(ours, name).path(*IRIS)

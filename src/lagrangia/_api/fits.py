@@ -26,7 +26,8 @@ from lagrangia._run.solve import run_plan
 
 def needs_driver(method: Any, options: Options) -> bool:
     watched = options.verbose or options.callback is not None or options.check_every is not None
-    return watched or options.checkpoint is not None or not (isinstance(method, str) and method == "auto")
+    is_auto = isinstance(method, str) and method == "auto"
+    return watched or options.checkpoint is not None or options.vertex or not is_auto
 
 
 class FitSolver:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from lagrangia._engines.base import Run
 from lagrangia._engines.fits.continuation import WorkingSetRun
+from lagrangia._engines.fits.multinomial import MultinomialRun, multinomial_in
 from lagrangia._engines.fits.pattern import sparse_fit
 from lagrangia._engines.fits.run import FitRun
 from lagrangia._engines.fits.structure import fit_in
@@ -12,6 +13,7 @@ from lagrangia._forms.form import Block, Form, Point, Rows
 from lagrangia._plan.named import start_method
 from lagrangia._plan.programs import Prepared
 from lagrangia._run.turns import Attempt, InTurn
+from lagrangia._transforms.conic_program import as_conic_program
 from lagrangia._transforms.convex_parts import curvature_in_prox
 from lagrangia._transforms.epigraph import as_program
 from lagrangia._transforms.reformulate import Mismatch
@@ -42,6 +44,7 @@ def composite_route(form: Form, start: Point | None) -> Run:
     if form.context.distributed:  # each rank sees only its share of the structure
         return InTurn(form, [last], start)
     attempts = [
+        Attempt(lambda point: _conic(form, point), "cones with explicit matrices"),
         Attempt(lambda point: _fit(form, point), "a loss of X x plus a penalty"),
         Attempt(lambda point: _working_set(form, point), "a sparse fit, so a working set with its Gram matrix"),
         Attempt(lambda point: _barrier(form), "piecewise linear and quadratic terms, so Newton with a barrier"),
@@ -59,7 +62,17 @@ def composite_route(form: Form, start: Point | None) -> Run:
     return InTurn(form, attempts, start)
 
 
+def _conic(form: Form, start: Point | None) -> Run | None:
+    if (path := as_conic_program(form)) is None:
+        return None
+    from lagrangia._plan.cones import conic_route  # other problems load none of this
+
+    return Translated(form, path, conic_route(path.form, start and path.forward(start)))
+
+
 def _fit(form: Form, start: Point | None) -> Run | None:
+    if (classes := multinomial_in(form)) is not None:
+        return MultinomialRun(form, classes, start)
     found = fit_in(form)
     return found and FitRun(form, found, start)
 

@@ -36,7 +36,7 @@ class Observations(NamedTuple):
 
     def argument(self) -> tuple[Variable, Expression]:
         """The coefficients, and what the losses take."""
-        X = _matrix(self.name, self.X.matrix())[0] if isinstance(self.X, Design) else self.X
+        X = borrowed(self.name, self.X.matrix())[0] if isinstance(self.X, Design) else self.X
         (m, n), scale = X.shape, self.scale
         x = Variable(n, "x")
         if isinstance(scale, np.ndarray):
@@ -113,7 +113,7 @@ def _have_same_entries(first: Design | Operator, second: Design | Operator) -> b
 
 
 def _checked(name: str, X: Any, target: Any, loss: int, intercept: bool, sample_weight: Any) -> Observations:
-    operator, own = _matrix(name, X)
+    operator, own = borrowed(name, X)
     m = operator.shape[0]
     values = measurements(target, operator) if loss == SQUARED else _signs(target, m)
     weight = 1.0 if sample_weight is None else weights_for("sample_weight", sample_weight, m)
@@ -135,7 +135,7 @@ def _checked(name: str, X: Any, target: Any, loss: int, intercept: bool, sample_
     return Observations(name, own, loss, weight, scale, shift, intercept, (samples, layout_for(samples)))
 
 
-def _matrix(name: str, X: Any) -> tuple[Operator, Design | None]:
+def borrowed(name: str, X: Any) -> tuple[Operator, Design | None]:
     """Compressed rows are borrowed as the columns of the transpose."""
     if sp.issparse(X) and X.format == "csr" and X.ndim == 2 and X.dtype.kind != "c" and min(X.shape):
         try:

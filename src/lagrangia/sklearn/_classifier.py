@@ -5,24 +5,26 @@ from __future__ import annotations
 from typing import Any, Self
 
 import numpy as np
-import scipy.sparse as sp
-from sklearn.base import BaseEstimator, ClassifierMixin
-from sklearn.utils.class_weight import compute_class_weight
-from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_is_fitted, validate_data
 
 import lagrangia as lg
 from lagrangia import _checks
-from lagrangia._types import Array
-from lagrangia.sklearn._common import sample_weights, solved
+from lagrangia.sklearn._common import keep_parameters, solved
+from lagrangia.sklearn._linear_classifier import LinearClassifier
 
 
-class LinearSVC(ClassifierMixin, BaseEstimator):
+class LinearSVC(LinearClassifier):
     """C times the sum of the losses + |w|^2 / 2 or |w|_1; several classes go one against the rest.
 
     As in scikit-learn, the intercept is the penalized coefficient of a constant feature, `intercept_scaling`.
     `dual` and `random_state` are accepted and have no effect.
     """
+
+    penalty: str
+    loss: str
+    C: float
+    multi_class: str
+    fit_intercept: bool
+    verbose: int
 
     def __init__(
         self,
@@ -40,34 +42,14 @@ class LinearSVC(ClassifierMixin, BaseEstimator):
         random_state: Any = None,
         max_iter: int | None = None,
     ) -> None:
-        self.penalty, self.loss, self.C, self.multi_class = penalty, loss, C, multi_class
-        self.fit_intercept, self.intercept_scaling, self.class_weight = (
-            fit_intercept,
-            intercept_scaling,
-            class_weight,
-        )
-        self.tol, self.max_iter, self.verbose, self.dual, self.random_state = (
-            tol,
-            max_iter,
-            verbose,
-            dual,
-            random_state,
-        )
+        keep_parameters(self, locals())
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         _checks.choice("penalty", self.penalty, "l1", "l2")
         _checks.choice("loss", self.loss, "hinge", "squared_hinge")
         _checks.choice("multi_class", self.multi_class, "ovr")
-        X, y = validate_data(self, X, y, accept_sparse="csc", dtype=np.float64)
-        check_classification_targets(y)
-        self.classes_, numbers = np.unique(y, return_inverse=True)
-        if len(self.classes_) < 2:
-            raise lg.InputError("y holds only one class, but at least two are needed")
-        weights = sample_weights(sample_weight, len(y))
-        of_class = compute_class_weight(self.class_weight, classes=self.classes_, y=y, sample_weight=weights)
-        if self.fit_intercept:
-            constant = np.full((len(y), 1), _checks.number("intercept_scaling", self.intercept_scaling, above=0))
-            X = sp.hstack([X, constant], format="csc") if sp.issparse(X) else np.hstack([X, constant])
+        X, numbers, weights, of_class = self._checked(X, y, sample_weight)
+        X = self._with_constant(X) if self.fit_intercept else X
         model = lg.models.svm if self.penalty == "l2" else lg.models.l1_svm
         lam, binary, results = 1 / _checks.number("C", self.C, above=0), len(self.classes_) == 2, []
         for k in range(binary, len(self.classes_)):
@@ -79,17 +61,3 @@ class LinearSVC(ClassifierMixin, BaseEstimator):
         self.intercept_ = found[:, -1] * self.intercept_scaling if self.fit_intercept else 0.0
         self.n_iter_ = max(1, *(result.iterations for result in results))
         return self
-
-    def decision_function(self, X: Any) -> Array:
-        check_is_fitted(self)
-        scores = validate_data(self, X, accept_sparse=("csr", "csc"), reset=False) @ self.coef_.T + self.intercept_
-        return scores[:, 0] if scores.shape[1] == 1 else scores
-
-    def predict(self, X: Any) -> Any:
-        scores = self.decision_function(X)
-        return self.classes_[(scores > 0).astype(int) if scores.ndim == 1 else scores.argmax(axis=1)]
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = True
-        return tags

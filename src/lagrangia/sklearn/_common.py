@@ -1,6 +1,7 @@
 """What the estimators share."""
 
 import warnings
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -10,15 +11,45 @@ import lagrangia as lg
 from lagrangia import _checks
 from lagrangia._types import Array
 
+FLOATS = [np.float64, np.float32]
+"""Either is kept, for the results to have the same type. The work is done in double precision."""
+COMPRESSED = ("csc", "csr")
 
-def solved(estimator: Any, problem: lg.Problem, **options: Any) -> lg.Result:
-    result = lg.solve(problem, tol=estimator.tol, max_iter=estimator.max_iter, **options)
-    if result.status == "interrupted":
-        raise KeyboardInterrupt
-    if result.status != "optimal":
-        message = f"{type(estimator).__name__} did not converge ({result.status}): {result.message}"
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+_SUREST = 1e-10  # a smaller tolerance, 0 included, means as accurate as rounding allows
+_ROUNDING, _LAST_STEPS = 1e-15, 5
+
+
+def tolerance(tol: Any) -> float:
+    return max(_checks.number("tol", tol, at_least=0), _SUREST)
+
+
+def solved(estimator: Any, problem: lg.Problem, default_limit: int | None = None, **options: Any) -> lg.Result:
+    limit = default_limit if estimator.max_iter is None else estimator.max_iter
+    result = lg.solve(problem, tol=tolerance(estimator.tol), max_iter=limit, **options)
+    if estimator.tol < result.gap and result.status == "optimal":
+        finer = lg.solve(problem, tol=max(estimator.tol, _ROUNDING), max_iter=_LAST_STEPS, warm_start=result)
+        if finer.status == "interrupted":
+            raise KeyboardInterrupt
+        if max(finer.gap, finer.dual_residual, finer.primal_residual) < result.gap:
+            return finer
+    report(type(estimator).__name__, [result])
     return result
+
+
+def report(name: str, results: Iterable[lg.Result]) -> None:
+    """Pass Ctrl-C on, and warn of the first solve that stopped short."""
+    short = [result for result in results if result.status != "optimal"]
+    if any(result.status == "interrupted" for result in short):
+        raise KeyboardInterrupt
+    if short:
+        message = f"{name} did not converge ({short[0].status}): {short[0].message}"
+        warnings.warn(message, ConvergenceWarning, stacklevel=4)
+
+
+def share(name: str, value: Any) -> float:
+    if (checked := _checks.number(name, value, at_least=0)) > 1:
+        raise lg.InputError(f"{name} must be at most 1, not {value}")
+    return checked
 
 
 def sample_weights(given: Any, count: int) -> Array:
@@ -31,3 +62,8 @@ def sample_weights(given: Any, count: int) -> Array:
     if not weights.any():
         raise lg.InputError("sample_weight is all zero; at least one weight must be positive")
     return weights
+
+
+def keep_parameters(estimator: Any, given: dict[str, Any]) -> None:
+    """From the `locals()` of a constructor, which scikit-learn wants stored untouched."""
+    vars(estimator).update({name: value for name, value in given.items() if name not in ("self", "__class__")})

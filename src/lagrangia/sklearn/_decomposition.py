@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 import lagrangia as lg
 from lagrangia import _checks
 from lagrangia._types import Array
-from lagrangia.sklearn._common import solved
+from lagrangia.sklearn._common import FLOATS, solved, tolerance
 
 
 class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
@@ -32,16 +32,18 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         self.n_components, self.alpha, self.tol, self.max_iter = n_components, alpha, tol, max_iter
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        X = validate_data(self, X, accept_sparse="csr", dtype=np.float64)
+        X = validate_data(self, X, accept_sparse="csr", dtype=FLOATS)
         X = X.toarray() if sp.issparse(X) else X
         result = solved(self, lg.models.robust_pca(X, self.alpha))
-        self.low_rank_, self.sparse_, self.n_iter_ = result.x, X - result.x, max(result.iterations, 1)
+        self.low_rank_, self.sparse_ = result.x.astype(X.dtype), (X - result.x).astype(X.dtype)
+        self.n_iter_ = max(result.iterations, 1)
         _, values, rows = np.linalg.svd(result.x, full_matrices=False)
-        count = max(1, int((values > 10 * self.tol * values[0]).sum()))
+        count = max(1, int((values > 10 * tolerance(self.tol) * values[0]).sum()))
         if self.n_components is not None:
             count = min(_checks.count("n_components", self.n_components, at_least=1), len(values))
         signs = np.sign(rows[np.arange(count), np.abs(rows[:count]).argmax(axis=1)])
-        self.components_, self.singular_values_ = rows[:count] * signs[:, None], values[:count]
+        self.components_ = (rows[:count] * signs[:, None]).astype(X.dtype)
+        self.singular_values_ = values[:count].astype(X.dtype)
         self.n_components_ = self._n_features_out = count
         return self
 
@@ -56,4 +58,5 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags

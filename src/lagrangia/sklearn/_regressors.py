@@ -3,60 +3,30 @@
 from __future__ import annotations
 
 import math
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import scipy.sparse as sp
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
+from sklearn.utils.metadata_routing import UNUSED
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 import lagrangia as lg
 from lagrangia import _checks
 from lagrangia._types import Array
-from lagrangia.sklearn._common import sample_weights, solved
+from lagrangia.sklearn._common import COMPRESSED, FLOATS, keep_parameters, sample_weights, share, solved
+from lagrangia.sklearn._paths import enet_path
 
 
-class _Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
-    alpha: float
-    fit_intercept: bool
-    warm_start: bool
+class LinearRegressor(RegressorMixin, BaseEstimator):
+    coef_: Array
+    intercept_: Any
     n_iter_: Any
     dual_gap_: Any
 
-    def _model(self, X: Any, y: Array, total: float, **options: Any) -> lg.Problem:
-        """`total` is the sum of the sample weights."""
-        raise NotImplementedError
-
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        X, y = validate_data(self, X, y, accept_sparse="csc", dtype=np.float64, multi_output=True, y_numeric=True)
-        _checks.number("alpha", self.alpha, at_least=0)
-        weights, targets = sample_weights(sample_weight, X.shape[0]), y.reshape(len(y), -1).T
-        options = {
-            "intercept": bool(self.fit_intercept),
-            "sample_weight": None if sample_weight is None else weights,
-        }
-        starts: Any = [None] * len(targets)
-        if self.warm_start and np.size(getattr(self, "coef_", ())) == len(targets) * X.shape[1]:
-            starts = self.coef_.reshape(len(targets), -1)
-        results = [
-            solved(self, self._model(X, target, float(weights.sum()), **options), warm_start=start)
-            for target, start in zip(targets, starts, strict=True)
-        ]
-        intercepts = np.array([result["intercept"] if self.fit_intercept else 0.0 for result in results])
-        self.coef_: Array = np.array([result.x for result in results]) if len(results) > 1 else results[0].x
-        self.intercept_ = intercepts if y.ndim > 1 else float(intercepts[0])
-        steps = [max(result.iterations, 1) for result in results]
-        gaps = np.array([result.gap * abs(result.objective) / weights.sum() for result in results])
-        self.n_iter_, self.dual_gap_ = (steps, gaps) if len(results) > 1 else (steps[0], float(gaps[0]))
-        return self
-
     def predict(self, X: Any) -> Array:
         check_is_fitted(self)
-        return validate_data(self, X, accept_sparse=("csr", "csc"), reset=False) @ self.coef_.T + self.intercept_
-
-    @property
-    def sparse_coef_(self) -> Any:
-        return sp.csr_matrix(np.atleast_2d(self.coef_))
+        return validate_data(self, X, accept_sparse=COMPRESSED, reset=False) @ self.coef_.T + self.intercept_
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -64,11 +34,57 @@ class _Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         return tags
 
 
+class _Regressor(MultiOutputMixin, LinearRegressor):
+    __metadata_request__fit: ClassVar = {"check_input": UNUSED}
+
+    alpha: float
+    fit_intercept: bool
+    warm_start: bool
+
+    def _model(self, X: Any, y: Array, total: float, **options: Any) -> lg.Problem:
+        """`total` is the sum of the sample weights."""
+        raise NotImplementedError
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, check_input: bool = True) -> Self:
+        """The input is checked whatever `check_input` says."""
+        X, y = validate_data(self, X, y, accept_sparse=COMPRESSED, dtype=FLOATS, multi_output=True, y_numeric=True)
+        _checks.number("alpha", self.alpha, at_least=0)
+        y, kind = y.toarray() if sp.issparse(y) else y, X.dtype
+        X, weights, targets = (
+            X.astype(np.float64, copy=False),
+            sample_weights(sample_weight, len(y)),
+            y.reshape(len(y), -1).T,
+        )
+        options = {"intercept": bool(self.fit_intercept), "sample_weight": None if sample_weight is None else weights}
+        starts: Any = [None] * len(targets)
+        if self.warm_start and np.size(getattr(self, "coef_", ())) == len(targets) * X.shape[1]:
+            starts = self.coef_.reshape(len(targets), -1)
+        results = [
+            solved(self, self._model(X, target, float(weights.sum()), **options), warm_start=start)
+            for target, start in zip(targets, starts, strict=True)
+        ]
+        intercepts = np.array([result["intercept"] if self.fit_intercept else 0.0 for result in results], kind)
+        self.coef_ = np.array([result.x for result in results] if len(results) > 1 else results[0].x, kind)
+        self.intercept_ = intercepts if y.ndim > 1 else intercepts[0]
+        steps = [max(result.iterations, 1) for result in results]
+        gaps = np.array([result.gap * abs(result.objective) / weights.sum() for result in results], kind)
+        self.n_iter_, self.dual_gap_ = (steps, gaps) if len(results) > 1 else (steps[0], gaps[0])
+        return self
+
+    @property
+    def sparse_coef_(self) -> Any:
+        return sp.csr_matrix(np.atleast_2d(self.coef_))
+
+
 class ElasticNet(_Regressor):
     """|y - Xw|^2 / (2 n) + alpha l1_ratio |w|_1 + alpha (1 - l1_ratio) |w|^2 / 2.
 
     `precompute`, `copy_X`, `random_state` and `selection` are accepted and have no effect.
     """
+
+    path = staticmethod(enet_path)
+    l1_ratio: float
+    positive: bool
 
     def __init__(
         self,
@@ -85,24 +101,11 @@ class ElasticNet(_Regressor):
         random_state: Any = None,
         selection: str = "cyclic",
     ) -> None:
-        self.alpha, self.l1_ratio, self.fit_intercept, self.positive = (
-            alpha,
-            l1_ratio,
-            fit_intercept,
-            positive,
-        )
-        self.max_iter, self.tol, self.warm_start = max_iter, tol, warm_start
-        self.precompute, self.copy_X, self.random_state, self.selection = (
-            precompute,
-            copy_X,
-            random_state,
-            selection,
-        )
+        keep_parameters(self, locals())
 
     def _model(self, X: Any, y: Array, total: float, **options: Any) -> lg.Problem:
-        if _checks.number("l1_ratio", self.l1_ratio, at_least=0) > 1:
-            raise lg.InputError(f"l1_ratio must be at most 1, not {self.l1_ratio}")
-        lam, ridge = total * self.alpha * self.l1_ratio, total * self.alpha * (1 - self.l1_ratio)
+        ratio = share("l1_ratio", self.l1_ratio)
+        lam, ridge = total * float(self.alpha) * ratio, total * float(self.alpha) * (1 - ratio)
         return lg.models.elastic_net(X, y, lam, ridge, lower=0.0 if self.positive else None, **options)
 
 
@@ -125,14 +128,7 @@ class Lasso(ElasticNet):
         random_state: Any = None,
         selection: str = "cyclic",
     ) -> None:
-        self.alpha, self.fit_intercept, self.positive = alpha, fit_intercept, positive
-        self.max_iter, self.tol, self.warm_start = max_iter, tol, warm_start
-        self.precompute, self.copy_X, self.random_state, self.selection = (
-            precompute,
-            copy_X,
-            random_state,
-            selection,
-        )
+        keep_parameters(self, locals())
 
 
 class SqrtLasso(_Regressor):
@@ -147,8 +143,7 @@ class SqrtLasso(_Regressor):
         tol: float = 1e-8,
         warm_start: bool = False,
     ) -> None:
-        self.alpha, self.fit_intercept = alpha, fit_intercept
-        self.max_iter, self.tol, self.warm_start = max_iter, tol, warm_start
+        keep_parameters(self, locals())
 
     def _model(self, X: Any, y: Array, total: float, **options: Any) -> lg.Problem:
         return lg.models.sqrt_lasso(X, y, self.alpha * math.sqrt(total), **options)

@@ -77,7 +77,7 @@ class Model:
     def _on_working_set(
         self, table: Array, x: Array, pull: Array, accuracy: Accuracy, expired: Callable[[], bool]
     ) -> None:
-        X, scores = self.samples.X, _scores(table, x, pull)
+        X, scores = self.samples.X, pull_scores(table, x, pull)
         wanted, level, is_growing = self._chosen(scores, _FEWEST_NEW)
         if not len(wanted):
             return
@@ -146,7 +146,7 @@ class Model:
 
 
 @kernel
-def _scores(table: Array, x: Array, pull: Array) -> Array:
+def pull_scores(table: Array, x: Array, pull: Array) -> Array:
     """How hard each entry is pulled from zero, as a multiple of its l1 weight; infinite if it is not zero."""
     scores = np.empty(len(x))
     for j in range(len(x)):

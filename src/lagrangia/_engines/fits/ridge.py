@@ -48,7 +48,15 @@ class RidgeSolver:
         if hessian is not self.factored:
             price = self._price(hessian)
             if price > _FEWEST_ITERATIONS and self.iterations < price:
-                step, solved = self._iterate(hessian, rhs, forcing, min(price, _MOST_ITERATIONS), expired)
+                step, iterations, solved = conjugate_gradients(
+                    lambda v: hessian.times(v) + self.ridge * v,
+                    self._preconditioner(hessian),
+                    rhs,
+                    forcing,
+                    min(price, _MOST_ITERATIONS),
+                    expired,
+                )
+                self.iterations += iterations
                 if solved or price > _MOST_ITERATIONS or expired():
                     return step
             self.inverse = self._by_rows(hessian) if self.is_wide else self._by_columns(hessian)
@@ -56,31 +64,15 @@ class RidgeSolver:
         assert self.inverse is not None
         return self.inverse(rhs)
 
-    def _iterate(
-        self, hessian: Hessian, rhs: Array, forcing: float, most: float, expired: Callable[[], bool]
-    ) -> tuple[Array, bool]:
-        inverse = self.inverse
-        if inverse is None:
-            diagonal = hessian.diagonal + self.ridge
-            inverse = (1 / np.where(diagonal > 0, diagonal, np.inf)).__mul__
-        step, residual, direction = np.zeros(len(rhs)), rhs.copy(), inverse(rhs)
-        size = residual.dot(direction)
-        enough = forcing**2 * size
-        for _ in range(int(most)):
-            image = hessian.times(direction) + self.ridge * direction
-            if not (curvature := direction.dot(image)) > 0 or expired():
-                break
-            step += size / curvature * direction
-            residual -= size / curvature * image
-            scaled, earlier = inverse(residual), size
-            size, self.iterations = residual.dot(scaled), self.iterations + 1
-            if size <= enough:
-                return step, True
-            direction = scaled + size / earlier * direction
-        return step, False
+    def _preconditioner(self, hessian: Hessian) -> Callable[[Array], Array]:
+        if self.inverse is not None:
+            return self.inverse
+        diagonal = hessian.diagonal + self.ridge
+        inverse = 1 / np.where(diagonal > 0, diagonal, np.inf)
+        return lambda v: inverse * v
 
     def _by_columns(self, hessian: Hessian) -> Callable[[Array], Array]:
-        return _inverse(hessian.rows(np.arange(len(self.ridge)), 0), self.ridge)
+        return inverse_of(hessian.rows(np.arange(len(self.ridge)), 0), self.ridge)
 
     def _by_rows(self, hessian: Hessian) -> Callable[[Array], Array]:
         """Woodbury's identity."""
@@ -95,7 +87,7 @@ class RidgeSolver:
             along = matrix @ hessian.axis
             half = np.outer(hessian.axis, along - along.dot(hessian.axis) / 2 * hessian.axis)
             matrix -= half + half.T
-        inner = _inverse(matrix, 1.0)
+        inner = inverse_of(matrix, 1.0)
 
         def inverse(v: Array) -> Array:
             dual = hessian.centred(inner(hessian.centred(factors * X.times(v / ridge))))
@@ -104,7 +96,31 @@ class RidgeSolver:
         return inverse
 
 
-def _inverse(matrix: Array, added: Array | float) -> Callable[[Array], Array]:
+def conjugate_gradients(
+    times: Callable[[Array], Array],
+    inverse: Callable[[Array], Array],
+    rhs: Array,
+    forcing: float,
+    most: float,
+    expired: Callable[[], bool],
+) -> tuple[Array, int, bool]:
+    """The step, its iterations, and whether the residual fell to `forcing` in the preconditioner's norm."""
+    step, residual, direction = np.zeros(len(rhs)), rhs.copy(), inverse(rhs)
+    size, iterations = residual.dot(direction), 0
+    enough = forcing**2 * size
+    while size > enough and iterations + 1 <= most and not expired():
+        image, iterations = times(direction), iterations + 1
+        if not (curvature := direction.dot(image)) > 0:
+            break
+        step += size / curvature * direction
+        residual -= size / curvature * image
+        scaled, earlier = inverse(residual), size
+        size = residual.dot(scaled)
+        direction = scaled + size / earlier * direction
+    return step, iterations, size <= enough
+
+
+def inverse_of(matrix: Array, added: Array | float) -> Callable[[Array], Array]:
     """Of a positive semidefinite matrix plus a diagonal, with as much damping as its rounding calls for."""
     from scipy.linalg.lapack import dpotrf, dpotrs
 

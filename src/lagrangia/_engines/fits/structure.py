@@ -40,7 +40,7 @@ def fit_in(form: Form) -> Found | None:
     if main and not _is_intercept(form.blocks[0]):
         return None
     [cells], block = form.cells, form.blocks[main]
-    loss, penalty, cell = _loss(form.h), _penalty(block), cells[main]
+    loss, penalty, cell = _loss(form.h), penalty_in(block), cells[main]
     if loss is None or penalty is None or cell is None or not block.size or (matrix := _matrix(cell)) is None:
         return None
     (kind, weight, stretch, shift), (X, scale) = loss, matrix
@@ -85,7 +85,7 @@ def _loss(h: Function) -> tuple[int, Step, Step, Step] | None:
     return _MARGIN_LOSSES[type(base)], weight * base.weight, stretch, shift
 
 
-def _penalty(block: Block) -> Penalty | None:
+def penalty_in(block: Block) -> Penalty | None:
     size, g, f = block.size, block.g if block.f is None else combined(block.g, block.f), block.f
     ridge: Array | float = 0.0
     if isinstance(block.g, Box) and isinstance(f, DiagonalQuadratic):

@@ -1,0 +1,69 @@
+"""What the classifiers share."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+import numpy as np
+import scipy.sparse as sp
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils.class_weight import compute_class_weight
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+import lagrangia as lg
+from lagrangia import _checks
+from lagrangia._types import Array
+from lagrangia.sklearn._common import COMPRESSED, FLOATS, sample_weights
+
+
+class LinearClassifier(ClassifierMixin, BaseEstimator):
+    class_weight: Any
+    intercept_scaling: float
+    coef_: Any
+    intercept_: Any
+
+    def _checked(self, X: Any, y: Any, sample_weight: Any) -> tuple[Any, np.ndarray, Array, Array]:
+        """X, each sample's class by number, and the weights of the samples and of the classes."""
+        X, y = validate_data(self, X, y, accept_sparse=COMPRESSED, dtype=FLOATS)
+        check_classification_targets(y)
+        self.classes_, numbers = np.unique(y, return_inverse=True)
+        if len(self.classes_) < 2:
+            raise lg.InputError("y holds only one class, but at least two are needed")
+        weights = sample_weights(sample_weight, len(y))
+        if isinstance(self.class_weight, str) and self.class_weight == "balanced":
+            totals = np.bincount(numbers, weights)  # a class without weight has no sample for its own to multiply
+            return X, numbers, weights, totals.mean() / np.where(totals > 0, totals, np.inf)
+        return X, numbers, weights, compute_class_weight(self.class_weight, classes=self.classes_, y=y)
+
+    def _with_constant(self, X: Any) -> Any:
+        """LIBLINEAR's intercept is the penalized coefficient of this last column."""
+        constant = np.full((X.shape[0], 1), _checks.number("intercept_scaling", self.intercept_scaling, above=0))
+        return sp.hstack([X, constant], format=X.format) if sp.issparse(X) else np.hstack([X, constant])
+
+    def decision_function(self, X: Any) -> Array:
+        check_is_fitted(self)
+        scores = validate_data(self, X, accept_sparse=COMPRESSED, reset=False) @ self.coef_.T
+        scores = (scores.toarray() if sp.issparse(scores) else scores) + self.intercept_
+        return scores[:, 0] if scores.shape[1] == 1 else scores
+
+    def predict(self, X: Any) -> Any:
+        scores = self.decision_function(X)
+        return self.classes_[(scores > 0).astype(int) if scores.ndim == 1 else scores.argmax(axis=1)]
+
+    def sparsify(self) -> Self:
+        """Keep `coef_` as a sparse matrix."""
+        check_is_fitted(self)
+        self.coef_ = sp.csr_matrix(self.coef_)
+        return self
+
+    def densify(self) -> Self:
+        """Keep `coef_` as an array again."""
+        check_is_fitted(self)
+        self.coef_ = self.coef_.toarray() if sp.issparse(self.coef_) else self.coef_
+        return self
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
