@@ -33,3 +33,18 @@ def kkt_error(qp, x, y, z):
 
 def shifted_mean(seconds, shift=0.01):
     return float(np.exp(np.mean(np.log(np.asarray(seconds) + shift))) - shift)
+
+
+def against_fastest(rows, ours):
+    """Our time over that of each problem's fastest peer, wherever a peer solves it."""
+    fastest = {}
+    for row in rows:
+        if row["solved"] and not row["solver"].startswith("lagrangia"):
+            fastest[row["problem"]] = min(row["seconds"], fastest.get(row["problem"], np.inf))
+    own = {row["problem"]: row["seconds"] for row in rows if row["solver"] == ours}
+    ratios = sorted((own[name] / seconds, name) for name, seconds in fastest.items())
+    if not ratios:
+        return "no peer solved any"
+    mean, ahead = shifted_mean([ratio for ratio, _ in ratios], 0), sum(ratio < 1 for ratio, _ in ratios)
+    worst = ", ".join(f"{name} {ratio:.2f}" for ratio, name in ratios[:-6:-1])
+    return f"{mean:.2f} of each problem's fastest peer; ahead on {ahead} of {len(ratios)}; worst: {worst}"

@@ -6,13 +6,15 @@ import scipy.sparse as sp
 
 def prepare(solver, qp, tol, limit):
     name, *method = solver.split(":")
-    return {"lagrangia": ours, "piqp": piqp, "clarabel": clarabel, "osqp": osqp, "highs": highs}[name](
-        qp, tol, limit, *method
-    )
+    adapters = {"lagrangia": ours, "piqp": piqp, "daqp": daqp, "clarabel": clarabel, "osqp": osqp, "highs": highs}
+    return adapters[name](qp, tol, limit, *method)
 
 
 def ours(qp, tol, limit, method="auto"):
     import lagrangia as lg
+
+    if method == "dense":
+        qp, method = qp._replace(P=qp.P.toarray(), A=qp.A.toarray()), "auto"
 
     def run():
         result = lg.solve_qp(*qp, method=method, tol=tol, time_limit=limit)
@@ -21,20 +23,37 @@ def ours(qp, tol, limit, method="auto"):
     return run
 
 
-def piqp(qp, tol, limit):
-    from piqp import PIQP_SOLVED, SparseSolver
+def piqp(qp, tol, limit, storage="sparse"):
+    from piqp import PIQP_SOLVED, DenseSolver, SparseSolver
 
     equal, ranged = qp.l == qp.u, (qp.l < qp.u) & (np.isfinite(qp.l) | np.isfinite(qp.u))
     P, E, G = map(sp.csc_matrix, (qp.P, qp.A[equal], qp.A[ranged]))
+    if storage == "dense":
+        P, E, G = (matrix.toarray(order="F") for matrix in (P, E, G))
+    limits = qp.l[equal], qp.l[ranged], qp.u[ranged]
 
     def run():
-        solver, y = SparseSolver(), np.zeros(len(qp.l))
+        solver, y = DenseSolver() if storage == "dense" else SparseSolver(), np.zeros(len(qp.l))
         for setting in "eps_abs", "eps_rel", "eps_duality_gap_abs", "eps_duality_gap_rel":
             setattr(solver.settings, setting, tol)
-        solver.setup(P, qp.q, E, qp.l[equal], G, qp.l[ranged], qp.u[ranged], qp.lb, qp.ub)
+        solver.setup(P, qp.q, E, limits[0], G, *limits[1:], qp.lb, qp.ub)
         status, found = solver.solve(), solver.result
         y[equal], y[ranged] = found.y, found.z_u - found.z_l
         return status == PIQP_SOLVED, found.x, y, found.z_bu - found.z_bl
+
+    return run
+
+
+def daqp(qp, tol, limit):
+    from daqp import solve
+
+    P, A, n = qp.P.toarray(order="C"), qp.A.toarray(order="C"), len(qp.q)
+    lower, upper = (np.append(*limits).clip(-1e30, 1e30) for limits in ((qp.lb, qp.l), (qp.ub, qp.u)))
+    kinds = (5 * (lower == upper)).astype(np.int32)
+
+    def run():
+        x, _, outcome, details = solve(P, qp.q, A, upper, lower, kinds, primal_tol=tol)
+        return outcome == 1, x, details["lam"][n:], details["lam"][:n]
 
     return run
 
@@ -87,7 +106,8 @@ def highs(qp, tol, limit, method="choose"):
     model.num_row_, model.row_lower_, model.row_upper_ = len(qp.l), qp.l, qp.u
     model.a_matrix_.start_, model.a_matrix_.index_, model.a_matrix_.value_ = qp.A.indptr, qp.A.indices, qp.A.data
     options = {"output_flag": False, "solver": method, "time_limit": float(limit)}
-    options |= {"kkt_tolerance": tol} if method == "pdlp" else {}
+    # Its own tolerances are tighter than ours, so it keeps them until a retry asks for more.
+    options |= {"kkt_tolerance": max(tol, 1e-10)} if method == "pdlp" or tol < 1e-7 else {}
 
     def run():
         solver = highspy.Highs()

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import scipy.io
 import scipy.sparse as sp
-from measures import Qp, kkt_error, shifted_mean
+from measures import Qp, against_fastest, kkt_error, shifted_mean
 from peers import prepare
 
 import lagrangia as lg
@@ -41,9 +41,9 @@ def load(path):
 
 
 def timed(solver, qp, tol, limit):
-    """Whether the solver claims an answer, its error, and the best of up to three times."""
+    """Whether the solver claims an answer, its error, and the best of several times."""
     run, times = prepare(solver, qp, tol, limit), []
-    while len(times) < 3 and sum(times) < 0.2:
+    while (len(times) < 3 and sum(times) < 0.2) or (len(times) < 25 and sum(times) < 0.02):
         started = time.perf_counter()
         claimed, *answer = run()
         times.append(time.perf_counter() - started)
@@ -83,7 +83,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folders", nargs="+", type=Path)
     parser.add_argument(
-        "--solvers", default="lagrangia,piqp", help="also lagrangia:METHOD, clarabel, osqp, highs[:ipm|:pdlp]"
+        "--solvers",
+        default="lagrangia,piqp",
+        help="also lagrangia:METHOD or :dense, piqp:dense, daqp, clarabel, osqp, highs[:ipm|:pdlp]",
     )
     parser.add_argument("--tol", type=float, default=1e-6)
     parser.add_argument("--limit", type=float, default=5.0)
@@ -102,9 +104,10 @@ def main():
         own = [row for row in rows if row["solver"] == lane.solver]
         solved, false = (sum(row[key] for row in own) for key in ("solved", "false"))
         mean = shifted_mean([row["seconds"] for row in own])
-        print(f"{lane.solver:16} solved {solved} of {len(own)}, false optimal {false}, mean {1e3 * mean:.1f} ms")
+        print(f"{lane.solver:16} solved {solved} of {len(own)}, false optimal {false}, mean {1e3 * mean:.3f} ms")
         if lane.pool:
             lane.pool.terminate()
+    print(against_fastest(rows, lanes[0].solver))
     if arguments.csv:
         with arguments.csv.open("w", newline="") as stream:
             table = csv.DictWriter(stream, rows[0])

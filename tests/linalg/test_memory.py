@@ -1,25 +1,22 @@
 import sys
+from pathlib import Path
 
 import pytest
 
 from lagrangia._linalg.memory import available_memory
 
-FREE = {"proc/meminfo": "MemTotal: 9000 kB\nMemAvailable: 5000 kB\n"}
-
 
 def machine(root, files):
-    for name, text in (FREE | files).items():
+    for name, text in files.items():
         (root / name).parent.mkdir(parents=True, exist_ok=True)
         (root / name).write_text(text)
     return root
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="reads the kernel's own table")
 def test_free_memory(tmp_path):
-    assert available_memory(machine(tmp_path, {})) == 5000 * 1024
-
-
-def test_a_system_that_does_not_say_still_allows_something(tmp_path):
-    assert available_memory(tmp_path) > 100e6
+    line = next(line for line in Path("/proc/meminfo").read_text().splitlines() if line.startswith("MemTotal"))
+    assert 100e6 < available_memory(tmp_path) < 1024 * int(line.split()[1])
 
 
 def test_the_cap_of_an_enclosing_group_counts_and_cached_files_do_not(tmp_path):
@@ -43,10 +40,14 @@ def test_the_first_version_of_control_groups_inside_a_container(tmp_path):
     assert available_memory(machine(tmp_path, files)) == 1500
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="no resource limits")
-def test_a_limit_on_the_address_space(tmp_path, monkeypatch):
+@pytest.mark.skipif(sys.platform != "linux", reason="no resource limits")
+def test_a_limit_on_the_address_space(tmp_path):
     import resource
 
-    caps = {resource.RLIMIT_AS: 3000 * 1024, resource.RLIMIT_DATA: resource.RLIM_INFINITY}
-    monkeypatch.setattr(resource, "getrlimit", lambda limit: (caps[limit], resource.RLIM_INFINITY))
-    assert available_memory(machine(tmp_path, {"proc/self/status": "VmSize:\t1000 kB\n"})) == 2000 * 1024
+    size = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
+    earlier = resource.getrlimit(resource.RLIMIT_AS)
+    resource.setrlimit(resource.RLIMIT_AS, (size + 300_000_000, earlier[1]))
+    try:
+        assert available_memory(tmp_path) == pytest.approx(300e6, abs=50e6)
+    finally:
+        resource.setrlimit(resource.RLIMIT_AS, earlier)

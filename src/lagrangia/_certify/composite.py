@@ -22,6 +22,7 @@ from lagrangia._certify.residuals import Residuals
 from lagrangia._certify.smooth import remaining_descent
 from lagrangia._certify.verdict import Judge, Verdict
 from lagrangia._forms.form import Form, Point
+from lagrangia._forms.intercept import intercept_of
 from lagrangia._forms.magnitudes import solution_sizes
 from lagrangia._forms.program import ProgramForm
 from lagrangia._forms.tabulated import can_tabulate, tabulated
@@ -75,6 +76,7 @@ class CompositeJudge(Judge):
         flags = form.dual.largest(*form.primal.largest(curved, not plain, not form.g.separable, everywhere))
         is_conic, self.can_shrink, self.is_separable, self.has_dual_domain = (not flag for flag in flags)
         self.has_constraints = not unconstrained
+        self.intercept = None if is_conic else intercept_of(form)
         self.residuals = Residuals(form, self.blocks, self.rows, is_conic)
         self.objective_size = ObjectiveSize(form, is_conic)
 
@@ -97,6 +99,8 @@ class CompositeJudge(Judge):
             own[:] = nearest(piece.domain, own)
             if not piece.has_conjugate and not math.isfinite(piece.function.value(own)):
                 own[:] = piece.function.prox(own, 1e-9 * self._steps[0])
+        if self.intercept is not None:
+            self._balance(y, self.intercept.column)
         primal = self._primal(x, y, careful)
 
         def errors(bound: _Bound) -> tuple[float, float]:
@@ -119,6 +123,13 @@ class CompositeJudge(Judge):
             if f is not None and piece.smooth is None:
                 z[piece.span] -= f.gradient(x[piece.span])
         return Verdict(x, y, z, primal.value, primal.residual, *errors(best))
+
+    def _balance(self, y: Array, column: Array) -> None:
+        """An intercept asks for column'y = 0. Shortening the entries on the heavier side keeps y in most domains."""
+        terms = column * y
+        up, down = self.form.dual.sums(float(terms[terms > 0].sum()), -float(terms[terms < 0].sum()))
+        if up != down:
+            y[terms > 0 if up > down else terms < 0] *= min(up, down) / max(up, down)
 
     def _primal(self, x: Array, y: Array, careful: bool) -> _Primal:
         """Also moves y into dom h*."""

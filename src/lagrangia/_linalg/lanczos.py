@@ -1,4 +1,7 @@
-"""The largest eigenvalue of a positive semidefinite map, from a seeded start."""
+"""The largest eigenvalue of a positive semidefinite map, from a seeded start.
+
+SciPy's `eigsh` would take more products, hold twenty vectors where this holds three, and cannot sum over MPI ranks.
+"""
 
 import math
 from collections.abc import Callable

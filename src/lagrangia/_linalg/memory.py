@@ -1,73 +1,43 @@
 """How much more memory this process may take."""
 
 import contextlib
-import os
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-_ASSUMED = 4 << 30  # where the system does not say
+# The folder, the cap, the usage, and the count of cached files, in the second and the first version.
+_GROUP_FILES = {
+    "": ("", "memory.max", "memory.current", "inactive_file"),
+    "memory": ("memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+}
 
 
 def available_memory(root: Path = Path("/")) -> int:
-    """Bytes left under the tightest of: free memory, the control groups' caps and the resource limits.
+    """Bytes left under the tightest of: free memory, the resource limits and the control groups' caps.
 
-    It reads several files under `root`, so ask only before a large allocation.
+    It reads several files, so ask only before a large allocation.
     """
-    return max(0, min(_physical_room(root), *_group_room(root), *_limit_room(root), sys.maxsize))
+    import psutil
+
+    rooms, process = [psutil.virtual_memory().available, *_group_rooms(root)], psutil.Process()
+    if hasattr(process, "rlimit"):
+        used = process.memory_info()
+        caps = ((process.rlimit(psutil.RLIMIT_AS)[0], used.vms), (process.rlimit(psutil.RLIMIT_DATA)[0], used.data))
+        rooms += [cap - usage for cap, usage in caps if cap != psutil.RLIM_INFINITY]
+    return max(0, min(rooms))
 
 
-def _table(path: Path) -> dict[str, int]:
-    """The lines `name[:] number [kB]` of a file, in bytes. A missing file has none."""
-    try:
-        lines = [line.split() for line in path.read_text(errors="replace").splitlines()]
-    except OSError:
-        return {}
-    return {
-        words[0].rstrip(":"): int(words[1]) * (1024 if words[-1] == "kB" else 1)
-        for words in lines
-        if len(words) > 1 and words[1].isdecimal()
-    }
-
-
-def _physical_room(root: Path) -> int:
-    free = _table(root / "proc/meminfo").get("MemAvailable")
-    if free is not None:
-        return free
-    with contextlib.suppress(AttributeError, ValueError, OSError):
-        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 2
-    return _ASSUMED
-
-
-def _group_room(root: Path) -> Iterator[int]:
-    """The room in this process's control group and in each one above it, in either version."""
-    try:
-        memberships = (root / "proc/self/cgroup").read_text(errors="replace").splitlines()
-    except OSError:
-        return
-    for line in memberships:
+def _group_rooms(root: Path) -> Iterator[int]:
+    """In this process's control group and in each one above it. psutil does not look at these."""
+    memberships = root / "proc/self/cgroup"
+    for line in memberships.read_text(errors="replace").splitlines() if memberships.is_file() else ():
         controllers, _, name = line.partition(":")[2].partition(":")
-        if controllers == "":
-            mount, cap, usage, cache = "", "memory.max", "memory.current", "inactive_file"
-        elif "memory" in controllers.split(","):
-            mount, cap, usage = "memory", "memory.limit_in_bytes", "memory.usage_in_bytes"
-            cache = "total_inactive_file"
-        else:
-            continue
         group = Path(name.lstrip("/"))
-        for level in (group, *group.parents):
-            folder = root / "sys/fs/cgroup" / mount / level
-            with contextlib.suppress(OSError, ValueError):  # no such file, or the cap is "max"
-                room = int((folder / cap).read_text()) - int((folder / usage).read_text())
-                yield room + _table(folder / "memory.stat").get(cache, 0)  # cached files give way
-
-
-def _limit_room(root: Path) -> Iterator[int]:
-    if sys.platform == "win32":
-        return
-    import resource
-
-    for limit, usage in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
-        cap = resource.getrlimit(limit)[0]
-        if cap != resource.RLIM_INFINITY:
-            yield cap - _table(root / "proc/self/status").get(usage, 0)
+        for mount, cap, usage, cached in (
+            _GROUP_FILES[each] for each in controllers.split(",") if each in _GROUP_FILES
+        ):
+            for level in (group, *group.parents):
+                folder = root / "sys/fs/cgroup" / mount / level
+                with contextlib.suppress(OSError, ValueError):  # no such file, or the cap is "max"
+                    room = int((folder / cap).read_text()) - int((folder / usage).read_text())
+                    words = (folder / "memory.stat").read_text().split() if (folder / "memory.stat").exists() else []
+                    yield room + (int(words[words.index(cached) + 1]) if cached in words else 0)

@@ -6,7 +6,8 @@ from functools import singledispatch
 import numpy as np
 
 from lagrangia._forms.form import Form, Point
-from lagrangia._forms.program import ProgramForm
+from lagrangia._forms.program import ArrayForm, ProgramForm
+from lagrangia._transforms.centring import centred
 from lagrangia._transforms.reformulate import Reformulation
 from lagrangia._transforms.scaling import equilibrated
 
@@ -19,7 +20,7 @@ def prepared(form: Form, *, presolve: bool, scale: bool | Callable[[Form], bool]
 
 @singledispatch
 def presolved(form: Form) -> Reformulation:
-    return Reformulation(form)
+    return Reformulation(form) if isinstance(form, ArrayForm) else centred(form)
 
 
 @presolved.register
