@@ -9,8 +9,8 @@ from lagrangia._run.turns import Attempt
 
 _EXPECTED_STEPS = 15
 _WARM_STEPS = 50  # more than a cold start takes
-_FIRST_ORDER_STEPS = 3000  # if Newton is predicted to cost more than this many, those get a try first...
-_FIRST_ORDER_SHARE = 0.5  # ...for this share of that cost
+_FIRST_ORDER_STEPS = 600  # if Newton is predicted to cost more than this many, those get a try first...
+_FIRST_ORDER_SHARE = 0.6  # ...for this share of that cost
 _LEAST_SECONDS = 5.0  # nominal; a Newton run that is shorter is the surer way
 
 
@@ -31,10 +31,8 @@ def semidefinite_attempts(
         )
     seconds = _EXPECTED_STEPS * prepared.seconds
     if seconds > _LEAST_SECONDS and (worth := seconds / _first_order_seconds(form)) > _FIRST_ORDER_STEPS:
-        tries = first_order(f"Newton would cost as much as {worth:,.0f} first-order steps, so those go first")
-        attempts[:0] = [
-            each._replace(steps=min(each.steps, _FIRST_ORDER_SHARE * worth / len(tries) // 1)) for each in tries
-        ]
+        first = first_order(f"Newton would cost as much as {worth:,.0f} first-order steps, so those go first")[0]
+        attempts.insert(0, first._replace(steps=int(_FIRST_ORDER_SHARE * worth)))
     return attempts
 
 

@@ -45,7 +45,7 @@ class Layout(NamedTuple):
         return np.arange(len(self.sides)).repeat(self.start[1:] - self.start[:-1])
 
 
-@kernel(inner=True)
+@kernel(inner=True, borrows=True)
 def _spread(layout: Layout, k: int, values: Array, out: Array) -> None:
     n = layout.sides[k]
     clear(out, 0, n * n)
@@ -54,7 +54,7 @@ def _spread(layout: Layout, k: int, values: Array, out: Array) -> None:
         out[uint64(r * n + s)] = out[uint64(s * n + r)] = values[e]
 
 
-@kernel
+@kernel(borrows=True)
 def spread(layout: Layout, values: Array, out: Array) -> None:
     """The full matrix with these values."""
     for k in range(len(layout.sides)):
@@ -71,7 +71,7 @@ def sampled(layout: Layout, X: Array) -> Array:
     return out
 
 
-@kernel
+@kernel(borrows=True)
 def factorize(blas: Routines, layout: Layout, X: Array, out: Array) -> bool:
     """Cholesky factors; False unless all blocks are positive definite."""
     for i in range(len(X)):
@@ -82,13 +82,13 @@ def factorize(blas: Routines, layout: Layout, X: Array, out: Array) -> bool:
     return definite
 
 
-@kernel
+@kernel(borrows=True)
 def invert(blas: Routines, layout: Layout, factors: Array, out: Array) -> None:
     for k in range(len(layout.sides)):
         dense.invert(blas, layout.sides[k], factors[layout.corner[k] :], out[layout.corner[k] :])
 
 
-@kernel
+@kernel(borrows=True)
 def multiply(blas: Routines, layout: Layout, values: Array, X: Array, keep: float, out: Array, work: Array) -> None:
     """out = keep out + D X, where D has these values and `keep` is 0 or 1."""
     sides, corner, start, rows, columns = layout
@@ -133,7 +133,7 @@ def sampled_product(blas: Routines, layout: Layout, A: Array, X: Array, work: Ar
     return out
 
 
-@kernel
+@kernel(borrows=True)
 def subtract_product(
     blas: Routines, layout: Layout, a: float, U: Array, b: float, A: Array, X: Array, out: Array, work: Array
 ) -> None:

@@ -27,13 +27,13 @@ _LOOPED_PRODUCT, _LOOPED_FACTOR = 100, 14  # multiplications, and side, up to wh
 _LANCZOS_STEPS = 60
 
 
-@kernel(inner=True)
+@kernel(inner=True, borrows=True)
 def add_multiple(n: int, factor: float, x: Array, source: int, y: Array, target: int) -> None:
     for i in range(n):
         y[uint64(target + i)] += factor * x[uint64(source + i)]
 
 
-@kernel(inner=True, reassociate=True)
+@kernel(inner=True, borrows=True, reassociate=True)
 def dot(n: int, x: Array, first: int, y: Array, second: int) -> float:
     total = 0.0
     for i in range(n):
@@ -41,13 +41,13 @@ def dot(n: int, x: Array, first: int, y: Array, second: int) -> float:
     return total
 
 
-@kernel(inner=True)
+@kernel(inner=True, borrows=True)
 def clear(x: Array, begin: int, end: int) -> None:
     for i in range(begin, end):
         x[uint64(i)] = 0.0
 
 
-@kernel(inner=True)
+@kernel(inner=True, borrows=True)
 def product(blas: Routines, n: int, depth: int, A: Array, B: Array, keep: float, out: Array) -> None:
     """out = keep out + A'B, where A and B have `depth` rows and `keep` is 0 or 1."""
     if n * n * depth > _LOOPED_PRODUCT:
@@ -62,7 +62,7 @@ def product(blas: Routines, n: int, depth: int, A: Array, B: Array, keep: float,
             out[uint64(r * n + s)] = total
 
 
-@kernel(inner=True)
+@kernel(inner=True, borrows=True)
 def cholesky(blas: Routines, n: int, X: Array) -> bool:
     """Factorize in place; False unless the matrix is positive definite."""
     if n > _LOOPED_FACTOR:
@@ -82,7 +82,7 @@ def cholesky(blas: Routines, n: int, X: Array) -> bool:
     return True
 
 
-@kernel(inner=True)
+@kernel(inner=True, borrows=True)
 def invert(blas: Routines, n: int, R: Array, out: Array) -> None:
     """Both triangles of the inverse of R'R."""
     if n <= _LOOPED_FACTOR:
@@ -104,7 +104,7 @@ def invert(blas: Routines, n: int, R: Array, out: Array) -> None:
                 out[uint64(j * n + i)] = out[uint64(i * n + j)]
 
 
-@kernel(inner=True)
+@kernel(inner=True, borrows=True)
 def step_by_bisection(blas: Routines, n: int, X: Array, D: Array, cap: float, accuracy: float, work: Array) -> float:
     """The longest step up to `cap` that keeps X + step D definite. Most blocks pass the first test."""
     low, high, step = 0.0, cap, cap

@@ -72,7 +72,9 @@ class DenseSystem(System):
         self.H = H
         _clear_triangle(M)
         for piece in self.pieces:
-            schur.accumulate(self.blas, self.problem.layout, self.matrices, U, V, self.workspace, self.slots, M, *piece)
+            schur.accumulate(
+                self.blas, self.problem.layout, self.matrices, U, V, self.workspace, self.slots, M, 0, *piece
+            )
             pause()
         if len(self.P.rows):
             M[self.P.rows, self.P.columns] += self.P.values

@@ -47,7 +47,8 @@ def equilibrated(problem: Standard) -> tuple[Standard, Scaling]:
     sizes = np.abs(np.concatenate((F.values, problem.C[C], A.values, problem.c[c])))
     logs, entries = np.zeros(len(is_column)), (single, *pair, np.log(np.maximum(sizes, 1e-300)))
     _level_peaks(*entries, logs)
-    if np.ptp(logs) > _ODD_UNITS:
+    costs_and_limits = (entries[3] + logs[single] + logs[pair[0]])[len(single) - len(c) :]
+    if max(np.ptp(logs), -costs_and_limits.min(initial=0.0) / 2) > _ODD_UNITS:
         _level_means(*entries, is_column, logs)
         _level_peaks(*entries, logs)
 

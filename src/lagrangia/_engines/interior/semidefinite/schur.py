@@ -34,11 +34,12 @@ class Matrices(NamedTuple):
     first: Integers
     batched: Integers  # where those end
     unknown: Integers  # the i of each
-    start: Integers  # of its entries, in the four arrays below
+    start: Integers  # of its entries, in the five arrays below
+    numbers: Unsigned  # of the matrix, in the two arrays above
     places: Unsigned  # in its block's part of the pattern
     rows: Unsigned
     columns: Unsigned
-    values: Array
+    values: Array  # halved on the diagonal: the matrix is this triangle plus its transpose
     depth: Integers  # the rows of P and Q
     covered: Integers  # whether they come from a cover
     seconds: Array
@@ -51,13 +52,15 @@ def matrices_of(layout: Layout, F: Csc) -> Matrices:
     is_head[1:-1] = (owners[1:] != owners[:-1]) | (unknowns[1:] != unknowns[:-1])
     bounds = is_head.nonzero()[0]
     heads, counts = bounds[:-1], bounds[1:] - bounds[:-1]
-    order = np.lexsort((-counts, owners[heads]))
+    order = np.lexsort((-(np.log2(counts) // 2), owners[heads]))  # alike ones keep their order, and so do their stores
     heads, counts, start = heads[order], counts[order], np.zeros(len(order) + 1, np.int64)
     start[1:] = counts.cumsum()
     source = (heads - start[:-1]).repeat(counts) + np.arange(F.nnz)
     first, entries = owners[heads].searchsorted(np.arange(len(layout.start))), F.indices[source]
     places = (entries - layout.start[owners[source]]).astype(uint32)
-    content = places, layout.rows[entries], layout.columns[entries], F.data[source]
+    rows, columns = layout.rows[entries], layout.columns[entries]
+    numbers = np.arange(len(order), dtype=uint32).repeat(counts)
+    content = numbers, places, rows, columns, F.data[source] / (1 + (rows == columns))
     depth, covered = np.zeros((2, len(order)), np.int64)
     matrices = Matrices(
         first, first[:-1].copy(), unknowns[heads], start, *content, depth, covered, np.zeros(len(order))
@@ -66,7 +69,7 @@ def matrices_of(layout: Layout, F: Csc) -> Matrices:
     return matrices
 
 
-@kernel(inner=True)
+@kernel(inner=True, borrows=True)
 def _count_degrees(F: Matrices, i: int, degree: Integers, slot: Integers) -> None:
     for t in range(F.start[i], F.start[i + 1]):
         degree[F.rows[t]] = degree[F.columns[t]] = 0
@@ -106,7 +109,7 @@ def _choose_formulas(layout: Layout, F: Matrices, work: Integers) -> None:
                 best_saving, F.batched[k] = saving, i + 1
 
 
-@kernel(inner=True)
+@kernel(inner=True, borrows=True)
 def factor_pair(
     blas: Routines, F: Matrices, i: int, n: int, U: Array, V: Array, P: Array, Q: Array, work: Integers
 ) -> int:
@@ -116,7 +119,8 @@ def factor_pair(
         clear(Q, 0, n * n + n)
         clear(P, n * n, n * n + n)
         for t in range(F.start[i], F.start[i + 1]):
-            Q[uint64(F.rows[t] * n + F.columns[t])] = Q[uint64(F.columns[t] * n + F.rows[t])] = F.values[t]
+            Q[uint64(F.rows[t] * n + F.columns[t])] += F.values[t]
+            Q[uint64(F.columns[t] * n + F.rows[t])] += F.values[t]
         product(blas, n, n, Q, U, 0.0, P)
         for j in range(n * n):
             Q[j] = V[j]
@@ -125,7 +129,7 @@ def factor_pair(
     clear(Q, 0, depth * n + n)
     _count_degrees(F, i, degree, slot)
     for t in range(F.start[i], F.start[i + 1]):
-        r, s, value = int64(F.rows[t]), int64(F.columns[t]), F.values[t] / (1 + (F.rows[t] == F.columns[t]))
+        r, s, value = int64(F.rows[t]), int64(F.columns[t]), F.values[t]
         if degree[r] <= degree[s]:
             r, s = s, r
         # The entry is e_r e_s' + e_s e_r'. The first term joins row r; the second, column r or else row s.
@@ -145,16 +149,14 @@ def factor_pair(
     return depth
 
 
-@kernel(inner=True)
+@kernel(inner=True, borrows=True)
 def _entries(n: int, depth: int, P: Array, Q: Array, rows: Unsigned, columns: Unsigned, out: Array) -> None:
-    """P'Q, sampled at these places."""
+    """P'Q + Q'P at these places."""
     for k in range(0, depth, 2):
         a, b = uint64(k * n), uint64(k * n + n)
         for t in range(len(rows)):
             r, s = rows[t], columns[t]
-            total = P[a + r] * Q[a + s] + P[b + r] * Q[b + s]
-            if r != s:
-                total += P[a + s] * Q[a + r] + P[b + s] * Q[b + r]
+            total = P[a + r] * Q[a + s] + P[b + r] * Q[b + s] + (P[a + s] * Q[a + r] + P[b + s] * Q[b + r])
             out[t] = total + out[t] if k else total
 
 
@@ -177,7 +179,7 @@ class Workspace(NamedTuple):
         return Workspace(P, Q, square, np.empty(longest), aligned, np.empty(BATCH), np.zeros((2, n), np.int64))
 
 
-@kernel
+@kernel(borrows=True)
 def accumulate(
     blas: Routines,
     layout: Layout,
@@ -187,13 +189,16 @@ def accumulate(
     work: Workspace,
     slots: Integers,
     M: Array,
+    block: int,
     begin: int,
     end: int,
 ) -> None:
-    """Add the terms of the matrices begin:end to the upper triangle of M, in the rows and columns `slots`."""
+    """Add the terms of the matrices begin:end to the upper triangle of M, in the rows and columns `slots`.
+
+    None of them lies before this `block`.
+    """
     P, Q, square, sampled, table, sums, marks = work
-    k, i = np.searchsorted(F.first, begin), begin
-    k -= F.first[k] > begin
+    k, i = block, begin
     while i < end:
         while F.first[k + 1] <= i:
             k += 1
@@ -211,7 +216,7 @@ def accumulate(
                 product(blas, n, depth, P, Q, 0.0, square)
                 for e in range(len(rows)):
                     r, s = rows[e], columns[e]
-                    sampled[e] = square[uint64(s * n + r)] + (square[uint64(r * n + s)] if r != s else 0.0)
+                    sampled[e] = square[uint64(s * n + r)] + square[uint64(r * n + s)]
             if batched:
                 for e in range(len(rows)):
                     table[uint64(e * BATCH + b)] = sampled[e]
@@ -221,11 +226,8 @@ def accumulate(
                 for b in range(min(size, j - i + 1)):
                     M[uint64(min(slots[i + b], slots[j])), uint64(max(slots[i + b], slots[j]))] += sums[b]
         else:
-            origin, own, t = uint64(F.start[i]), slots[i], uint64(F.start[i])
-            for j in range(uint64(i), uint64(last)):
-                total, stop = 0.0, uint64(F.start[j + uint64(1)])
-                while t < stop:
-                    total += F.values[t] * sampled[t - origin]
-                    t += uint64(1)
-                M[uint64(min(own, slots[j])), uint64(max(own, slots[j]))] += total
+            origin, own, values, numbers = uint64(F.start[i]), slots[i], F.values, F.numbers
+            for t in range(origin, uint64(F.start[last])):
+                other = slots[numbers[t]]
+                M[uint64(min(own, other)), uint64(max(own, other))] += values[t] * sampled[t - origin]
         i += size

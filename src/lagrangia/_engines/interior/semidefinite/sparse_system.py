@@ -20,7 +20,7 @@ _MOST_ENTRIES = 1 << 29  # that the ordering can index
 _BYTES_PER_ENTRY = 60  # of the matrix: its pattern, its graph, its values and at least as many in the factor
 _LOST_PIVOT = 1e-15  # of its diagonal entry
 _REFINEMENTS = 4
-_REFINED = 1e-11  # of the right-hand side
+_REFINED = 1e-9  # of the right-hand side
 
 
 def clique_bytes(problem: Standard, matrices: schur.Matrices) -> float:
@@ -67,12 +67,16 @@ class SparseSystem(System):
         values[self.diagonal] = exact * (1 + shift + 10 * _LOST_PIVOT) + (PROXIMAL + shift) * signs * (exact == 0)
         # A lost pivot belongs to a row that depends on others, so a huge one takes it out of the system.
         self.factorization.factor(values, signs, 0.0, 1e50, _LOST_PIVOT)
+        self.is_exact = bool(exact.all()) and not shift
         values[self.diagonal] = exact
         return True
 
     def solve(self, rhs: Array) -> Array:
         """Refinement removes what the proximal terms distort."""
         whole = np.append(rhs, np.zeros(self.upper.rows - len(rhs)))
+        if self.is_exact:
+            self.factorization.solve(whole, whole)
+            return whole[: len(rhs)]
         x, miss, size = np.zeros(len(whole)), whole.copy(), np.inf
         for _ in range(1 + _REFINEMENTS):
             self.factorization.solve(miss, miss)
@@ -116,7 +120,7 @@ def _pattern(others: Csc, memberships: Csc, members: Integers, ends: Integers) -
     return indptr[: size + 1], indices
 
 
-@kernel(inner=True)
+@kernel(inner=True, borrows=True)
 def _find(indices: Indices, low: int, high: int, row: int) -> int:
     while indices[uint64(low)] != row:
         middle = (low + high) // 2
@@ -135,7 +139,7 @@ def _places(upper: Csc, rows: Integers, columns: Integers) -> Integers:
     return places
 
 
-@kernel
+@kernel(borrows=True)
 def _assemble(
     blas: Routines,
     layout: Layout,
@@ -156,7 +160,7 @@ def _assemble(
     for k in range(len(signs)):
         first, last = F.first[k], F.first[k + 1]
         if max(first, begin) < min(last, end):
-            schur.accumulate(blas, layout, F, U, V, work, slots, M, max(first, begin), min(last, end))
+            schur.accumulate(blas, layout, F, U, V, work, slots, M, k, max(first, begin), min(last, end))
         if begin < last <= end:
             for b in range(last - first):
                 place, stop = np.int64(indptr[members[first + b]]), np.int64(indptr[members[first + b] + 1])
