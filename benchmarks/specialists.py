@@ -1,8 +1,8 @@
 """The models beside the tools made for them: python specialists.py LIBSVM_FILE [--seeds 0 1 2].
 
-An answer is good if its objective, worked out here, is within the accuracy of the best feasible one. A peer runs at
-ever tighter settings until it is good, and only that run counts. Lagrangia is asked once, and builds its model on
-the clock. Every solver has an untimed run first.
+An answer is good if its objective, worked out here, is within the accuracy of the best feasible one that any solver
+found. A peer runs at ever tighter settings, and its fastest good run counts. Lagrangia is asked once, and builds its
+model on the clock. Every solver has an untimed run first.
 """
 
 import argparse
@@ -129,23 +129,27 @@ def deblurring_case(rng, clean, lam):
     return Case(lambda: models.tv_deblur(image, kernel, lam, 0, 1), lambda x: h(K @ x.ravel()), peers, accuracy=1e-4)
 
 
-def first_good(case, best, run, settings):
+def runs_of(case, run, settings, enough):
+    """Seconds, objective and miss at each setting, until the objective is down to `enough`."""
     run(settings[0])
     for setting in settings:
         started = time.perf_counter()
         x = run(setting)
         seconds = time.perf_counter() - started
-        if max(case.objective(x) / best - 1, case.miss(x)) <= case.accuracy:
-            return seconds
-        if seconds > 10:
+        yield seconds, case.objective(x), case.miss(x)
+        if seconds > 10 or max(case.objective(x) / enough - 1, case.miss(x)) <= case.accuracy / 10:
             break
-    return np.inf
 
 
 def measure(case):
-    best = case.objective(lg.solve(case.build(), tol=case.accuracy / 100).x)
-    solvers = {"Lagrangia": (lambda tol: lg.solve(case.build(), tol=tol).x, [case.accuracy])} | case.peers
-    return {name: first_good(case, best, *solver) for name, solver in solvers.items()}
+    runs = {"Lagrangia": list(runs_of(case, lambda tol: lg.solve(case.build(), tol=tol).x, [case.accuracy], 1.0))}
+    runs |= {name: list(runs_of(case, *peer, runs["Lagrangia"][0][1])) for name, peer in case.peers.items()}
+    finer = case.objective(lg.solve(case.build(), tol=case.accuracy / 100).x)
+    best = min(finer, *(value for own in runs.values() for _, value, miss in own if miss <= case.accuracy / 10), np.inf)
+    return {
+        name: min((s for s, value, miss in own if max(value / best - 1, miss) <= case.accuracy), default=np.inf)
+        for name, own in runs.items()
+    }
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,10 +25,10 @@ def check_path(path: str | os.PathLike[str]) -> str:
     return kind
 
 
-def _figure(title: str) -> tuple[Any, Any]:
-    figure = require("matplotlib.figure", "plot").Figure(figsize=(10, 4.2), layout="constrained")
+def _figure(title: str, panels: int = 2) -> tuple[Any, Any]:
+    figure = require("matplotlib.figure", "plot").Figure(figsize=(5 * panels, 4.2), layout="constrained")
     figure.suptitle(_text(title), parse_math=False)
-    return figure, figure.subplots(1, 2)
+    return figure, figure.subplots(1, panels)
 
 
 def _save(figure: Any, path: str | os.PathLike[str]) -> None:
@@ -70,17 +70,35 @@ def convergence(results: Mapping[str, Result], path: str | os.PathLike[str], tit
     _save(figure, path)
 
 
+class Curve(NamedTuple):
+    """Of a cross-validation."""
+
+    measure: str
+    lams: Array
+    errors: Array
+    spreads: Array
+    chosen: float
+
+
 def fit(
     names: Sequence[str],
     coefficients: Array,
     truth: Array,
     scores: Array,
     classes: Sequence[str],
+    curve: Curve | None,
     path: Path,
     title: str,
 ) -> None:
-    """The largest coefficients, beside the fitted values or, for two classes, the scores of each."""
-    figure, (bars, quality) = _figure(title)
+    """The largest coefficients, beside the fitted values or, for two classes, the scores of each; and the curve."""
+    figure, (bars, quality, *rest) = _figure(title, 3 if curve else 2)
+    if curve:
+        [panel] = rest
+        panel.fill_between(curve.lams, curve.errors - curve.spreads, curve.errors + curve.spreads, alpha=0.25)
+        panel.plot(curve.lams, curve.errors, marker=".")
+        panel.axvline(curve.chosen, color="black", linewidth=0.8, label=f"lam = {curve.chosen:.4g}")
+        panel.set(xscale="log", xlabel="lam", ylabel=f"{curve.measure}, held out")
+        panel.legend()
     shown = np.argsort(np.abs(coefficients), kind="stable")[
         -min(max(int(np.count_nonzero(coefficients)), 1), _MOST_BARS) :
     ]

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from sklearn import datasets, linear_model
+from sklearn.model_selection import PredefinedSplit
 
 FLATS = Path("examples/flats.csv")
 TEXT, VALUES = FLATS.read_text(), np.loadtxt(FLATS, delimiter=",", skiprows=1)
@@ -118,3 +119,25 @@ def test_named_classes_output_and_plot(cli, tmp_path):
     result = cli("fit", "svm", tmp_path / "a.csv", "-o", tmp_path / "w.csv", "--plot", tmp_path / "fit.png")
     assert "positive score means small" in result.stdout and "accuracy 1" in result.stdout
     assert "coefficient,'=$area$,-" in (tmp_path / "w.csv").read_text() and (tmp_path / "fit.png").exists()
+
+
+def test_cross_validation_agrees_with_scikit_learn(cli, tmp_path):
+    found = json.loads(cli("fit", "--cv", "lasso", FLATS, "--json", "--plot", tmp_path / "cv.png").stdout)
+    folds = np.argsort(np.random.default_rng(0).permutation(len(y))) % 5
+    theirs = linear_model.LassoCV(alphas=40, cv=PredefinedSplit(folds), tol=1e-12).fit(X, y)
+    assert found["cv"]["errors"] == pytest.approx(theirs.mse_path_.mean(axis=1), rel=1e-4)
+    assert found["lam"] == pytest.approx(len(y) * theirs.alpha_) and (tmp_path / "cv.png").exists()
+    assert list(found["coefficients"].values()) == pytest.approx(theirs.coef_, abs=1e-3)
+
+
+@pytest.mark.parametrize("model", ["svm", "l1-svm", "logistic", "elastic-net", "sqrt-lasso"])
+def test_cross_validation_beats_the_empty_model(model, cli, tmp_path):
+    np.savez(tmp_path / "a.npz", X=X, y=y > np.median(y) if "svm" in model or model == "logistic" else y)
+    cv = json.loads(cli("fit", model, tmp_path / "a.npz", "--cv", 3, "--standardize", "--json").stdout)["cv"]
+    assert cv["folds"] == 3 and min(cv["errors"]) < 0.6 * max(cv["errors"])
+
+
+def test_cross_validation_reports_and_refuses(cli):
+    assert "Held out in 5 folds: mean squared error" in cli("fit", "lasso", FLATS, "--cv").stdout
+    assert "leave out --lam" in cli("fit", "lasso", FLATS, "--cv", "--lam", 1).stderr
+    assert "at least 99 rows" in cli("fit", "lasso", FLATS, "--cv", 99).stderr

@@ -5,6 +5,7 @@ import io
 import json
 import math
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import lagrangia as lg
+from lagrangia._cli.fit_validation import Curve, cross_validated, intercept_of
 from lagrangia._io.dataset import Dataset
 from lagrangia._io.solution import finite_or_none, scalars
 from lagrangia._io.solution_csv import as_text, encoded
@@ -21,6 +23,8 @@ from lagrangia._types import Array
 FORMAT, VERSION = "lagrangia-fit", 1
 CLASSIFIERS = ("svm", "l1-svm", "logistic")
 _SHARE_OF_LARGEST = 0.01  # the default weight, of the one at which all coefficients vanish
+_WITH_RIDGE = ("elastic-net", "sqrt-lasso", "logistic")
+_CANDIDATES = 40  # weights for cross-validation
 _MOST_ZEROS_LISTED = 10_000
 
 
@@ -36,6 +40,7 @@ class Fit:
     coefficients: Array
     intercept: float
     result: lg.Result
+    curve: Curve | None
 
     @property
     def scores(self) -> Array:
@@ -53,6 +58,10 @@ class Fit:
         own = {name: getattr(self, name) for name in ("model", "lam", "ridge", "classes", "intercept")}
         named = {"target": self.dataset.target, "coefficients": {names[j]: float(w[j]) for j in listed}}
         return {"format": FORMAT, "version": VERSION} | scalars(self.result) | own | {"quality": self.quality()} | named
+
+    def report(self) -> dict[str, Any]:
+        """The summary, with what says how it came about and is no part of the stored format."""
+        return self.summary() | {"engine": self.result.engine} | ({"cv": self.curve.summary()} if self.curve else {})
 
     def write(self, path: Path) -> None:
         summary = self.summary()
@@ -74,12 +83,15 @@ def fitted(
     *,
     lam: float | None,
     ridge: float | None,
+    cv: int | None,
     intercept: bool,
     standardize: bool,
     **options: Any,
 ) -> Fit:
-    if ridge is not None and model not in ("elastic-net", "sqrt-lasso", "logistic"):
+    if ridge is not None and model not in _WITH_RIDGE:
         raise lg.InputError(f"{model} takes no --ridge")
+    if cv is not None and lam is not None:
+        raise lg.InputError("--cv picks the weight, so leave out --lam")
     classes, y = _classes(dataset) if model in CLASSIFIERS else ([], dataset.y)
     X, units = dataset.X, np.ones(dataset.X.shape[1])
     if standardize:
@@ -88,23 +100,38 @@ def fitted(
         )
         units = np.where(deviations > 0, deviations, 1.0)
         X = X @ sp.diags_array(1 / units)
-    if lam is None:
-        centred = y - y.mean() * intercept
-        largest = float(np.abs(centred @ X).max()) / (float(np.linalg.norm(centred)) or 1.0) ** (model == "sqrt-lasso")
-        lam = 1.0 if model == "svm" else _SHARE_OF_LARGEST * largest
     ridge = (0.01 * float((X * X).sum()) / X.shape[1] if model == "elastic-net" else 0.0) if ridge is None else ridge
-    models: dict[str, Any] = {"svm": lg.models.svm, "l1-svm": lg.models.l1_svm, "lasso": lg.models.lasso}
-    with_ridge: dict[str, Any] = {
-        "sqrt-lasso": lg.models.sqrt_lasso,
-        "logistic": lg.models.logistic_regression,
-    }
-    if model in models:
-        problem = models[model](X, y, lam, intercept=intercept)
-    else:
-        problem = with_ridge.get(model, lg.models.elastic_net)(X, y, lam, ridge, intercept=intercept)
-    result = lg.solve(problem, **options)
-    constant = float(result["intercept"]) if intercept else 0.0
-    return Fit(model, dataset, lam, ridge, classes, y, result.x / units, constant, result)
+    build, curve = partial(_problem, model, ridge, intercept), None
+    if cv is not None:
+        curve = cross_validated(model, build, X, y, _candidates(model, X, y, intercept), cv, **options)
+        lam = float(curve.lams[curve.best])
+    elif lam is None:
+        lam = 1.0 if model == "svm" else _SHARE_OF_LARGEST * _largest_pull(model, X, y, intercept)
+    result = lg.solve(build(X, y, 1.0, lam), **options)
+    return Fit(model, dataset, lam, ridge, classes, y, result.x / units, intercept_of(result), result, curve)
+
+
+def _problem(model: str, ridge: float, intercept: bool, X: Any, y: Array, share: float, lam: float) -> lg.Problem:
+    """The weights shrink as the loss does with this share of the rows."""
+    factor = math.sqrt(share) if model == "sqrt-lasso" else share
+    weights = (factor * lam, factor * ridge) if model in _WITH_RIDGE else (factor * lam,)
+    name = "logistic_regression" if model == "logistic" else model.replace("-", "_")
+    return getattr(lg.models, name)(X, y, *weights, intercept=intercept)
+
+
+def _largest_pull(model: str, X: Any, y: Array, intercept: bool) -> float:
+    """About the l1 weight from which all coefficients vanish."""
+    centred = y - y.mean() * intercept
+    return float(np.abs(centred @ X).max()) / (float(np.linalg.norm(centred)) or 1.0) ** (model == "sqrt-lasso")
+
+
+def _candidates(model: str, X: Any, y: Array, intercept: bool) -> Array:
+    if model != "svm":
+        top, span = _largest_pull(model, X, y, intercept), 1e-3 if X.shape[0] > X.shape[1] else 1e-2
+    else:  # a ridge beyond this leaves every row inside the margin
+        scores = X @ ((y - y.mean() * intercept) @ X)
+        top, span = float(np.abs(scores - scores.mean() * intercept).max()), 1e-6
+    return (top or 1.0) * np.geomspace(1, span, _CANDIDATES)
 
 
 def _classes(dataset: Dataset) -> tuple[list[str], Array]:
