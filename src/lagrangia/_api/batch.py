@@ -160,7 +160,8 @@ class _Work:
             if factored is None or advance(factored, self.answers[0], 0, tol)[0] != PAUSED:
                 self.is_small = False
                 return
-            template = factored
+            solved = factored.copy()  # its working set is a better guess for the others than none
+            template = solved if advance(solved, self.answers[0], shape.last_step, tol)[0] == OPTIMAL else factored
         if self.starts is not None:
             self.answers[:, : batch.n + batch.m] = self.starts
         last_step = shape.last_step if max_iter is None else min(max_iter, shape.last_step)

@@ -6,7 +6,8 @@ takes the same steps again and has the messages and the tests of rays.
 
 import functools
 import math
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -24,11 +25,12 @@ from lagrangia._types import Array
 
 _LONGEST_CALL = 0.2  # seconds, as estimated, in which Ctrl-C has to wait
 _SAMPLE = 16  # of a matrix that may be too sparse for a dense method, every so many columns are counted
-_OPTIMAL = Status.OPTIMAL
-_ARRAY = np.ndarray
+_REAL = float, int, np.float64
+_ARRAY, _new, _set = np.ndarray, object.__new__, object.__setattr__  # each saves a look-up
 
 
-class Shape(NamedTuple):
+@dataclass(frozen=True)
+class Shape:
     """What is the same for all programs with n variables and m rows."""
 
     n: int
@@ -54,26 +56,15 @@ def shape_of(n: int, m: int) -> Shape | None:
     return Shape(n, m, layout, 3 * n + 2 * m, step_seconds, last_step, choice.pays(n, m, 0, 0), no_P, no_bounds)
 
 
-def steps_allowed(shape: Shape, tol: Any, time_limit: Any, max_iter: Any) -> int:
-    """How many steps one call may take without a look at the clock; -1 unless the options are plainly valid."""
-    if not (isinstance(tol, float) and 0 < tol < math.inf):
-        return -1
-    steps = shape.last_step
-    if time_limit is not None:
-        if not (isinstance(time_limit, (float, int)) and time_limit > shape.n * shape.step_seconds):
-            return -1
-        if time_limit < _LONGEST_CALL:
-            steps = min(steps, int(time_limit / shape.step_seconds))
-    if max_iter is not None:
-        return min(steps, max_iter) if type(max_iter) is int and max_iter >= 0 else -1
-    return steps
-
-
 class CompactResult(Result):
     """Makes the parts that few callers read when they are first read."""
 
-    _answer: Array
-    _rows: int
+    status, method, certificate, _engine = Status.OPTIMAL, METHOD, None, ENGINE
+    _parts: tuple[Array, int, int]
+
+    @functools.cached_property
+    def products(self) -> float:  # type: ignore[override]
+        return PRODUCTS_PER_STEP * self.iterations
 
     @functools.cached_property
     def history(self) -> tuple[Progress, ...]:  # type: ignore[override]
@@ -82,29 +73,27 @@ class CompactResult(Result):
 
     @functools.cached_property
     def _point(self) -> Point:  # type: ignore[override]
-        m = self._rows
-        n = (len(self._answer) - 2 * m) // 3
-        return Point(self._answer[2 * n + m : 3 * n + m], self._answer[3 * n + m :])
+        answer, n, m = self._parts
+        return Point(answer[2 * n + m : 3 * n + m], answer[3 * n + m :])
 
 
 def result_of(report: Report, answer: Array, n: int, m: int, layout: Layout, started: float) -> Result:
     """For an optimum."""
-    result = object.__new__(CompactResult)
-    fields = result.__dict__
-    _, steps, fields["objective"], fields["primal_residual"], fields["dual_residual"], fields["gap"] = report
-    fields["status"] = _OPTIMAL
-    fields["x"] = answer[:n]
-    fields["y"] = answer[n : n + m]
-    fields["z"] = answer[n + m : 2 * n + m]
-    fields["iterations"] = steps
-    fields["products"] = PRODUCTS_PER_STEP * steps
-    fields["method"] = METHOD
-    fields["certificate"] = None
-    fields["_layout"] = layout
-    fields["_engine"] = ENGINE
-    fields["_answer"] = answer
-    fields["_rows"] = m
-    fields["seconds"] = now() - started
+    _, steps, objective, primal, dual, gap = report
+    result, fields = _new(CompactResult), {
+        "x": answer[:n],
+        "y": answer[n : n + m],
+        "z": answer[n + m : 2 * n + m],
+        "objective": objective,
+        "primal_residual": primal,
+        "dual_residual": dual,
+        "gap": gap,
+        "iterations": steps,
+        "_layout": layout,
+        "_parts": (answer, n, m),
+        "seconds": now() - started,
+    }
+    _set(result, "__dict__", fields)
     return result
 
 
@@ -131,13 +120,11 @@ def solve_small(
     try:
         if type(q) is not _ARRAY:
             q = _floats(q)
-        n, m = len(q), 0 if A is None else len(A) if type(A) in (_ARRAY, list) else A.shape[0]
+        n, m = len(q), 0 if A is None else len(A) if type(A) is _ARRAY or type(A) is list else A.shape[0]
         shape = shape_of(n, m)
         if shape is None or not (shape.always_pays or _may_pay(P, A, n, m)):
             return None
         tol, last_step, start = plain_options(shape, **options) if options else (1e-6, shape.last_step, None)
-        if last_step < 0:
-            return None
         if type(P) is not _ARRAY:
             P = shape.no_P if P is None else _matrix(P, (n, n))
         if type(A) is not _ARRAY:
@@ -175,9 +162,22 @@ def plain_options(
     callback: Any = None,
     verbose: Any = False,
 ) -> tuple[float, int, Any]:
-    """The tolerance, the steps allowed or -1, and the warm start. Any other option raises TypeError."""
-    plain = method == "auto" and callback is None and verbose is False
-    return tol, steps_allowed(shape, tol, time_limit, max_iter) if plain else -1, warm_start
+    """The tolerance, the steps that one call may take, and the warm start. Anything unusual raises."""
+    steps = shape.last_step
+    if not (method == "auto" and callback is None and verbose is False and type(tol) in _REAL and 0 < tol < 1e300):
+        raise ValueError
+    if time_limit is not None:
+        if type(time_limit) not in _REAL:
+            raise TypeError
+        if not time_limit >= _LONGEST_CALL:
+            if not time_limit > shape.n * shape.step_seconds:
+                raise ValueError
+            steps = min(steps, int(time_limit / shape.step_seconds))
+    if max_iter is not None:
+        if type(max_iter) is not int or max_iter < 0:
+            raise ValueError
+        steps = min(steps, max_iter)
+    return float(tol), steps, warm_start
 
 
 def _may_pay(P: Any, A: Any, n: int, m: int) -> bool:

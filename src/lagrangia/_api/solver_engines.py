@@ -95,7 +95,7 @@ class KeptWorkingSet:
                 put_start(answer, start, shape.n, shape.m)
         except (TypeError, ValueError):
             return None
-        if last_step < 0 or not (start is None or self.is_flat):
+        if start is not None and not self.is_flat:
             return None
         if self.memory is None:
             self.memory = loaded(program(), last and point_of(last))

@@ -50,7 +50,7 @@ def load(
     w.numbers[CONSTANT] = constant
     reset_judge(w)
     begin(w, int64(COLD))
-    return load_vectors(w, q, l, u, lb, ub) and load_matrices(w, P, A)
+    return load_matrices(w, P, A) and load_vectors(w, q, l, u, lb, ub)
 
 
 @kernel(borrows=True)

@@ -9,7 +9,7 @@ set is an orthogonal change of J's rows, at a cost of order n^2, or less where z
 
 import numpy as np
 
-from lagrangia._engines.active_set.lanes import WIDTH, Pointer, pointer
+from lagrangia._engines.active_set.lanes import WIDTH, Pointer, pointer, repeat, store
 from lagrangia._engines.active_set.products import add_combination
 from lagrangia._engines.active_set.rows import add_multiple, add_rows, clear, copy, dot_rows, padded, rotate, scale
 from lagrangia._engines.active_set.units import choose_units
@@ -20,6 +20,7 @@ from lagrangia._kernels.jit import kernel
 _SINGULAR_PIVOT = 1e-9  # of the diagonal entry; a smaller pivot would amplify rounding in the later ones
 _ADDED_CURVATURE = 1e-7  # of the diagonal entry. If that makes P definite, it is convex but for rounding.
 _DEPENDENT = 1e-11  # the sine of the angle between a normal and the span of the held ones
+_GROUP = 8
 _GATHER_COST = 6  # dense entries for the time of one gathered entry
 
 
@@ -58,18 +59,20 @@ def factorize(w: Workspace) -> bool:
         factor = 1 / np.sqrt(pivot)
         scale(pointer(row, skip), factor, w.width - skip)
         inverse[j] = 1.0
-        _add_lower_rows(w, inverse, used)
+        _add_lower_rows(w, inverse, j, used)
         scale(inverse, factor, padded(j + 1))
     return True
 
 
 @kernel(inner=True)
-def _add_lower_rows(w: Workspace, out: Pointer, used: int) -> None:
-    """`add_rows` on a lower triangular J, a few rows at a time, each group as far as its last row reaches."""
-    for first in range(0, used, 8):
-        count = min(8, used - first)
-        length = padded(w.starts[first + count - 1] // w.stride + 1)
+def _add_lower_rows(w: Workspace, out: Pointer, j: int, used: int) -> None:
+    """`add_rows` on a lower triangular J, a few rows at a time, each group as far as its last row can reach."""
+    first = 0
+    while first < used:
+        count = min(_GROUP, used - first)
+        length = padded(j - (used - first - count))
         add_rows(out, w.basis, pointer(w.starts, first), pointer(w.factors, first), count, length)
+        first += count
 
 
 @kernel(inner=True)
@@ -113,13 +116,12 @@ def is_independent(whole: float, free: float) -> bool:
 def hold(w: Workspace, constraint: int, side: int, whole: float, free: float) -> None:
     """Add the constraint that was last projected, by one reflection of the free rows."""
     stride, d, k = w.stride, w.coordinates, int64(w.counts[HELD])
-    first, largest = pointer(w.basis, k * stride), k
-    for i in range(k + 1, w.n):
-        if abs(d[i]) > abs(d[largest]):
-            largest = i
-    if largest != k:  # a row with a zero coordinate then stays as it is, and J as sparse as may be
-        rotate(first, pointer(w.basis, largest * stride), 0.0, 1.0, w.width)
-        d[k], d[largest] = d[largest], -d[k]
+    first, other = pointer(w.basis, k * stride), k
+    while d[other] == 0:
+        other += 1
+    if other != k:  # a row with a zero coordinate then stays as it is, and J as sparse as may be
+        rotate(first, pointer(w.basis, other * stride), 0.0, 1.0, w.width)
+        d[k], d[other] = d[other], 0.0
     diagonal = -np.copysign(np.sqrt(free), d[k])
     add_multiple(w.direction, -diagonal, first, w.width)
     d[k] -= diagonal
@@ -128,8 +130,12 @@ def hold(w: Workspace, constraint: int, side: int, whole: float, free: float) ->
         if d[i] != 0:
             add_multiple(pointer(w.basis, i * stride), factor * d[i], w.direction, w.width)
     column = pointer(w.triangle, k * stride)
-    for i in range(padded(k + 1)):
-        column[i] = d[i] if i < k else 0.0
+    store(column, k & -WIDTH, repeat(0.0))
+    copy(column, d, k)
+    top = 0
+    while top < k and d[top] == 0:
+        top += 1
+    w.top[k] = top & -WIDTH
     w.held[k], w.pivot[k], w.length[k], w.side[constraint] = constraint, 1 / diagonal, np.sqrt(whole), side
     w.counts[HELD] += 1
 
@@ -146,6 +152,7 @@ def release(w: Workspace, place: int) -> None:
         inverse = 1 / np.sqrt(above * above + below * below)
         cosine, sine, column[k] = above * inverse, below * inverse, 0.0
         w.held[k], w.pivot[k], w.length[k] = w.held[k + 1], inverse, w.length[k + 1]
+        w.top[k] = min(w.top[k + 1], place & -WIDTH)
         for later in range(k + 2, last + 1):
             pair = pointer(R, later * stride + k)
             pair[0], pair[1] = cosine * pair[0] + sine * pair[1], cosine * pair[1] - sine * pair[0]
@@ -162,6 +169,7 @@ def back_substitute(w: Workspace) -> None:
     while k > 0:
         k -= 1
         if r[k] != 0:
-            entry = r[k] * w.pivot[k]
-            add_multiple(r, -entry, pointer(w.triangle, k * w.stride), k)
-            r[k] = entry
+            top = int64(w.top[k])
+            add_multiple(pointer(r, top), -r[k] * w.pivot[k], pointer(w.triangle, k * w.stride + top), k - top)
+    for k in range(w.counts[HELD]):
+        r[k] *= w.pivot[k]

@@ -135,11 +135,34 @@ def times_plus(typing: Any, a: Any, b: Any, c: Any) -> Any:
     return _LANES(_LANES, _LANES, _LANES), emit
 
 
+@_instruction(np.subtract)
+def minus(typing: Any, a: Any, b: Any) -> Any:
+    return _LANES(_LANES, _LANES), lambda context, builder, signature, arguments: builder.fsub(*arguments)
+
+
+def _larger(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+@_instruction(lambda a, b: np.where(a > b, a, b))
+def larger(typing: Any, a: Any, b: Any) -> Any:
+    return _LANES(_LANES, _LANES), lambda context, builder, signature, arguments: _larger(builder, *arguments)
+
+
 @_instruction(np.sum)
 def total(typing: Any, lanes: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         a, b, c, d = (builder.extract_element(arguments[0], _WORD(lane)) for lane in range(WIDTH))
         return builder.fadd(builder.fadd(a, c), builder.fadd(b, d))
+
+    return types.float64(_LANES), emit
+
+
+@_instruction(np.max)
+def largest(typing: Any, lanes: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        a, b, c, d = (builder.extract_element(arguments[0], _WORD(lane)) for lane in range(WIDTH))
+        return _larger(builder, _larger(builder, a, c), _larger(builder, b, d))
 
     return types.float64(_LANES), emit
 

@@ -21,6 +21,7 @@ from lagrangia._kernels.casts import int64, uint64
 from lagrangia._kernels.jit import kernel
 from lagrangia._types import Array, Indices
 
+EMPTY_ROW = 1e-14
 _ROUNDING_ASYMMETRY = 1e-10  # of sqrt(P_ii P_jj): products such as M'WM stay far below this
 
 
@@ -117,6 +118,19 @@ def _copy_bounds(w: Workspace, first: int, lower: Array, upper: Array) -> None:
 
 
 @kernel(inner=True)
+def _round_empty_rows(w: Workspace) -> None:
+    """Make room for zero in a row without entries, if its bound misses zero by rounding only."""
+    for i in range(w.m):
+        row = w.width + i
+        if 0 < w.lower[row] <= EMPTY_ROW or -EMPTY_ROW <= w.upper[row] < 0:
+            empty = True
+            for j in range(w.n):
+                empty &= w.dense[j * w.height + i] == 0
+            if empty:
+                w.lower[row], w.upper[row] = min(w.lower[row], 0.0), max(w.upper[row], 0.0)
+
+
+@kernel(inner=True)
 def load_vectors(w: Workspace, q: Array, l: Array, u: Array, lb: Array, ub: Array) -> bool:
     """After a refusal, the workspace is as it was. The vectors may be views of the workspace's own."""
     n = w.n
@@ -128,6 +142,7 @@ def load_vectors(w: Workspace, q: Array, l: Array, u: Array, lb: Array, ub: Arra
             w.q[j] = q[uint64(j)] if j < n else 0.0
         _copy_bounds(w, int64(0), lb, ub)
         _copy_bounds(w, w.width, l, u)
+        _round_empty_rows(w)
     return sound
 
 

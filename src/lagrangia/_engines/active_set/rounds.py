@@ -9,7 +9,6 @@ from numba.extending import register_jitable
 
 from lagrangia._engines.active_set.factors import factorize
 from lagrangia._engines.active_set.lanes import pointer
-from lagrangia._engines.active_set.products import fill_image
 from lagrangia._engines.active_set.rows import clear, copy
 from lagrangia._engines.active_set.steps import (
     NONE,
@@ -77,7 +76,6 @@ def _set_up(w: Workspace, warm: bool) -> bool:
         clear(w.multiplier, both)
         for j in range(w.n):
             w.value[j] = min(max(0.0, w.lower[j]), w.upper[j])
-    fill_image(w, w.value)
     return factorize(w)
 
 

@@ -5,10 +5,10 @@ constraints, and their multipliers have the right signs.
 import numpy as np
 
 from lagrangia._engines.active_set.factors import back_substitute, hold, is_independent, project, release
-from lagrangia._engines.active_set.lanes import pointer
+from lagrangia._engines.active_set.lanes import WIDTH, larger, largest, load, minus, nonzero, pointer, repeat, times
 from lagrangia._engines.active_set.products import add_combination, add_product, dual_residual, fill_image
 from lagrangia._engines.active_set.rows import add_multiple, clear, copy, dot, dot_rows, padded
-from lagrangia._engines.active_set.workspace import HELD, NOISE, PEAK, Workspace
+from lagrangia._engines.active_set.workspace import HELD, NOISE, OPEN_ROWS, PEAK, Workspace
 from lagrangia._kernels.casts import int64
 from lagrangia._kernels.jit import kernel
 
@@ -27,10 +27,11 @@ def _bound(w: Workspace, constraint: int, side: int) -> float:
 @kernel(inner=True)
 def _note_peak(w: Workspace) -> None:
     """The rounding in x is a share of the largest size that x has had since it was last corrected."""
-    peak = w.numbers[PEAK]
-    for j in range(w.n):
-        peak = max(peak, abs(w.value[j]) * w.weight[j])
-    w.numbers[PEAK] = peak
+    peaks, j = repeat(w.numbers[PEAK]), 0
+    while j < w.width:
+        sizes = times(load(w.value, j), load(w.weight, j))
+        peaks, j = larger(larger(sizes, minus(repeat(0.0), sizes)), peaks), j + WIDTH
+    w.numbers[PEAK] = largest(peaks)
 
 
 @kernel(inner=True)
@@ -60,6 +61,17 @@ def adopt_bounds(w: Workspace) -> None:
             w.side[constraint] = 0
         if w.lower[constraint] == w.upper[constraint] and w.side[constraint] == 0:
             try_to_hold(w, constraint, int64(1))
+    open_rows = 0
+    for row in range(w.width, w.width + w.m):
+        open_rows += w.lower[row] < w.upper[row] or w.side[row] == 0
+    w.counts[OPEN_ROWS] = open_rows
+
+
+@kernel(inner=True)
+def _follow_rows(w: Workspace) -> None:
+    """Unless all rows are held equalities, which only `correct` looks at."""
+    if w.counts[OPEN_ROWS]:
+        fill_image(w, w.value)
 
 
 @kernel(inner=True)
@@ -74,13 +86,16 @@ def correct(w: Workspace) -> None:
     copy(w.centre, w.value, w.width)
     w.numbers[PEAK] = 0.0
     _note_peak(w)
+    if held:
+        fill_image(w, w.value)
     dual_residual(w, w.normal)
     dot_rows(d, w.basis, w.stride, n, w.normal, w.width)
     clear(move, w.width)
     for k in range(held):
         constraint = int64(w.held[k])
         miss = _bound(w, constraint, int64(w.side[constraint])) - w.value[constraint]
-        move[k] = (miss - dot(pointer(w.triangle, k * w.stride), move, k)) * w.pivot[k]
+        top = int64(w.top[k])
+        move[k] = (miss - dot(pointer(w.triangle, k * w.stride + top), pointer(move, top), k - top)) * w.pivot[k]
         d[k] += move[k]
     for k in range(held, n):
         move[k] = -d[k]
@@ -92,7 +107,7 @@ def correct(w: Workspace) -> None:
         _note_peak(w)
     for constraint in range(w.width + w.m):
         w.side[constraint] *= w.side[constraint] != _IMPLIED
-    fill_image(w, w.value)
+    _follow_rows(w)
 
 
 @kernel(inner=True)
@@ -120,11 +135,17 @@ def _release_wrong_sign(w: Workspace) -> bool:
 @kernel(inner=True)
 def most_violated(w: Workspace) -> int:
     chosen, worst = NONE, w.numbers[NOISE] * w.numbers[PEAK]
-    for constraint in range(w.width + w.m):
-        value = w.value[constraint]
-        violation = max(value - w.upper[constraint], w.lower[constraint] - value) * w.weight[constraint]
-        if violation > worst and w.side[constraint] == 0:
-            chosen, worst = constraint, violation
+    first, end = 0, w.width + w.height * (w.counts[OPEN_ROWS] > 0)
+    while first < end:
+        values, floor = load(w.value, first), repeat(worst)
+        excess = larger(minus(values, load(w.upper, first)), minus(load(w.lower, first), values))
+        if nonzero(minus(larger(times(excess, load(w.weight, first)), floor), floor)):
+            for constraint in range(first, first + WIDTH):
+                value = w.value[constraint]
+                violation = max(value - w.upper[constraint], w.lower[constraint] - value) * w.weight[constraint]
+                if violation > worst and w.side[constraint] == 0:
+                    chosen, worst = constraint, violation
+        first += WIDTH
     return chosen
 
 
@@ -188,7 +209,7 @@ def enforce(w: Workspace, constraint: int) -> bool:
         back_substitute(w)
     hold(w, constraint, side, whole, free)
     _note_peak(w)
-    fill_image(w, w.value)
+    _follow_rows(w)
     return True
 
 
@@ -207,7 +228,7 @@ def extrapolate(w: Workspace) -> bool:
         return True
     fill_image(w, move)
     room = np.inf
-    for constraint in range(w.width + w.m):
+    for constraint in range(w.width + w.m * (w.counts[OPEN_ROWS] > 0)):
         if abs(move[constraint]) * w.weight[constraint] > _PARALLEL * size:
             bound = w.upper[constraint] if move[constraint] > 0 else w.lower[constraint]
             room = min(room, max((bound - w.value[constraint]) / move[constraint], 0.0))
@@ -218,5 +239,4 @@ def extrapolate(w: Workspace) -> bool:
     if room == np.inf and step > _ENDLESS:
         return False
     add_multiple(w.value, min(step, room), move, w.width)
-    fill_image(w, w.value)
     return True

@@ -61,9 +61,11 @@ def _typical_curvature(w: Workspace, diagonal: Pointer, unit: Pointer) -> float:
             if 0 < abs(bound) < np.inf and w.weight[c] < _EMPTY_ROW_WEIGHT:
                 logs, count = logs + np.log(abs(bound) * w.weight[c]), count + 1
     distance = np.exp(logs / max(count, 1))
-    logs, count = 0.0, 0
+    logs, count, has_costs = 0.0, 0, False
     for j in range(w.n):
-        gradient = (abs(w.q[j]) + diagonal[j] * unit[j] * distance) * unit[j]
+        has_costs |= w.q[j] != 0
+    for j in range(w.n):
+        gradient = (abs(w.q[j]) if has_costs else diagonal[j] * unit[j] * distance) * unit[j]
         if gradient > 0:
             logs, count = logs + np.log(gradient), count + 1
     return np.exp(logs / max(count, 1)) / distance

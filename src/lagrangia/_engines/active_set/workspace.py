@@ -19,7 +19,7 @@ from lagrangia._kernels.jit import kernel
 from lagrangia._types import Array
 
 # Entries of `counts`.
-COLUMNS, ROWS, PHASE, HELD, STEPS, ROUNDS, PROXIMAL = range(7)
+COLUMNS, ROWS, PHASE, HELD, STEPS, ROUNDS, PROXIMAL, OPEN_ROWS = range(8)
 # Entries of `numbers`.
 CONSTANT, NOISE, PEAK = range(3)
 
@@ -71,6 +71,8 @@ class Workspace(NamedTuple):
     """The inverse of R's diagonal."""
     length: Pointer
     """The norms of R's columns."""
+    top: Pointer
+    """Where R's columns begin: above, they are zero."""
     coordinates: Pointer
     response: Pointer
     factors: Pointer
@@ -95,7 +97,7 @@ def _stride(width: int) -> int:
 
 @register_jitable
 def _vectors_size(width: int, height: int) -> int:
-    return _HEADER + 7 * (width + height) + 14 * width + 8
+    return _HEADER + 7 * (width + height) + 15 * width + 8
 
 
 @register_jitable
@@ -121,7 +123,7 @@ def workspace(memory: Array) -> Workspace:
     stride, both = _stride(width), width + height
     constraints = pointer(memory, _HEADER)
     variables = pointer(constraints, 7 * both)
-    starts = pointer(variables, 12 * width)
+    starts = pointer(variables, 13 * width)
     basis = pointer(starts, 2 * width + 8)
     P = pointer(basis, 2 * n * stride)
     dense = pointer(P, 2 * n * width)
@@ -148,6 +150,7 @@ def workspace(memory: Array) -> Workspace:
         integers(pointer(variables, 5 * width)),
         pointer(variables, 6 * width),
         pointer(variables, 7 * width),
+        integers(pointer(variables, 12 * width)),
         pointer(variables, 8 * width),
         pointer(variables, 9 * width),
         pointer(variables, 10 * width),
