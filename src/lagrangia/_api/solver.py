@@ -60,7 +60,7 @@ class Solver:
         Options(**{name: value for name, value in options.items() if name not in ("method", "warm_start")})
         self._program, self._layout, self._options = form.program, layout_of(problem), options
         self._dense = KeptWorkingSet(self._program, self._layout)
-        self._newton: KeptNewton | None = None
+        self._newton = KeptNewton()
         self._last: Result | None = None
         self._solved = False
 
@@ -92,10 +92,6 @@ class Solver:
             self._dense.update(new.q, new.l, new.u, new.lb, new.ub)
             return
         self._dense = KeptWorkingSet(new, self._layout, matrices_change=self._last is not None)
-        if self._newton is not None and _same_pattern(old.P, new.P) and _same_pattern(old.A, new.A):
-            self._newton.load(new)
-        else:
-            self._newton = None
 
     def solve(self, **options: Any) -> Result:
         """Solve with the present data and the options of `lagrangia.solve`."""
@@ -115,14 +111,9 @@ class Solver:
         form = ProgramForm(self._current(), checked.context())
         self._dense.forget()
         start = starting_point(self._last if warm_start is None else warm_start, form, self._layout)
-        plan = plan_for(form, method)
+        plan = plan_for(form, method, vertex=checked.vertex)
         if method == "auto":
-
-            def newton(point: Point | None) -> Any:
-                self._newton = self._newton or KeptNewton(form.program)
-                return self._newton.start(form, point)
-
-            plan = plan._replace(start=lambda point: self._dense.start(form, point, newton), tag="solver")
+            plan = plan._replace(start=lambda point: self._dense.start(form, point, self._newton), tag="solver")
         return run_plan(plan, start, self._layout, checked)
 
     def gradients(self, dx: Any) -> Gradients:
@@ -157,7 +148,3 @@ def _matrix(name: str, value: Any, shape: tuple[int, int]) -> Csc:
     if matrix.shape != shape:
         raise InputError(f"{name} has shape {matrix.shape}, but the solver was set up for {shape}")
     return matrix
-
-
-def _same_pattern(old: Csc, new: Csc) -> bool:
-    return old is new or (np.array_equal(old.indptr, new.indptr) and np.array_equal(old.indices, new.indices))

@@ -14,20 +14,22 @@ from lagrangia._engines.active_set.entries import compiled_update
 from lagrangia._engines.active_set.rounds import OPTIMAL, advance, start_from
 from lagrangia._engines.active_set.workspace import vectors_in
 from lagrangia._engines.base import Run
-from lagrangia._engines.interior import ActiveSetRun, BarrierRun, newton_system
+from lagrangia._engines.interior import ActiveSetRun, NewtonSystem, newton_system
 from lagrangia._engines.translated import Translated
 from lagrangia._forms.form import Point
 from lagrangia._forms.program import Program, ProgramForm
 from lagrangia._kernels.clock import now
+from lagrangia._kernels.csc import Csc
 from lagrangia._kernels.equilibrate import equilibrate
 from lagrangia._model.layout import Layout
-from lagrangia._plan.programs import program_route
+from lagrangia._plan.programs import Kept, newton_route
 from lagrangia._run.result import Result, point_of
 from lagrangia._run.turns import Attempt, InTurn
 from lagrangia._transforms.scaling import rescaled
 from lagrangia._types import Array
 
-_AFFORDABLE = 1e-6  # seconds of factorization per entry of the data; beyond that, `auto` decides afresh
+_AFFORDABLE = 1e-6  # seconds of factorization per entry of the data; beyond that, no warm steps are tried
+_LONGEST_WAIT = 15  # solves without a warm try: the wait doubles each time that one fails again
 _MOST_DOUBTS = 3  # solves in a row that the dense engine leaves to Newton, before it is no longer asked
 
 
@@ -111,52 +113,61 @@ class KeptWorkingSet:
         result = result_of(report, answer, shape.n, shape.m, self.layout, started)
         return result if self.is_flat else as_stated(result, self.layout)
 
-    def start(self, form: ProgramForm, start: Point | None, otherwise: Callable[[Point | None], Run]) -> Run:
+    def start(self, form: ProgramForm, start: Point | None, otherwise: KeptNewton) -> Run:
         if self.shape is None:
-            return otherwise(start)
+            return otherwise.start(form, start)
 
         def doubted(_: Point | None) -> Run:
             self.doubts += 1
             if self.doubts >= _MOST_DOUBTS:
                 self.shape = None
-            return otherwise(start)
+            return otherwise.start(form, start)
 
         first = Attempt(lambda point: DenseRun(form, point), "the program is small enough for dense factors")
         return InTurn(form, [first, Attempt(doubted, "the active-set method is unsure")], start)
 
 
 class KeptNewton:
-    """The scales and the Newton system, which depend on the matrices alone."""
+    """A Newton system in fixed units, whose factors serve for as long as the same bounds hold."""
 
-    def __init__(self, program: Program) -> None:
-        self.scales = equilibrate(program.A, 10, 1)
-        self.system = newton_system(self._scale(program))
+    def __init__(self) -> None:
+        self.barrier = Kept()
+        self.system: NewtonSystem | None = None
+        self.matrices: tuple[Csc, Csc] | None = None
+        self.wait = self.next_wait = 0
 
-    def _scale(self, program: Program) -> Program:
-        rows, columns = self.scales
-        self.P, self.A = program.P.scaled(columns, columns), program.A.scaled(rows, columns)
-        return program._replace(P=self.P, A=self.A)
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        """Factors are not copied: they hold addresses."""
+        return KeptNewton, ()
 
-    def load(self, program: Program) -> None:
-        """New values on the same patterns."""
-        self.scales = equilibrate(program.A, 10, 1)
-        self._scale(program)
-        self.system.load(self.P, self.A)
-        self.system.active_diagonal = None
+    def _near(self, form: ProgramForm, start: Point | None) -> Run | None:
+        program, cold = form.program, self.barrier.system
+        affordable = _AFFORDABLE * (program.P.nnz + program.A.nnz + 1000)
+        self.is_costly = cold is None or cold.cost > affordable or not cold.fits()
+        if start is None or self.is_costly:
+            return None
+        if self.wait:
+            self.wait -= 1
+            return None
+        if self.matrices is None or self.matrices[0] is not program.P or self.matrices[1] is not program.A:
+            self.matrices, self.scales = (program.P, program.A), equilibrate(program.A, 10, 1)
+            rows, columns = self.scales
+            self.P, self.A = program.P.scaled(columns, columns), program.A.scaled(rows, columns)
+            self.system = newton_system(program._replace(P=self.P, A=self.A), earlier=self.system)
+        if self.system is None or self.system.cost > affordable or not self.system.fits():
+            return None
+        path = rescaled(form, *self.scales, self.P, self.A)
+        return Translated(form, path, ActiveSetRun(path.form, path.forward(start), self.system))
 
     def start(self, form: ProgramForm, start: Point | None) -> Run:
-        entries = self.P.nnz + self.A.nnz + 1000
-        if self.system.cost > _AFFORDABLE * entries or not self.system.fits():
-            return program_route(form, start)
-        path = rescaled(form, *self.scales, self.P, self.A)
-        attempts = [
-            Attempt(
-                lambda point: (
-                    point and Translated(form, path, ActiveSetRun(path.form, path.forward(point), self.system))
-                ),
-                "semismooth Newton from the last solution",
-            ),
-            Attempt(lambda _: Translated(form, path, BarrierRun(path.form, self.system)), "Newton with a barrier"),
-            Attempt(lambda _: program_route(form, None), "starting afresh"),
-        ]
+        near = self._near(form, start)
+        if near is None:
+            return newton_route(form, start if self.is_costly else None, self.barrier)
+        pause, self.next_wait = self.next_wait, 0
+
+        def afresh(_: Point | None) -> Run:
+            self.wait, self.next_wait = pause, min(2 * pause + 1, _LONGEST_WAIT)
+            return newton_route(form, None, self.barrier)
+
+        attempts = [Attempt(lambda _: near, "semismooth Newton from the last solution"), Attempt(afresh, "starting afresh")]
         return InTurn(form, attempts, start)

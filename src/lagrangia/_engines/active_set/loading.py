@@ -17,11 +17,11 @@ from lagrangia._engines.active_set.lanes import (
 )
 from lagrangia._engines.active_set.rows import copy, padded
 from lagrangia._engines.active_set.workspace import Sparse, Workspace
+from lagrangia._forms.program import EMPTY_ROW
 from lagrangia._kernels.casts import int64, uint64
 from lagrangia._kernels.jit import kernel
 from lagrangia._types import Array, Indices
 
-EMPTY_ROW = 1e-14
 _ROUNDING_ASYMMETRY = 1e-10  # of sqrt(P_ii P_jj): products such as M'WM stay far below this
 
 
@@ -119,7 +119,7 @@ def _copy_bounds(w: Workspace, first: int, lower: Array, upper: Array) -> None:
 
 @kernel(inner=True)
 def _round_empty_rows(w: Workspace) -> None:
-    """Make room for zero in a row without entries, if its bound misses zero by rounding only."""
+    """As `without_noise` does for a program that goes the ordinary way."""
     for i in range(w.m):
         row = w.width + i
         if 0 < w.lower[row] <= EMPTY_ROW or -EMPTY_ROW <= w.upper[row] < 0:

@@ -20,7 +20,7 @@ from lagrangia._engines.active_set.steps import (
     try_to_hold,
 )
 from lagrangia._engines.active_set.verdict import judge
-from lagrangia._engines.active_set.workspace import NOISE, PHASE, PROXIMAL, ROUNDS, STEPS, Workspace, workspace
+from lagrangia._engines.active_set.workspace import FLATNESS, NOISE, PHASE, PROXIMAL, ROUNDS, STEPS, Workspace, workspace
 from lagrangia._kernels.casts import int64
 from lagrangia._kernels.jit import kernel
 from lagrangia._types import Array
@@ -36,7 +36,9 @@ Report = tuple[int, int, float, float, float, float]
 _FIRST_NOISE = 1e-12  # violations below this share of x's size are taken for rounding...
 _STRICTER = 1e-2  # ...and the share shrinks by this factor whenever the judge is not content
 _LEAST_NOISE = 1e-16
-_MOST_ROUNDS, _MOST_EXACT_ROUNDS = 30, 4  # with a proximal term, and without one
+_FIRST_FLATNESS = 1e-6  # the proximal weight where P has none, as a share of the typical cost over distance...
+_FLATTER, _SLOW_ROUNDS = 1e-3, (5, 10)  # ...shrinks by this factor after these rounds, at the price of digits
+_MOST_ROUNDS, _MOST_EXACT_ROUNDS = 20, 4  # with a proximal term, and without one
 _ANOTHER_ROUND = 1e-3  # above this share of the tolerance, a third round is worth its small cost
 _GUESS = 1e-6  # a warm start's multiplier of this share of the largest marks its row as held
 
@@ -71,6 +73,7 @@ def _set_up(w: Workspace, warm: bool) -> bool:
         w.side[constraint] = 0
     clear(w.normal, w.width)
     clear(w.coordinates, w.width)
+    w.numbers[FLATNESS] = _FIRST_FLATNESS
     if not warm:
         clear(w.value, both)
         clear(w.multiplier, both)
@@ -147,4 +150,20 @@ def _end_round(w: Workspace) -> int:
         return UNSURE
     if rounds > proximal:
         w.numbers[NOISE] = max(_STRICTER * w.numbers[NOISE], _LEAST_NOISE)
-    return ENDLESS if proximal and rounds > 2 and not extrapolate(w) else PAUSED
+    if proximal and rounds > 2 and not extrapolate(w):
+        return ENDLESS
+    return UNSURE if proximal and rounds in _SLOW_ROUNDS and not _flatten(w) else PAUSED
+
+
+@kernel(inner=True)
+def _flatten(w: Workspace) -> bool:
+    """New factors with less proximal weight, for the same working set."""
+    w.numbers[FLATNESS] *= _FLATTER
+    if not factorize(w):
+        return False
+    for constraint in range(w.width + w.m):
+        side, w.side[constraint], w.multiplier[constraint] = int64(w.side[constraint]), 0, 0.0
+        if abs(side) == 1:
+            try_to_hold(w, constraint, side)
+    adopt_bounds(w)
+    return True

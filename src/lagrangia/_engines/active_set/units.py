@@ -6,11 +6,10 @@ import numpy as np
 
 from lagrangia._engines.active_set.lanes import Pointer, pointer
 from lagrangia._engines.active_set.rows import clear
-from lagrangia._engines.active_set.workspace import Workspace
+from lagrangia._engines.active_set.workspace import FLATNESS, Workspace
 from lagrangia._kernels.jit import kernel
 
 _PASSES = 4
-_FLAT_CURVATURE = 1e-6  # of a typical gradient over a typical distance: less is faster, and loses more digits
 _EMPTY_ROW_WEIGHT = 1e100  # any violation of 0 x <= b comes first
 
 
@@ -53,22 +52,32 @@ def _weigh(w: Workspace, unit: Pointer) -> None:
 
 
 @kernel(inner=True)
+def _typical(sizes: Pointer, count: int) -> float:
+    """The geometric mean of the larger half or so, since data often has rounding where it should have zeros."""
+    mean = 0.0
+    for _ in range(2):
+        logs, taken = 0.0, 0
+        for k in range(count):
+            if 0.99 * mean < sizes[k] < np.inf:
+                logs, taken = logs + np.log(sizes[k]), taken + 1
+        mean = np.exp(logs / taken) if taken else 0.0
+    return mean
+
+
+@kernel(inner=True)
 def _typical_curvature(w: Workspace, diagonal: Pointer, unit: Pointer) -> float:
-    """The geometric mean of the gradients over that of the bounds, in balanced units."""
-    logs, count = 0.0, 0
+    """A typical cost over a typical bound, in balanced units."""
+    sizes = w.ray
     for c in range(w.width + w.m):
-        for bound in (w.lower[c], w.upper[c]):
-            if 0 < abs(bound) < np.inf and w.weight[c] < _EMPTY_ROW_WEIGHT:
-                logs, count = logs + np.log(abs(bound) * w.weight[c]), count + 1
-    distance = np.exp(logs / max(count, 1))
-    logs, count, has_costs = 0.0, 0, False
+        near, far = min(abs(w.lower[c]), abs(w.upper[c])), max(abs(w.lower[c]), abs(w.upper[c]))
+        sizes[c] = (near or far) * w.weight[c] if w.weight[c] < _EMPTY_ROW_WEIGHT else 0.0
+    distance = _typical(sizes, w.width + w.m) or 1.0
     for j in range(w.n):
-        has_costs |= w.q[j] != 0
+        sizes[j] = abs(w.q[j]) * unit[j] / distance
+    curvature = _typical(sizes, w.n)
     for j in range(w.n):
-        gradient = (abs(w.q[j]) if has_costs else diagonal[j] * unit[j] * distance) * unit[j]
-        if gradient > 0:
-            logs, count = logs + np.log(gradient), count + 1
-    return np.exp(logs / max(count, 1)) / distance
+        sizes[j] = diagonal[j] * unit[j] * unit[j]
+    return curvature or _typical(sizes, w.n) or 1.0
 
 
 @kernel(inner=True)
@@ -81,6 +90,6 @@ def choose_units(w: Workspace, diagonal: Pointer) -> None:
     if flat:
         _balance(w, unit)
     _weigh(w, unit)
-    curvature = _FLAT_CURVATURE * _typical_curvature(w, diagonal, unit) if flat else 0.0
+    curvature = w.numbers[FLATNESS] * _typical_curvature(w, diagonal, unit) if flat else 0.0
     for j in range(w.n):
         w.proximal[j] = curvature * w.weight[j] * w.weight[j] if diagonal[j] == 0 else 0.0

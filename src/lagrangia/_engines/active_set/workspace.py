@@ -21,7 +21,7 @@ from lagrangia._types import Array
 # Entries of `counts`.
 COLUMNS, ROWS, PHASE, HELD, STEPS, ROUNDS, PROXIMAL, OPEN_ROWS = range(8)
 # Entries of `numbers`.
-CONSTANT, NOISE, PEAK = range(3)
+CONSTANT, NOISE, PEAK, FLATNESS = range(4)
 
 _HEADER = 8  # floats that hold the counts and the numbers
 _BY_CONSTRAINT = "lower", "upper", "value", "multiplier", "weight", "ray", "side"
