@@ -80,19 +80,22 @@ class CompactResult(Result):
 def result_of(report: Report, answer: Array, n: int, m: int, layout: Layout, started: float) -> Result:
     """For an optimum."""
     _, steps, objective, primal, dual, gap = report
-    result, fields = _new(CompactResult), {
-        "x": answer[:n],
-        "y": answer[n : n + m],
-        "z": answer[n + m : 2 * n + m],
-        "objective": objective,
-        "primal_residual": primal,
-        "dual_residual": dual,
-        "gap": gap,
-        "iterations": steps,
-        "_layout": layout,
-        "_parts": (answer, n, m),
-        "seconds": now() - started,
-    }
+    result, fields = (
+        _new(CompactResult),
+        {
+            "x": answer[:n],
+            "y": answer[n : n + m],
+            "z": answer[n + m : 2 * n + m],
+            "objective": objective,
+            "primal_residual": primal,
+            "dual_residual": dual,
+            "gap": gap,
+            "iterations": steps,
+            "_layout": layout,
+            "_parts": (answer, n, m),
+            "seconds": now() - started,
+        },
+    )
     _set(result, "__dict__", fields)
     return result
 

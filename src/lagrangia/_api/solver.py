@@ -12,7 +12,6 @@ from lagrangia._api.solve import checked_problem
 from lagrangia._api.solver_engines import KeptNewton, KeptWorkingSet
 from lagrangia._api.warm_start import starting_point
 from lagrangia._errors import InputError
-from lagrangia._forms.form import Point
 from lagrangia._forms.program import Program, ProgramForm
 from lagrangia._kernels.csc import Csc
 from lagrangia._linalg.convexity import convex_part

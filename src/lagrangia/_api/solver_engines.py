@@ -37,8 +37,8 @@ class KeptWorkingSet:
     """The dense engine's workspace, which is kept from one optimum to the next."""
 
     def __init__(self, program: Program, layout: Layout, *, matrices_change: bool = False) -> None:
-        n, m, entries, equalities = counts_of(program)
-        pays = choice.pays(n, m, entries, equalities) or (
+        n, m, entries, equalities, flat = counts_of(program)
+        pays = choice.pays(n, m, entries, equalities, flat) or (
             not matrices_change and choice.pays_in_sequence(n, m, entries)
         )
         self.shape, self.layout = shape_of(n, m) if pays else None, layout
@@ -169,5 +169,8 @@ class KeptNewton:
             self.wait, self.next_wait = pause, min(2 * pause + 1, _LONGEST_WAIT)
             return newton_route(form, None, self.barrier)
 
-        attempts = [Attempt(lambda _: near, "semismooth Newton from the last solution"), Attempt(afresh, "starting afresh")]
+        attempts = [
+            Attempt(lambda _: near, "semismooth Newton from the last solution"),
+            Attempt(afresh, "starting afresh"),
+        ]
         return InTurn(form, attempts, start)

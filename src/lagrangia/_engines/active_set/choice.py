@@ -8,7 +8,8 @@ LARGEST = 400_000
 _STEP = 0.4  # for each entry of J
 _PRICING = 3.0  # for each row, in each step
 _HOLDING = 0.5  # an equality costs this share of a step
-_INTERIOR_FIXED, _INTERIOR_ENTRY, _INTERIOR_SIDE = 3e5, 150.0, 900.0  # a whole solve by the interior point
+_PIVOTS = 1.5  # further steps for each inequality of a flat program
+_INTERIOR_FIXED, _INTERIOR_ENTRY, _INTERIOR_SIDE = 6e5, 220.0, 1500.0  # a whole solve by the interior point
 _RESOLVE_STEPS = 12  # a re-solve costs about this many steps...
 _NEWTON_SHARE = 0.4  # ...against this share of a cold solve for warm Newton
 
@@ -24,15 +25,18 @@ def _interior_cost(n: int, m: int, entries: int) -> float:
 
 
 @register_jitable
-def pays(n: int, m: int, entries: int, equalities: int) -> bool:
-    """For one solve, with about a step for each variable. `entries` counts those of P and A."""
-    steps = n - (1 - _HOLDING) * min(equalities, n)
+def pays(n: int, m: int, entries: int, equalities: int, flat: bool = False) -> bool:
+    """For one solve, with about a step for each variable. `entries` counts those of P and A.
+
+    A program is `flat` if P has fewer entries than columns. Like an LP it then goes from vertex to vertex.
+    """
+    steps = n - (1 - _HOLDING) * min(equalities, n) + flat * _PIVOTS * min(max(m - equalities, 0), 3 * n)
     return n * (n + m) <= LARGEST and steps * step_cost(n, m, entries) <= _interior_cost(n, m, entries)
 
 
-def pays_in_batch(n: int, m: int, entries: int, equalities: int) -> bool:
+def pays_in_batch(n: int, m: int, entries: int, equalities: int, flat: bool) -> bool:
     """With shared matrices, whose equalities are held once for all problems."""
-    steps = max(n - equalities, 0) + _RESOLVE_STEPS
+    steps = max(n - equalities, 0) * (1 + flat * _PIVOTS) + _RESOLVE_STEPS
     return n * (n + m) <= LARGEST and steps * step_cost(n, m, entries) <= _interior_cost(n, m, entries)
 
 

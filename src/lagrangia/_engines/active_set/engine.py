@@ -31,10 +31,11 @@ def dense(matrix: Csc) -> Array:
     return out.T
 
 
-def counts_of(program: Program) -> tuple[int, int, int, int]:
+def counts_of(program: Program) -> tuple[int, int, int, int, bool]:
     """The arguments of the rules in `choice`."""
     equalities = np.count_nonzero(program.l == program.u) + np.count_nonzero(program.lb == program.ub)
-    return len(program.q), len(program.l), program.P.nnz + program.A.nnz, int(equalities)
+    m, n = program.A.shape
+    return n, m, program.P.nnz + program.A.nnz, int(equalities), program.P.nnz < n
 
 
 def suits(program: Program) -> bool:

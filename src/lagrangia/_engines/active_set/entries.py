@@ -70,7 +70,7 @@ def _solve_in(memory: Array, answer: Array, warm: bool, last_step: int, tol: flo
     w, equalities = workspace(memory), 0
     for constraint in range(w.width + w.m):
         equalities += w.lower[constraint] == w.upper[constraint]
-    if not pays(w.n, w.m, w.P.indptr[w.n] + w.A.indptr[w.n], equalities):
+    if not pays(w.n, w.m, w.P.indptr[w.n] + w.A.indptr[w.n], equalities, w.P.indptr[w.n] < w.n):
         return REFUSED, 0, 0.0, 0.0, 0.0, 0.0
     if warm:
         start_from(memory, answer)

@@ -20,7 +20,16 @@ from lagrangia._engines.active_set.steps import (
     try_to_hold,
 )
 from lagrangia._engines.active_set.verdict import judge
-from lagrangia._engines.active_set.workspace import FLATNESS, NOISE, PHASE, PROXIMAL, ROUNDS, STEPS, Workspace, workspace
+from lagrangia._engines.active_set.workspace import (
+    FLATNESS,
+    NOISE,
+    PHASE,
+    PROXIMAL,
+    ROUNDS,
+    STEPS,
+    Workspace,
+    workspace,
+)
 from lagrangia._kernels.casts import int64
 from lagrangia._kernels.jit import kernel
 from lagrangia._types import Array
@@ -46,7 +55,7 @@ _GUESS = 1e-6  # a warm start's multiplier of this share of the largest marks it
 @register_jitable
 def most_steps(n: int, m: int) -> int:
     """Several times what the method needs unless it cycles."""
-    return 8 * n + min(m, 8 * n) + 50
+    return 10 * n + min(2 * m, 10 * n) + 50
 
 
 @kernel(inner=True)
