@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from lagrangia._engines.vertex import elimination
-from lagrangia._engines.vertex.basis import SPENT, Basis, basis_of
+from lagrangia._engines.vertex.basis import SPENT, UPDATES, Basis, basis_of
 from lagrangia._engines.vertex.dual import dual_steps
 from lagrangia._engines.vertex.pushes import push
 from lagrangia._engines.vertex.state import STEPS, Simplex, adopt, recompute
@@ -41,7 +41,12 @@ class Pivoting:
         simplex, self.optimal = self.simplex, False
         for done in range(_ROUNDS):
             yield from self._run(lambda until: push(simplex, self.basis, False, tolerance, until), None, tolerance)
-            primal, dual = recompute(simplex, self.basis, True, True)
+            primal, dual, residual = recompute(simplex, self.basis, True, True)
+            if residual > tolerance and self.basis.counts[UPDATES]:
+                yield from self._factorize(self.basis.variables, _LEAST_PIVOT)
+                if adopt(simplex, self.basis):
+                    continue
+                primal, dual, _ = recompute(simplex, self.basis, True, True)
             self.optimal, self.is_dual = primal <= tolerance and dual <= tolerance, primal > tolerance
             if self.optimal or not np.isfinite(primal + dual) or self._cycling():
                 return

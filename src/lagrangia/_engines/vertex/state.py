@@ -168,20 +168,21 @@ def excess(side: Side, j: int) -> float:
 
 
 @kernel(borrows=True)
-def recompute(s: Simplex, basis: Basis, primal: bool, dual: bool) -> tuple[float, float]:
+def recompute(s: Simplex, basis: Basis, primal: bool, dual: bool) -> tuple[float, float, float]:
     """Work out the basic values, the reduced costs or both afresh. Returns the largest excess of each.
 
-    The second pass is a step of iterative refinement. The slacks' reduced costs are the multipliers.
+    The second pass is a step of iterative refinement, and the largest residual that it meets is returned too. The
+    slacks' reduced costs are the multipliers.
     """
     x, d, (indptr, indices, data, m), (row_start, row_index, row_data, size) = s.primal.value, s.dual.value, s.A, s.At
-    n = size - m
+    n, residual = size - m, 0.0
     for p in range(m):
         if primal:
             x[basis.variables[p]] = 0.0
         if dual:
             d[n + p] = 0.0
     for side in range(2):
-        for _ in range(2 * (dual if side else primal)):
+        for refining in range(2 * (dual if side else primal)):
             for p in range(m):
                 total = terms = 0.0
                 if side:
@@ -197,6 +198,7 @@ def recompute(s: Simplex, basis: Basis, primal: bool, dual: bool) -> tuple[float
                         total, terms = total - term, terms + abs(term)
                 if abs(total) > _ROUNDING * terms:
                     add(s.vector, p, total)
+                    residual = max(residual, refining * abs(total) / (1.0 + terms))
             solve(basis, s.vector, side == 1, 0.0)
             for k in range(collect(s.vector, m, 0.0, s.positions, s.primal.rates)):
                 if side:
@@ -217,7 +219,7 @@ def recompute(s: Simplex, basis: Basis, primal: bool, dual: bool) -> tuple[float
                     total, terms = total - term, terms + abs(term)
                 d[j] = total if abs(total) > 10 * _ROUNDING * terms else 0.0
             dual_excess = max(dual_excess, abs(excess(s.dual, j))) + 0.0 * d[j]
-    return primal_excess, dual_excess
+    return primal_excess, dual_excess, residual
 
 
 @kernel
