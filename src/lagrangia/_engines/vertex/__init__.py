@@ -1,5 +1,6 @@
-"""Crossover: from any optimal point of a linear program to an optimal vertex."""
+"""Vertices of linear programs: the crossover from an interior optimum, and the simplex method on its own."""
 
 from lagrangia._engines.vertex.crossover import find_vertex
+from lagrangia._engines.vertex.trial import SimplexTrial
 
-__all__ = ["find_vertex"]
+__all__ = ["SimplexTrial", "find_vertex"]

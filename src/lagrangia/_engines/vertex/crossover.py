@@ -10,15 +10,13 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from lagrangia._engines.vertex.solver import Pivoting
-from lagrangia._engines.vertex.state import PUSHES, STEPS, simplex_at, solution
+from lagrangia._engines.vertex.solver import TOLERANCES, Pivoting
+from lagrangia._engines.vertex.state import PUSHES, STEPS, simplex_at
 from lagrangia._forms.context import Context
 from lagrangia._forms.form import Point
 from lagrangia._forms.program import Program
 from lagrangia._linalg.units import natural_scales
 
-_TOLERANCES = (1e-9, 1e-12, 1e-15)  # in typical units; the next is tried if `accept` refuses the vertex
-_NOISE = 1e-3  # in tolerances; a basic value that near a bound is on it
 _CANDIDATES = 3  # for each row; more would make the first elimination dense
 _SLICE = 30_000_000  # nominal nanoseconds between two looks at the clock
 
@@ -43,13 +41,12 @@ def find_vertex(
         value, low, high = (part[inside] for part in simplex.primal[:3])
         inside = inside[np.argsort(np.maximum(low - value, value - high), kind="stable")[:most]]
     pivoting = Pivoting(simplex, _SLICE)
-    if not completes(pivoting.begin(inside)):
+    if not completes(pivoting.begin(inside, pushing=True)):
         return None
-    for tolerance in _TOLERANCES:
+    for tolerance in TOLERANCES:
         if not (completes(pivoting.optimize(tolerance)) and pivoting.optimal):
             break
-        x, y = solution(simplex, _NOISE * tolerance)
-        if accept(point := Point(np.minimum(np.maximum(x, program.lb), program.ub), y)):
+        if accept(point := pivoting.vertex(program, tolerance)):
             if notes is not None:
                 notes.append(f"crossover: {simplex.counts[PUSHES]:,} pushes, {simplex.counts[STEPS]:,} simplex steps")
             return point

@@ -8,10 +8,14 @@ from lagrangia._engines.vertex import elimination
 from lagrangia._engines.vertex.basis import SPENT, UPDATES, Basis, basis_of
 from lagrangia._engines.vertex.dual import dual_steps
 from lagrangia._engines.vertex.pushes import push
-from lagrangia._engines.vertex.state import STEPS, Simplex, adopt, recompute
+from lagrangia._engines.vertex.state import CURSOR, STEPS, Simplex, adopt, recompute, solution
 from lagrangia._engines.vertex.tableau import DONE, STALE, begin_steps, price_all
+from lagrangia._forms.form import Point
+from lagrangia._forms.program import Program
 from lagrangia._linalg.graph import Unsigned
 
+TOLERANCES = (1e-9, 1e-12, 1e-15)  # in typical units; the next is for when the judge refuses a vertex
+_NOISE = 1e-3  # in tolerances; a basic value that near a bound is on it
 _SPREAD = 100.0  # of the perturbation against cycling, in tolerances; it halves with each round
 _ROUNDS = 24  # of dual or primal simplex steps
 _FIRST_PIVOT, _LEAST_PIVOT = 1e-4, 1e-11  # the first basis can choose its columns; later ones cannot
@@ -32,9 +36,10 @@ class Pivoting:
         """Nominal nanoseconds."""
         return self._spent_before + self._spent_now
 
-    def begin(self, candidates: Unsigned) -> Iterator[None]:
+    def begin(self, candidates: Unsigned, *, pushing: bool) -> Iterator[None]:
         yield from self._factorize(candidates, _FIRST_PIVOT)
         adopt(self.simplex, self.basis)
+        self.simplex.counts[CURSOR] = 0 if pushing else 2 * len(self.simplex.cost)
 
     def optimize(self, tolerance: float, spread: float = _SPREAD) -> Iterator[None]:
         """Sets `optimal` if it ends at an optimal basis."""
@@ -56,6 +61,10 @@ class Pivoting:
                 yield from self._run(lambda until: dual_steps(simplex, self.basis, tolerance, until), True, tolerance)
             else:
                 yield from self._run(lambda until: push(simplex, self.basis, True, tolerance, until), False, tolerance)
+
+    def vertex(self, program: Program, tolerance: float) -> Point:
+        x, y = solution(self.simplex, _NOISE * tolerance)
+        return Point(np.minimum(np.maximum(x, program.lb), program.ub), y)
 
     def _cycling(self) -> bool:
         return bool(self.simplex.counts[STEPS] > _STEPS_PER_VARIABLE * (len(self.simplex.cost) + 100))
