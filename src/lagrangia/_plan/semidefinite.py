@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from lagrangia._engines.base import Run
 from lagrangia._engines.interior.semidefinite import Preparation, SemidefiniteRun
 from lagrangia._forms.conic import ConicForm
 from lagrangia._forms.form import Point
@@ -9,7 +10,7 @@ from lagrangia._run.turns import Attempt
 
 _EXPECTED_STEPS = 15
 _WARM_STEPS = 50  # more than a cold start takes
-_FIRST_ORDER_STEPS = 600  # if Newton is predicted to cost more than this many, those get a try first...
+_FIRST_ORDER_STEPS = 1500  # if Newton is predicted to cost more than this many, those get a try first...
 _FIRST_ORDER_SHARE = 0.6  # ...for this share of that cost
 _LEAST_SECONDS = 5.0  # nominal; a Newton run that is shorter is the surer way
 
@@ -19,16 +20,16 @@ def semidefinite_attempts(
 ) -> list[Attempt]:
     """`first_order` gives the attempts of that route, with the reason for taking it."""
     prepared = Preparation(form.conic)
-    if prepared.system is None:
-        return first_order(f"the interior point would need {prepared.bytes / 1e9:.3g} GB, which do not fit")
-    attempts = [
-        Attempt(lambda _: SemidefiniteRun(form, prepared), "Newton on the Schur complement"),
-        *first_order("Newton stalled; going on from its best point"),
-    ]
+    if not prepared.may_fit():
+        return first_order(f"the interior point would not fit: it needs about {prepared.bytes / 1e9:.3g} GB")
+
+    def newton(point: Point | None) -> Run | None:
+        return SemidefiniteRun(form, prepared, point) if prepared.fits() else None
+
+    attempts = [Attempt(lambda _: newton(None), "Newton on the Schur complement")]
+    attempts += first_order("Newton stalled or did not fit; going on from the best point")
     if start is not None and not prepared.split:
-        attempts.insert(
-            0, Attempt(lambda _: SemidefiniteRun(form, prepared, start), "Newton from the warm start", _WARM_STEPS)
-        )
+        attempts.insert(0, Attempt(lambda _: newton(start), "Newton from the warm start", _WARM_STEPS))
     seconds = _EXPECTED_STEPS * prepared.seconds
     if seconds > _LEAST_SECONDS and (worth := seconds / _first_order_seconds(form)) > _FIRST_ORDER_STEPS:
         first = first_order(f"Newton would cost as much as {worth:,.0f} first-order steps, so those go first")[0]

@@ -37,6 +37,11 @@ class Linearization(NamedTuple):
 class Directions(ABC):
     """The argument `rhs` is what the Newton system's right-hand side would be without the blocks."""
 
+    @property
+    def spent(self) -> bool:
+        """Whether the next step had better use a surer method."""
+        return False
+
     @abstractmethod
     def factor(self, at: Linearization, shift: float, pause: Callable[[], None]) -> bool: ...
 
@@ -70,6 +75,9 @@ class SchurDirections(Directions):
         blocks.invert(self.blas, self.layout, at.Z_factors, self.V)
         return self.system.factor(at.U, self.V, at.slacks, shift, pause)
 
+    def _solve(self, rhs: Array) -> Array:
+        return self.system.solve(rhs)
+
     def _sampled_product(self, X: Array, values: Array) -> Array:
         """sym(X D inv(Z)), sampled. D X stays in `left`."""
         blocks.multiply(self.blas, self.layout, values, X, 0.0, self.left, self.work)
@@ -79,7 +87,7 @@ class SchurDirections(Directions):
     def _part(self, rhs: Array, T: Array, image: Array) -> Array:
         """T includes g sym(U R inv(Z)), and `image` is F'T."""
         part = np.empty(len(rhs) + 1)
-        part[:-1] = dw = self.system.solve(rhs - self.signs * image)
+        part[:-1] = dw = self._solve(rhs - self.signs * image)
         part[-1] = self.at.R @ T + self.pull @ dw
         return part
 
@@ -103,7 +111,7 @@ class SchurDirections(Directions):
         blocks.subtract_product(self.blas, self.layout, -1 - dtau, U, target, self.left, self.V, dU, self.work)
 
     def correction(self, rhs: Array, dU: Array) -> Array:
-        dw = self.system.solve(rhs)
+        dw = self._solve(rhs)
         blocks.multiply(self.blas, self.layout, -self.F.times(dw), self.at.U, 0.0, self.left, self.work)
         blocks.subtract_product(self.blas, self.layout, 1.0, dU, 0.0, self.left, self.V, dU, self.work)
         return dw

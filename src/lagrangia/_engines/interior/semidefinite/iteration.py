@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lagrangia._engines.interior.semidefinite import blocks, orthogonal
+from lagrangia._engines.interior.semidefinite import blocks, iterative, orthogonal
 from lagrangia._engines.interior.semidefinite.directions import Directions, Linearization, SchurDirections
 from lagrangia._engines.interior.semidefinite.native import routines
 from lagrangia._engines.interior.semidefinite.slacks import Slacks
@@ -24,6 +24,8 @@ from lagrangia._engines.interior.semidefinite.standard import Standard
 from lagrangia._engines.interior.semidefinite.system import System
 from lagrangia._kernels.csc import Csc
 from lagrangia._types import Array
+
+ITERATIVE, FACTORIZED, ORTHOGONAL = range(3)
 
 _LEAST_SHIFT, _MOST_SHIFT = 1e-15, 1e-5  # of the Schur complement's diagonal, when it does not factorize
 _REFINEMENTS = 2
@@ -51,7 +53,8 @@ class State:
     tau: float = 1.0
     """What the point would have to be multiplied by to undo all the divisions."""
     shift: float = 0.0
-    orthogonal: bool = False
+    stage: int = ITERATIVE
+    """How directions are found, at least. It only ever rises."""
     best: float = np.inf
     idle: int = 0
 
@@ -74,8 +77,8 @@ class Iteration:
         self.degree = int(layout.sides.sum()) + self.slacks.degree + 1
         self.full_Z, self.Z_factors, self.U_factors, self.full_dZ, self.dU = np.empty((5, layout.corner[-1]))
         self.work = np.empty(layout.sides.max() ** 2)
-        self.directions: Directions = SchurDirections(problem, F, system)
-        self.may_switch = True
+        self.directions: Directions
+        self.stage, self.last_stage = -1, ORTHOGONAL
 
     def central(self) -> State:
         identity, U = (self.layout.rows == self.layout.columns) * 1.0, np.empty_like(self.dU)
@@ -121,11 +124,9 @@ class Iteration:
 
     def step(self, state: State) -> bool:
         """Move the state, which has been entered; False if no step could be found."""
-        if state.orthogonal and self.may_switch:
-            self._switch()
+        self._reach_stage(state, state.stage)
         found = self._direction(state)
-        if (found is None or found[2] > _LOST) and self.may_switch and self._switch():
-            state.orthogonal, state.shift = True, 0.0
+        while (found is None or found[2] > _LOST) and self._reach_stage(state, state.stage + 1):
             found = self._direction(state)
         if found is None:
             return False
@@ -140,17 +141,28 @@ class Iteration:
             trial = State(w, s, Z, U, state.R * ((1 - step * eta) / tau), (state.kappa + step * d.kappa) / tau)
             if self.enter(trial):
                 state.w, state.s, state.Z, state.U, state.R, state.kappa = w, s, Z, U, trial.R, trial.kappa
-                state.tau *= tau
+                state.tau, state.stage = state.tau * tau, state.stage + self.directions.spent
                 return True
             step *= _BACKTRACK
         self.enter(state)
         return False
 
-    def _switch(self) -> bool:
-        self.may_switch = False
-        if not orthogonal.is_affordable(self.problem, self.system.matrices):
-            return False
-        self.directions = orthogonal.OrthogonalDirections(self.problem, self.system.matrices)
+    def _reach_stage(self, state: State, stage: int) -> bool:
+        """Find directions in this way from now on, if that is affordable."""
+        problem, system = self.problem, self.system
+        if stage == self.stage or stage > self.last_stage:
+            return stage == self.stage
+        if stage == ORTHOGONAL:
+            if not orthogonal.is_affordable(problem, system.matrices):
+                self.last_stage = FACTORIZED
+                return False
+            self.directions, state.shift = orthogonal.OrthogonalDirections(problem, system.matrices), 0.0
+        elif stage == ITERATIVE and iterative.products_per_factorization(problem, system) >= iterative.LEAST_PRODUCTS:
+            self.directions = iterative.IterativeDirections(problem, self.F, self.K, system)
+        else:
+            system.allocate()
+            self.directions, stage = SchurDirections(problem, self.F, system), FACTORIZED
+        self.stage = state.stage = stage
         return True
 
     def _direction(self, state: State) -> tuple[Direction, float, float] | None:
@@ -164,6 +176,8 @@ class Iteration:
         size, k, signed, rhs = len(r), len(s), self.problem.signs * r, np.zeros(len(r))
         rhs[:k] = s
         feasibility, shrinking = directions.feasibility(-r), directions.shrinking(rhs)
+        if not np.isfinite(feasibility[-1] + shrinking[-1]):
+            return None
         along = feasibility + 2 * shrinking
         slope = self.products - signed @ along[:size] + along[-1]
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from lagrangia._engines.base import LongStepRun
-from lagrangia._engines.interior.semidefinite.iteration import Iteration, State
+from lagrangia._engines.interior.semidefinite.iteration import ORTHOGONAL, Iteration, State
 from lagrangia._engines.interior.semidefinite.preparation import Preparation
 from lagrangia._forms.form import Form, Point
 
@@ -28,9 +28,8 @@ class SemidefiniteRun(LongStepRun):
 
     def __init__(self, form: Form, prepared: Preparation, start: Point | None = None) -> None:
         """A split problem has unknowns that no start gives, so it takes none."""
-        assert prepared.system is not None and not (start and prepared.split)
+        assert not (start and prepared.split)
         self.form, self.prepared = form, prepared
-        prepared.system.allocate()
         self.iteration = Iteration(prepared.problem, prepared.F, prepared.system, form.context.tol, self._pause)
         problem = prepared.problem
         self.costs = np.where(problem.signs > 0, problem.c, 0.0)
@@ -42,7 +41,7 @@ class SemidefiniteRun(LongStepRun):
     @property
     def notes(self) -> Sequence[str]:  # type: ignore[override]
         switched = "the Schur complement has lost its accuracy; going on with a QR factorization"
-        return self.prepared.notes + [switched] * self.state.orthogonal
+        return self.prepared.notes + [switched] * (self.state.stage == ORTHOGONAL)
 
     def _pause(self) -> None:
         if self.form.context.expired():

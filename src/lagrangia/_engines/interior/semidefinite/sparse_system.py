@@ -23,10 +23,18 @@ _REFINEMENTS = 4
 _REFINED = 1e-9  # of the right-hand side
 
 
-def clique_bytes(problem: Standard, matrices: schur.Matrices) -> float:
-    """About what the blocks' cliques alone will take, which is known without listing them."""
-    entries = min(float(np.square(np.diff(matrices.first), dtype=float).sum()), float(len(problem.c)) ** 2) / 2
-    return _BYTES_PER_ENTRY * entries if entries < _MOST_ENTRIES else np.inf
+def _clique_entries(problem: Standard, matrices: schur.Matrices) -> float:
+    return min(float(np.square(np.diff(matrices.first), dtype=float).sum()), float(len(problem.c)) ** 2) / 2
+
+
+def is_indexable(problem: Standard, matrices: schur.Matrices) -> bool:
+    return _clique_entries(problem, matrices) + len(problem.K.values) + 10 * len(problem.c) < _MOST_ENTRIES
+
+
+def clique_costs(problem: Standard, matrices: schur.Matrices) -> tuple[float, float]:
+    """The bytes and nominal seconds that the blocks' cliques alone will take, known without listing them."""
+    entries, largest = _clique_entries(problem, matrices), float(np.diff(matrices.first).max())
+    return _BYTES_PER_ENTRY * entries, float(matrices.seconds.sum()) + 1e-8 * entries + schur.FLOP * largest**3 / 3
 
 
 class SparseSystem(System):
