@@ -15,12 +15,12 @@ import lagrangia as lg
 PROBLEMS = 2000
 
 
-def main(path):
+def main(path, spread):
     stored = scipy.io.loadmat(path)
     P, A, n = stored["P"].toarray(order="C"), stored["A"].toarray(order="C"), stored["q"].size
     A, l, u, q = A[:-n], *(stored[name].ravel().astype(float) for name in "luq")
     (l, lb), (u, ub) = np.split(l, [-n]), np.split(u, [-n])
-    costs = q + 0.1 * np.abs(q).max() * np.random.default_rng(0).standard_normal((PROBLEMS, n))
+    costs = q + spread * np.abs(q).max() * np.random.default_rng(0).standard_normal((PROBLEMS, n))
     lower, upper = np.maximum(np.append(lb, l), -1e30), np.minimum(np.append(ub, u), 1e30)
     sense = np.where(lower == upper, 5, 0).astype(np.int32)
 
@@ -51,4 +51,6 @@ def main(path):
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    for spread in (0.001, 0.01, 0.1):
+        print(f"q moves by {spread:g} of its largest entry")
+        main(sys.argv[1], spread)

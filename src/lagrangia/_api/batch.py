@@ -227,11 +227,11 @@ class _Work:
                     other.dual_residual,
                     other.gap,
                 )
-        x, y, z = (part.copy() for part in np.split(answers[:, : 2 * n + m], [n, n + m], axis=1))
+        x, y, z = np.split(answers[:, : 2 * n + m], [n, n + m], axis=1)
         objective, primal, dual, gap = reports[:, 2:].T.copy()
         return BatchResult(
             status=status,
-            x=x,
+            x=x.copy(),
             y=y,
             z=z,
             objective=objective,

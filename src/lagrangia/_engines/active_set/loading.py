@@ -16,7 +16,7 @@ from lagrangia._engines.active_set.lanes import (
     total,
 )
 from lagrangia._engines.active_set.rows import copy, padded
-from lagrangia._engines.active_set.workspace import Sparse, Workspace
+from lagrangia._engines.active_set.workspace import STATIONARY, Sparse, Workspace
 from lagrangia._forms.program import EMPTY_ROW
 from lagrangia._kernels.casts import int64, uint64
 from lagrangia._kernels.jit import kernel
@@ -139,7 +139,9 @@ def load_vectors(w: Workspace, q: Array, l: Array, u: Array, lb: Array, ub: Arra
         sound &= abs(q[uint64(j)]) < np.inf
     if sound:
         for j in range(w.width):
-            w.q[j] = q[uint64(j)] if j < n else 0.0
+            cost = q[uint64(j)] if j < n else 0.0
+            w.counts[STATIONARY] &= cost == w.q[j]
+            w.q[j] = cost
         _copy_bounds(w, int64(0), lb, ub)
         _copy_bounds(w, w.width, l, u)
         _round_empty_rows(w)

@@ -8,7 +8,7 @@ from lagrangia._engines.active_set.factors import back_substitute, hold, is_inde
 from lagrangia._engines.active_set.lanes import WIDTH, larger, largest, load, minus, nonzero, pointer, repeat, times
 from lagrangia._engines.active_set.products import add_combination, add_product, dual_residual, fill_image
 from lagrangia._engines.active_set.rows import add_multiple, clear, copy, dot, dot_rows, padded
-from lagrangia._engines.active_set.workspace import HELD, NOISE, OPEN_ROWS, PEAK, Workspace
+from lagrangia._engines.active_set.workspace import HELD, NOISE, OPEN_ROWS, PEAK, STATIONARY, Workspace
 from lagrangia._kernels.casts import int64
 from lagrangia._kernels.jit import kernel
 
@@ -56,6 +56,7 @@ def adopt_bounds(w: Workspace) -> None:
         constraint = int64(w.held[place])
         if np.isinf(_bound(w, constraint, int64(w.side[constraint]))):
             release(w, place)
+            w.counts[STATIONARY] = 0
     for constraint in range(w.width + w.m):
         if w.side[constraint] == _IMPLIED:
             w.side[constraint] = 0
@@ -88,8 +89,12 @@ def correct(w: Workspace) -> None:
     _note_peak(w)
     if held:
         fill_image(w, w.value)
-    dual_residual(w, w.normal)
-    dot_rows(d, w.basis, w.stride, n, w.normal, w.width)
+    if w.counts[STATIONARY]:  # only bounds have changed since an optimum, which spares one of the two passes over J
+        w.counts[STATIONARY] = 0
+        clear(d, n)
+    else:
+        dual_residual(w, w.normal)
+        dot_rows(d, w.basis, w.stride, n, w.normal, w.width)
     clear(move, w.width)
     for k in range(held):
         constraint = int64(w.held[k])

@@ -18,12 +18,13 @@ from lagrangia._kernels.csc import Csc
 from lagrangia._kernels.jit import kernel
 from lagrangia._types import Array
 
-# Entries of `counts`.
-COLUMNS, ROWS, PHASE, HELD, STEPS, ROUNDS, PROXIMAL, OPEN_ROWS = range(8)
-# Entries of `numbers`.
+# Entries of `counts`. PROXIMAL counts the variables with a proximal term, and OPEN_ROWS the rows that are not held
+# equalities. STATIONARY says that P x + q + A'y + z is known to vanish.
+COLUMNS, ROWS, PHASE, HELD, STEPS, ROUNDS, PROXIMAL, OPEN_ROWS, STATIONARY = range(9)
+# Entries of `numbers`: the objective's constant, and what `rounds` and `steps` explain.
 CONSTANT, NOISE, PEAK, FLATNESS = range(4)
 
-_HEADER = 8  # floats that hold the counts and the numbers
+_HEADER = 16  # floats that hold the counts and the numbers
 _BY_CONSTRAINT = "lower", "upper", "value", "multiplier", "weight", "ray", "side"
 _CONFLICTING_STRIDE = 32  # rows a multiple of this apart compete for the same places in the cache
 
