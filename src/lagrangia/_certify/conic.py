@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from lagrangia._certify.program import ProgramJudge, relative_errors, take_products
-from lagrangia._certify.units import IMAGE, LEADER, MISS, OWN, SLACKNESS, TERMS
+from lagrangia._certify.units import CONE_TERMS, IMAGE, LEADER, MISS, OWN, SLACKNESS, TERMS
 from lagrangia._forms.conic import Cones, ConicForm, ConicProgram
 from lagrangia._kernels.jit import kernel
 from lagrangia._types import Array
@@ -79,9 +79,7 @@ def _compare_with_cones(conic: ConicProgram, inside: Array, y: Array, work: Arra
         for i in range(start, end):
             work[SLACKNESS, n + i] = y[i] * inside[i]
             work[MISS, n + i] = inside[i] - (p.u[i] - work[IMAGE, n + i])
-            work[OWN, n + i] = own
-            if work[MISS, n + i] != 0:
-                work[TERMS, n + i] = terms
+            work[OWN, n + i], work[CONE_TERMS, n + i] = own, terms
         end = start
 
 

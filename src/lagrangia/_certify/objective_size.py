@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from lagrangia._certify.pieces import nearest
-from lagrangia._certify.thresholds import FINEST_EXCUSE, LAST_PLACES, LEAST_PART, OF_SMALLEST, ROUNDING
+from lagrangia._certify.thresholds import FINEST_EXCUSE, LAST_PLACES, LEAST_PART, OF_OBJECTIVE, ROUNDING
 from lagrangia._forms.form import Form
 from lagrangia._forms.magnitudes import data_point, solution_sizes
 from lagrangia.functions._base import Function, Set
@@ -36,7 +36,7 @@ class ObjectiveSize:
         size = max(min(size, abs(value - self.constant)), LEAST_PART * size)
         if gap <= self.form.context.tol * size:
             return gap / size  # the floor, which may take a norm estimate, could only make it smaller
-        excuse = self.weight * min(0.1 * LAST_PLACES * terms, OF_SMALLEST * size + ROUNDING * self._at_origin)
+        excuse = self.weight * min(0.1 * LAST_PLACES * terms, OF_OBJECTIVE * size + ROUNDING * self._at_origin)
         if self.is_conic:
             return gap / (max(size, self._floor) + excuse)
         return min(gap / (size + excuse) if size + excuse else math.inf, max(gap, abs(value)) / self._floor)

@@ -9,7 +9,15 @@ as other solvers state it, and the larger counts.
 import numpy as np
 
 from lagrangia._certify import units
-from lagrangia._certify.thresholds import FINEST_EXCUSE, LAST_PLACES, LEAST_PART, OF_LARGEST, OF_SMALLEST, ROUNDING
+from lagrangia._certify.thresholds import (
+    FINEST_EXCUSE,
+    LAST_PLACES,
+    LEAST_PART,
+    OF_LARGEST,
+    OF_OBJECTIVE,
+    OF_SMALLEST,
+    ROUNDING,
+)
 from lagrangia._certify.units import GAIN, IMAGE, KNOWN, MISS, OWN, PART, SCALE, SLACKNESS, TERMS, find_units
 from lagrangia._certify.verdict import Judge, Verdict
 from lagrangia._forms.form import Point
@@ -153,13 +161,14 @@ def _errors(p: Program, tol: float, x: Array, y: Array, z: Array, work: Array) -
     for i in range(len(y)):
         place = n + i
         part, miss, terms = int(work[PART, place]) * known, work[MISS, place], work[TERMS, place]
+        work[units.GAP_TERMS, part] += abs(y[i]) * terms
         if miss != 0:
+            terms = max(terms, work[units.CONE_TERMS, place])
             least, reach = work[units.LEAST_BOUND, part], work[units.REACH, part]
             size = _allowance(work[OWN, place], terms, work[GAIN, place], least, most_bound, reach, weight)
             primal = max(primal, abs(miss) / min(size, 1 + min(terms, image_top) + 0.1 * weight * LAST_PLACES * terms))
         work[units.GAP, part] += work[SLACKNESS, place]
         work[units.ROW_SHIFT, part] += y[i] * miss
-        work[units.GAP_TERMS, part] += abs(y[i]) * terms
     for j in range(n):
         part, pull, terms = int(work[PART, j]) * known, work[MISS, j], work[TERMS, j]
         distance, z[j] = (p.ub[j] if pull > 0 else p.lb[j]) - x[j], pull
@@ -193,7 +202,7 @@ def _gap(value: float, constant: float, weight: float, most_bound: float, most_c
         own, floor = work[units.VALUE, part], work[units.LEAST_OBJECTIVE, part]
         size = max(min(abs(own), abs(own - work[units.START, part])) * known, LEAST_PART * abs(value))
         most = most_bound * max(most_cost, work[units.PUSH, part])
-        excuse = weight * min(LAST_PLACES * work[units.GAP_TERMS, part], max(OF_SMALLEST * size, OF_LARGEST * most))
+        excuse = weight * min(LAST_PLACES * work[units.GAP_TERMS, part], max(OF_OBJECTIVE * size, OF_LARGEST * most))
         if gap > 0:
             worst = max(worst, gap / (2 * size + floor + excuse))
         whole, whole_excuse, whole_floor = whole + gap, whole_excuse + excuse, whole_floor + floor

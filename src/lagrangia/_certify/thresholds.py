@@ -12,6 +12,9 @@ FINEST_EXCUSE = 1e-9
 OF_SMALLEST, OF_LARGEST = 1e-3, 1e-9
 """The excuse ends at the larger of these shares of the data, so that a diverging point excuses nothing."""
 
+OF_OBJECTIVE = 1e-6
+"""For the gap, this share of the objective takes the place of the first of those."""
+
 LEAST_PART = 1e-6
 """A part of the objective is judged by its own size, but by no less than this share of the whole."""
 

@@ -14,17 +14,17 @@ from lagrangia._kernels.casts import uint32
 from lagrangia._kernels.jit import kernel
 from lagrangia._types import Array
 
-KNOWN, LEADER, PART, SCALE, GAIN, MISS, OWN, TERMS, SLACKNESS, IMAGE = range(10)
+KNOWN, LEADER, PART, SCALE, GAIN, MISS, OWN, TERMS, SLACKNESS, IMAGE, CONE_TERMS = range(11)
 """Rows of a workspace with a place for each column, then for each row, and one to spare.
 
 `work[KNOWN, 0]` counts the parts, or is zero while the units have not been found. `LEADER` is how far back the first
 row of a row's cone lies. `SCALE` is the unit of x or of y, and `GAIN` is what that makes of A'y or of A x."""
 
-LEAST_BOUND, MOST_BOUND, LEAST_COST, MOST_COST, LEAST_OBJECTIVE, REACH, PUSH = range(10, 17)
-VALUE, START, GAP, ROW_SHIFT, COLUMN_SHIFT, GAP_TERMS = range(17, 23)
+LEAST_BOUND, MOST_BOUND, LEAST_COST, MOST_COST, LEAST_OBJECTIVE, REACH, PUSH = range(11, 18)
+VALUE, START, GAP, ROW_SHIFT, COLUMN_SHIFT, GAP_TERMS = range(18, 24)
 """Rows with a place for each part. Those from `REACH` on hold nothing between verdicts."""
 
-DEPTH = 23
+DEPTH = 24
 
 _SWEEPS, _SETTLED = 30, 0.25  # the scales need be right only to a small factor
 
