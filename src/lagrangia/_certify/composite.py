@@ -111,6 +111,7 @@ class CompositeJudge(Judge):
         bounds = [self._shrunk_bound(x, y, pull, careful)] if self.can_shrink else []
         if not bounds or (
             self.has_dual_domain
+            and bounds[0].share != 1
             and (bounds[0].residual or (self.is_separable and max(errors(bounds[0])) > form.context.tol))
         ):
             bounds.append(self._bound(x, y, pull, primal.row_conjugate, careful))
@@ -171,7 +172,9 @@ class CompositeJudge(Judge):
                 conjugate += paired
             z[piece.span], residual[piece.span] = inside, v - inside
         conjugate, shift = self.form.primal.sums(conjugate, float(residual @ x))
-        return _Bound(1.0, z, -conjugate - row_conjugate, self.residuals.dual(x, y, z, residual, careful), abs(shift))
+        return _Bound(
+            1.0, z, -conjugate - row_conjugate, self.residuals.dual(x, y, 1.0, z, residual, careful), abs(shift)
+        )
 
     def _shrunk_bound(self, x: Array, y: Array, pull: Array, careful: bool) -> _Bound:
         """The bound at s y, with s as large as the blocks allow; those that allow none keep a residual."""
@@ -190,7 +193,7 @@ class CompositeJudge(Judge):
         if not stuck:
             return _Bound(s, None, -conjugate)
         residual = s * pull - z
-        error = self.residuals.dual(x, s * y, z, residual, careful)
+        error = self.residuals.dual(x, y, s, z, residual, careful)
         return _Bound(s, z, -conjugate, error, abs(form.primal.dot(residual, x)))
 
     @cached_property

@@ -49,13 +49,15 @@ class Residuals:
             np.minimum(sizes, 1 + np.minimum(terms, image_top) + 0.1 * self.weight * LAST_PLACES * terms, out=sizes)
         return form.dual.largest(max(whole, _worst_ratio(violation, sizes)))[0]
 
-    def dual(self, x: Array, y: Array, z: Array, residual: Array, careful: bool) -> float:
-        form = self.form
+    def dual(self, x: Array, y: Array, share: float, z: Array, residual: Array, careful: bool) -> float:
+        """Of the dual point `share` y."""
+        form, ones = self.form, np.broadcast_to(1.0, self.form.m)
         if form.primal.top(residual) == 0:
             return 0.0
-        terms, gain = form.K.adjoint_magnitudes(y), form.K.adjoint_magnitudes(np.ones(form.m))
+        terms, gain = form.K.adjoint_magnitudes(y), form.K.adjoint_magnitudes(ones)
         if careful:
-            terms, gain = probed(form.K.adjoint, y, terms), probed(form.K.adjoint, np.ones(form.m), gain)
+            terms, gain = probed(form.K.adjoint, y, terms), probed(form.K.adjoint, ones, gain)
+        terms = share * terms
         own = np.abs(z) if not self.is_conic else np.zeros(form.n)
         if not self.is_conic:  # terms of random sign add up to about this
             terms = terms / math.sqrt(max(form.dual.sum(form.m), 1))

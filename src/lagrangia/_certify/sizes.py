@@ -19,7 +19,10 @@ def probed(product: Callable[[Array], Array], v: Array, estimate: Array) -> Arra
     """
     rng, largest = np.random.default_rng(0), np.zeros(len(estimate))
     for _ in range(_PROBES):
-        np.maximum(largest, np.abs(product(v * rng.standard_normal(len(v)))), out=largest)
+        probe = rng.standard_normal(len(v))
+        probe *= v
+        np.maximum(largest, np.abs(product(probe)), out=largest)
+        del probe
     largest *= _MARGIN
     return np.minimum(estimate, largest, out=largest)
 

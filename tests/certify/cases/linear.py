@@ -114,6 +114,15 @@ def matrix_free(p, rng, **options):
     return lg.solve_qp(aslinearoperator(p.P), p.q, aslinearoperator(p.A), *p.data[3:], **options)
 
 
+def too_large_to_write_out(p, rng, **options):
+    """Idle variables make it so."""
+    idle = np.zeros(300)
+    P, A = sp.block_diag([p.P, sp.diags(idle)]), np.hstack([p.A, np.zeros((len(p.l), len(idle)))])
+    q, lb, ub = (np.append(own, idle) for own in (p.q, p.lb, p.ub))
+    options["max_iter"] = 300
+    return lg.solve_qp(aslinearoperator(P), q, aslinearoperator(A), p.l, p.u, lb, ub, **options)
+
+
 def warm(p, rng, **options):
     return lg.solve_qp(*p.data, warm_start=(anywhere(rng, len(p.q)), anywhere(rng, len(p.l))), **options)
 
@@ -140,7 +149,9 @@ def linear_case(rng, named):
     changes = some_of(rng, [with_block, forced_far, rows_scaled, columns_scaled, objective_scaled])
     for change in changes:
         p = change(p, rng)
-    way = rng.choice([dense, sparse, sparse, matrix_free, warm, updated, with_constant])
+    way = rng.choice(
+        [dense, sparse, sparse, matrix_free, warm, updated, with_constant] + named * 3 * [too_large_to_write_out]
+    )
     method = str(rng.choice(NAMES)) if named else "auto"
 
     def solve():
