@@ -98,7 +98,7 @@ def test_pauses_and_new_factorizations_change_nothing(monkeypatch):
     x, y = vertex_of(p, notes=notes)
     assert_basic(p, x, y)
     assert "pushes" in notes[0]
-    monkeypatch.setattr(crossover, "_SLICE", 1)
+    monkeypatch.setattr(crossover, "LONGEST_SLICE", 1)
     np.testing.assert_array_equal(vertex_of(p).x, x)
 
 

@@ -8,17 +8,10 @@
 
 from collections.abc import Callable, Iterator
 
-import numpy as np
-
-from lagrangia._engines.vertex.solver import TOLERANCES, Pivoting
-from lagrangia._engines.vertex.state import PUSHES, STEPS, simplex_at
+from lagrangia._engines.vertex.solver import LONGEST_SLICE, TOLERANCES, Pivoting
 from lagrangia._forms.context import Context
 from lagrangia._forms.form import Point
 from lagrangia._forms.program import Program
-from lagrangia._linalg.units import natural_scales
-
-_CANDIDATES = 3  # for each row; more would make the first elimination dense
-_SLICE = 30_000_000  # nominal nanoseconds between two looks at the clock
 
 
 def find_vertex(
@@ -36,18 +29,14 @@ def find_vertex(
     def completes(work: Iterator[None]) -> bool:
         return not context.expired() and not any(context.expired() for _ in work)
 
-    simplex, inside = simplex_at(program, *interior, *natural_scales(program.A))
-    if len(inside) > (most := _CANDIDATES * program.A.rows):
-        value, low, high = (part[inside] for part in simplex.primal[:3])
-        inside = inside[np.argsort(np.maximum(low - value, value - high), kind="stable")[:most]]
-    pivoting = Pivoting(simplex, _SLICE)
-    if not completes(pivoting.begin(inside, pushing=True)):
+    pivoting = Pivoting(program, interior, LONGEST_SLICE)
+    if not completes(pivoting.begin(crossing=True)):
         return None
     for tolerance in TOLERANCES:
         if not (completes(pivoting.optimize(tolerance)) and pivoting.optimal):
             break
-        if accept(point := pivoting.vertex(program, tolerance)):
+        if accept(point := pivoting.vertex(tolerance)):
             if notes is not None:
-                notes.append(f"crossover: {simplex.counts[PUSHES]:,} pushes, {simplex.counts[STEPS]:,} simplex steps")
+                notes.append(f"crossover: {pivoting.summary}")
             return point
     return None

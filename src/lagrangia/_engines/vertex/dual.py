@@ -93,7 +93,13 @@ def dual_steps(s: Simplex, basis: Basis, tolerance: float, until: int) -> int:
             return STALE
         s.counts[STEPS] += 1
         basis.counts[SPENT] += 400 + len(x) // 32 + 3 * visited + 8 * in_row + 12 * in_column
-        if not pivot * check > 0.0:  # taken for rounding in the bounds; if it is more, the judge will see it
+        if not pivot * check > 0.0:  # go on as if it were rounding in the bounds; the judge will tell
+            if entering < 0 and slope > s.ray[-1]:
+                n, s.ray[-1] = len(x) - s.A.rows, slope
+                for j in range(n, len(x)):
+                    s.ray[j] = 0.0
+                for k in range(length):
+                    s.ray[n + basis.rows[places[k]]] = sign * entries[k]
             low[leaving], high[leaving] = min(low[leaving], x[leaving]), max(high[leaving], x[leaving])
             s.merit[leaving] = 0.0
             continue

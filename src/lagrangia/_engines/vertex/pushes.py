@@ -68,6 +68,16 @@ def _next_to_push(s: Simplex) -> int:
     return -1
 
 
+@kernel(inner=True, borrows=True)
+def _note_direction(s: Simplex, j: int, sign: float, count: int) -> None:
+    n, s.ray[-2] = len(s.cost) - s.A.rows, abs(s.dual.value[j])
+    for other in range(n):
+        s.ray[other] = -sign if other == j else 0.0
+    for k in range(count):
+        if s.primal.moving[k] < n:
+            s.ray[s.primal.moving[k]] = sign * s.primal.rates[k]
+
+
 @kernel(borrows=True)
 def push(s: Simplex, basis: Basis, gaining: bool, tolerance: float, until: int) -> int:
     """Push, or if `gaining` take primal simplex steps with Devex pricing, until the basis has `SPENT` so much."""
@@ -129,7 +139,9 @@ def push(s: Simplex, basis: Basis, gaining: bool, tolerance: float, until: int) 
             side.value[j] = 0.0 if is_basic else low[j] if sign > 0.0 else high[j]
             confine(s, j)
 
-        if step == np.inf and gaining:  # taken for rounding in the costs; if it is more, the judge will see it
+        if step == np.inf and gaining:  # go on as if it were rounding in the costs; the judge will tell
+            if blocker < 0 and abs(d[j]) > s.ray[-2]:
+                _note_direction(s, j, sign, count)
             s.cost[j], d[j] = s.cost[j] - d[j], 0.0
         elif step == np.inf and not is_basic:  # the feasible set holds a line, and has no vertex
             move(side, count, x[j], np.bool_(True))

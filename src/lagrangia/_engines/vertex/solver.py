@@ -8,40 +8,54 @@ from lagrangia._engines.vertex import elimination
 from lagrangia._engines.vertex.basis import SPENT, UPDATES, Basis, basis_of
 from lagrangia._engines.vertex.dual import dual_steps
 from lagrangia._engines.vertex.pushes import push
-from lagrangia._engines.vertex.state import CURSOR, STEPS, Simplex, adopt, recompute, solution
+from lagrangia._engines.vertex.state import CURSOR, PUSHES, STEPS, adopt, recompute, simplex_at, solution
 from lagrangia._engines.vertex.tableau import DONE, STALE, begin_steps, price_all
 from lagrangia._forms.form import Point
 from lagrangia._forms.program import Program
 from lagrangia._linalg.graph import Unsigned
+from lagrangia._linalg.units import natural_scales
 
 TOLERANCES = (1e-9, 1e-12, 1e-15)  # in typical units; the next is for when the judge refuses a vertex
 _NOISE = 1e-3  # in tolerances; a basic value that near a bound is on it
-_SPREAD = 100.0  # of the perturbation against cycling, in tolerances; it halves with each round
+LONGEST_SLICE = 30_000_000  # nominal nanoseconds between two looks at the clock
+_CANDIDATES = 3  # for each row; more would make the first elimination dense
+_SPREAD, _COLD_SPREAD = 100.0, 1e3  # of the perturbation against cycling, in tolerances; it halves with each round
 _ROUNDS = 24  # of dual or primal simplex steps
 _FIRST_PIVOT, _LEAST_PIVOT = 1e-4, 1e-11  # the first basis can choose its columns; later ones cannot
 _STEPS_PER_VARIABLE = 20
 
 
 class Pivoting:
-    """Its generators yield about once in every `slice` of work, and may be dropped there."""
+    """Its generators yield about once in every `slice` of work, in nominal nanoseconds, and may be dropped there."""
 
     basis: Basis
 
-    def __init__(self, simplex: Simplex, slice: int) -> None:
-        self.simplex, self.slice, self.optimal, self.is_dual = simplex, slice, False, False
-        self._spent_before = self._spent_now = 0
+    def __init__(self, program: Program, start: Point, slice: int) -> None:
+        self.program, self.slice, self.optimal, self.is_dual = program, slice, False, False
+        self.simplex, self._inside = simplex_at(program, *start, *natural_scales(program.A))
+        self._spent_before, self._spent_now, self._spread = 0, 0, _SPREAD
 
     @property
     def spent(self) -> int:
-        """Nominal nanoseconds."""
         return self._spent_before + self._spent_now
 
-    def begin(self, candidates: Unsigned, *, pushing: bool) -> Iterator[None]:
-        yield from self._factorize(candidates, _FIRST_PIVOT)
-        adopt(self.simplex, self.basis)
-        self.simplex.counts[CURSOR] = 0 if pushing else 2 * len(self.simplex.cost)
+    @property
+    def summary(self) -> str:
+        return f"{self.simplex.counts[PUSHES]:,} pushes and {self.simplex.counts[STEPS]:,} simplex steps"
 
-    def optimize(self, tolerance: float, spread: float = _SPREAD) -> Iterator[None]:
+    def begin(self, *, crossing: bool) -> Iterator[None]:
+        """With a basis that suits the start, for a crossover, or else with the slacks."""
+        simplex, (m, n), chosen = self.simplex, self.program.A.shape, self._inside
+        if not crossing:
+            chosen, self._spread = np.arange(n, n + m, dtype=np.uint32), _COLD_SPREAD
+        elif len(chosen) > _CANDIDATES * m:
+            value, low, high = (part[chosen] for part in simplex.primal[:3])
+            chosen = chosen[np.argsort(np.maximum(low - value, value - high), kind="stable")[: _CANDIDATES * m]]
+        yield from self._factorize(chosen, _FIRST_PIVOT)
+        adopt(simplex, self.basis)
+        simplex.counts[CURSOR] = 0 if crossing else 2 * (m + n)
+
+    def optimize(self, tolerance: float) -> Iterator[None]:
         """Sets `optimal` if it ends at an optimal basis."""
         simplex, self.optimal = self.simplex, False
         for done in range(_ROUNDS):
@@ -55,16 +69,22 @@ class Pivoting:
             self.optimal, self.is_dual = primal <= tolerance and dual <= tolerance, primal > tolerance
             if self.optimal or not np.isfinite(primal + dual) or self._cycling():
                 return
-            begin_steps(simplex, self.is_dual, tolerance * (_SPREAD / 2**done if done else spread))
+            begin_steps(simplex, self.is_dual, tolerance * self._spread / 2**done)
+            self._spread = _SPREAD
             price_all(simplex, self.is_dual, tolerance)
             if self.is_dual:
                 yield from self._run(lambda until: dual_steps(simplex, self.basis, tolerance, until), True, tolerance)
             else:
                 yield from self._run(lambda until: push(simplex, self.basis, True, tolerance, until), False, tolerance)
 
-    def vertex(self, program: Program, tolerance: float) -> Point:
+    def vertex(self, tolerance: float) -> Point:
         x, y = solution(self.simplex, _NOISE * tolerance)
-        return Point(np.minimum(np.maximum(x, program.lb), program.ub), y)
+        return Point(np.minimum(np.maximum(x, self.program.lb), self.program.ub), y)
+
+    def rays(self) -> list[Point]:
+        """The clearest signs of unboundedness and of infeasibility that the steps have met."""
+        ray, unit, n = self.simplex.ray, self.simplex.unit, len(self.program.q)
+        return [Point(ray[:n] * unit[:n], ray[n:-2] / unit[n:-1])] if ray[-2:].any() else []
 
     def _cycling(self) -> bool:
         return bool(self.simplex.counts[STEPS] > _STEPS_PER_VARIABLE * (len(self.simplex.cost) + 100))

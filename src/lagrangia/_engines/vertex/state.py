@@ -47,6 +47,7 @@ class Simplex(NamedTuple):
     ceiling: Array  # at least the largest merit, for each 64 variables
     vector: Vector
     unit: Array  # of each variable, and last of the objective
+    ray: Array  # a direction for the columns and multipliers for the rows, then the excess that each proves
     counts: Integers
 
 
@@ -102,9 +103,11 @@ def simplex_at(program: Program, x: Array, y: Array, rows: Array, columns: Array
     A, At = Csc(start, index[:end], entries[:end], m), Csc(row_start[:-1], row_index, row_entries, size)
     words, positions, row = size // 64 + 1, np.empty(m + 1, uint32), (np.empty(m + 1, uint32), np.empty(m + 1))
     vector, counts = Vector(np.zeros(size), np.zeros(words, uint64)), np.zeros(4, int64)
-    merit, ceiling = np.zeros(64 * words), np.zeros(words)
-    simplex = Simplex(A, At, cost, primal, dual, position, positions, row, weight, merit, ceiling, vector, unit, counts)
-    return simplex, inside[:count]
+    merit, ceiling, ray = np.zeros(64 * words), np.zeros(words), np.zeros(size + 2)
+    return (
+        Simplex(A, At, cost, primal, dual, position, positions, row, weight, merit, ceiling, vector, unit, ray, counts),
+        inside[:count],
+    )
 
 
 @kernel(inner=True, borrows=True)

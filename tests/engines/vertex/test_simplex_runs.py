@@ -7,8 +7,9 @@ from engines.vertex.test_crossover import assert_basic, transport
 from scipy.optimize import linprog
 from transforms.presolve import planted
 
-from lagrangia._engines.vertex import SimplexTrial
+from lagrangia._engines.vertex import SimplexRun, SimplexTrial
 from lagrangia._forms.context import Context
+from lagrangia._forms.form import Point
 from lagrangia._forms.program import ProgramForm
 from lagrangia._kernels.clock import Deadline
 
@@ -40,7 +41,7 @@ def test_long_steps_pass_over_boxed_variables():
     assert_basic(p, x, y)
     reference = linprog(p.q, A_eq=p.A, b_eq=p.u, bounds=(0, 1), method="highs-ds")
     assert p.q @ x == pytest.approx(reference.fun, rel=1e-10)
-    assert int(trial.notes[0].split()[0]) < 2 * reference.nit
+    assert int(trial.notes[0].split()[3]) < 2 * reference.nit
 
 
 def test_it_gives_way_to_a_quicker_rival():
@@ -49,11 +50,23 @@ def test_it_gives_way_to_a_quicker_rival():
     assert trial.stalled and not trial.points()[0].y.any()
 
 
-@pytest.mark.parametrize("make", [planted.infeasible, planted.unbounded])
-def test_it_ends_on_programs_without_an_optimum(make):
+def test_programs_without_an_optimum_yield_rays():
     for seed in range(0, 200, 2):
-        trial = trial_on(make(seed))
-        assert sum(trial.advance(1) for _ in range(4)) <= 3 and trial.stalled
+        p, other = planted.infeasible(seed), planted.unbounded(seed)
+        infeasible, unbounded = trial_on(p), trial_on(other)
+        for trial in infeasible, unbounded:
+            assert sum(trial.advance(1) for _ in range(4)) <= 3 and trial.stalled
+        assert planted.proves_infeasible(p, infeasible.rays()[0].y), seed
+        assert planted.proves_unbounded(other, unbounded.rays()[0].x), seed
+
+
+def test_a_rough_point_is_finished_within_the_budget():
+    p = _boxed()
+    start = Point(*planted.interior_solve(p, 1e-2))
+    ample, short = (SimplexRun(ProgramForm(p.program()), start, budget) for budget in (10.0, 1e-6))
+    ample.advance(1), short.advance(1)
+    assert_basic(p, *ample.points()[0])
+    assert short.stalled and short.points()[0] is start
 
 
 def test_a_stop_and_a_snapshot_lose_nothing():
