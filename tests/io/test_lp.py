@@ -68,6 +68,7 @@ SAME_PROBLEM = {
     "exponents": edited("150 y", "1.5e+2y").replace("-0.25 x", "-25E-2 x"),
     "comments": LP.replace("\n", " \\ End <= 3\n"),
     "typeset": LP.replace("<=", "≤").replace(">=", "≥").replace("-", "\N{MINUS SIGN}"),
+    "dashes": LP.replace("-", "\N{EN DASH}"),
     "empty sections": edited("End", "bin\ngen\nsemi-continuous\nsos\nEnd"),
 }
 

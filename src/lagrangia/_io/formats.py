@@ -1,5 +1,6 @@
 """The table of the formats that hold a problem."""
 
+import functools
 import pkgutil
 import re
 from collections.abc import Callable
@@ -39,12 +40,14 @@ _FORMATS = (
 )
 
 
+@functools.cache
 def _loaded(place: str) -> Callable[..., Any]:
     return pkgutil.resolve_name(f"lagrangia._io.{place}")
 
 
 def _named(path: FilePath) -> Format | None:
-    return next((each for each in _FORMATS if format_suffix(path) in each.suffixes), None)
+    suffix = format_suffix(path)
+    return next((each for each in _FORMATS if suffix in each.suffixes), None)
 
 
 def longest_line(path: FilePath) -> int:

@@ -1,6 +1,7 @@
 """Many words of a text at once: as numbers, as strings, or looked up in a table of names."""
 
 import contextlib
+import functools
 import math
 import re
 from collections.abc import Callable, Sequence
@@ -128,7 +129,7 @@ class Names:
 
     @staticmethod
     def keywords(keywords: Sequence[str]) -> "Names":
-        return Names(Words.split(Text("", bytearray(" ".join(keywords).encode())))[0], ignore_case=True)
+        return _keywords(" ".join(keywords))
 
     def __len__(self) -> int:
         return len(self.distinct)
@@ -146,3 +147,8 @@ class Names:
         out = np.empty(len(words), np.int32)
         scanning.look_up(*words.arrays, self._known.arrays, self._slots, learn, self._ignore_case, out)
         return out
+
+
+@functools.cache
+def _keywords(joined: str) -> Names:
+    return Names(Words.split(Text("", bytearray(joined.encode())))[0], ignore_case=True)

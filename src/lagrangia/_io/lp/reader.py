@@ -26,7 +26,12 @@ _BY_HIGHS = re.compile(rb"\s*\\ File written by HiGHS")
 _BY_PULP = re.compile(rb"\s*\\\* \S* \*\\[ \t]*\n(Minimize|Maximize)[ \t]*\n")
 _TITLE = re.compile(r"\\\*? ?(?:Problem(?: name)?: *|Source Pyomo model name=|(?=\S* \*\\))(.*?)(?: \*\\)? *$", re.M)
 _GLPK_CONSTANT = re.compile(rb"^\\\* constant term = (\S+) \*\\", re.MULTILINE)
-_TYPESET = {"\N{MINUS SIGN}": "-", "\N{LESS-THAN OR EQUAL TO}": "<=", "\N{GREATER-THAN OR EQUAL TO}": ">="}
+_TYPESET = {
+    "\N{MINUS SIGN}": "-",
+    "\N{EN DASH}": "-",
+    "\N{LESS-THAN OR EQUAL TO}": "<=",
+    "\N{GREATER-THAN OR EQUAL TO}": ">=",
+}
 _LIKE_ARITHMETIC = re.compile(r"^\([^)\n]*$|^[^(\n]*/[\d.]+$", re.MULTILINE)
 _LIKE_A_TERM = re.compile(r"^[\d.]+([^\d.\n].*)$", re.MULTILINE)
 
@@ -171,7 +176,7 @@ class Reader:
         if not own.any():
             return Csc.zeros(n, n)
         i, j = self.column_of[self.terms.first[own]], self.column_of[self.terms.second[own]]
-        half = _summed(sign * self.terms.values[own], np.maximum(i, j), np.minimum(i, j), (n, n)).to_scipy()
+        half = sp.csc_array((sign * self.terms.values[own], (np.maximum(i, j), np.minimum(i, j))), shape=(n, n))
         return Csc.from_scipy(half + half.T)
 
     def _commented_constant(self) -> float:
@@ -234,10 +239,17 @@ def _filled(table: Any) -> Any:
 
 
 def _summed(values: Array, rows: Indices, columns: Indices, shape: tuple[int, int]) -> Csc:
-    """A variable that a row names twice gets the sum of its coefficients."""
-    matrix = sp.coo_array((values, (rows, columns)), shape=shape).tocsc()
-    matrix.eliminate_zeros()
-    return Csc.from_scipy(matrix)
+    """From entries in the order of their rows. A variable that a row names twice gets the sum of its coefficients."""
+    starts = np.searchsorted(rows, np.arange(shape[0] + 1, dtype=np.int32)).astype(np.int32)
+    matrix = Csc(starts, columns, values, shape[1]).transposed()
+    repeats = np.append(False, matrix.indices[1:] == matrix.indices[:-1])
+    repeats[matrix.indptr[matrix.indptr < matrix.nnz]] = False
+    if repeats.any() or not values.all():
+        entries = matrix.to_scipy()
+        entries.sum_duplicates()
+        entries.eliminate_zeros()
+        return Csc.from_scipy(entries)
+    return matrix
 
 
 def _with_ranges_joined(program: Program, names: list[str]) -> tuple[Program, NDArray[Any]]:
