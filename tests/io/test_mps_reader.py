@@ -1,6 +1,7 @@
 import random
 import re
 import warnings
+from decimal import Decimal
 
 import numpy as np
 import pytest
@@ -315,3 +316,15 @@ def test_limits_that_cross_are_infeasible(tmp_path, old, new, named):
     with pytest.warns(UserWarning, match=f"infeasible, as no value of the {named}"):
         problem = lg.read(tmp_path / "crossed.mps")
     assert lg.solve(problem).status == "infeasible"
+
+
+def test_long_numbers_are_rounded_as_by_python():
+    """Doubles in full, any digits, and numbers next to the middle between two doubles."""
+    rng = np.random.default_rng(0)
+    doubles = (rng.standard_normal(20_000) * 10.0 ** rng.integers(-300, 300, 20_000)).tolist()
+    digits = zip(rng.integers(10**18, size=20_000), rng.integers(-270, 270, 20_000), strict=True)
+    middles = [(Decimal(x) + Decimal(np.nextafter(x, 0))) / 2 for x in doubles[:5000]]
+    numbers = [f"{x:.17g}" for x in doubles] + [f"{w}e{k}" for w, k in digits] + [f"{x:.17e}" for x in middles]
+    numbers += [str(2**k + step) for k in range(53, 62) for step in range(-300, 300)] + ["0e99", "1e23"]
+    words, _ = Words.split(Text("", bytearray(" ".join(numbers).encode())))
+    assert words.numbers().tolist() == list(map(float, numbers))

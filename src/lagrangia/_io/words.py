@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from lagrangia._errors import FileFormatError
 from lagrangia._io import scanning
+from lagrangia._io.decimals import parse_decimals
 from lagrangia._io.text import Text, decode, quoted
 from lagrangia._types import Array, Indices, Mask
 
@@ -21,6 +22,7 @@ _BARE_EXPONENT = re.compile(r"^([+-]?\d*\.\d+)([+-]\d{3})$")  # Fortran drops th
 _DECIMAL_COMMA = re.compile(r"[+-]?[\d.]*,[\d.,]+(e[+-]?\d+)?", re.IGNORECASE)
 _FORTRAN_EXPONENTS = bytes.maketrans(b"dD", b"ee")
 _BATCH = 1 << 16
+_FIRST_TABLE = 1 << 16  # slots for names; a table that stays in the cache is faster, so it grows on demand
 
 
 def parse_number(word: str) -> float:
@@ -53,7 +55,7 @@ class Words:
         return words, heads
 
     @property
-    def arrays(self) -> tuple[scanning.Bytes, Indices, Indices]:
+    def arrays(self) -> scanning.Spans:
         return np.frombuffer(self.text.data, np.uint8), self.starts, self.ends
 
     def __len__(self) -> int:
@@ -95,7 +97,7 @@ class Words:
 
     def numbers(self, *, finite: bool = True) -> Array:
         values = np.empty(len(self))
-        scanning.parse_short_numbers(*self.arrays, values)
+        parse_decimals(*self.arrays, values)
         rest = np.flatnonzero(np.isnan(values))
         for first in range(0, len(rest), _BATCH):
             batch = rest[first : first + _BATCH]
@@ -118,14 +120,20 @@ class Names:
     """The distinct ones among some words, numbered in order of first appearance."""
 
     def __init__(self, words: Words, *, ignore_case: bool = False) -> None:
-        self._known, self._ignore_case = words, ignore_case
-        self._slots = np.full(4 << len(words).bit_length(), -1, np.int32)
-        first_seen = self._look_up(words, learn=True)
-        self.is_first: Mask = first_seen == np.arange(len(words))
-        self.distinct = words[self.is_first]
-        # The last entry serves the index -1 of an unknown word.
-        self._number = np.append(np.cumsum(self.is_first) - 1, -1).astype(np.int32)
-        self.numbers: Indices = self._number[first_seen]
+        self._fold = scanning.LOWER_CASE if ignore_case else 0
+        self.numbers: Indices = np.empty(len(words), np.int32)
+        known, count = Words(words.text, np.empty_like(self.numbers), np.empty_like(self.numbers)), -1
+        ample = 4 << len(words).bit_length()
+        size = min(ample, _FIRST_TABLE)
+        while count < 0:
+            self._slots, size = np.full(size, -1, np.int32), min(ample, 16 * size)
+            count = scanning.look_up(words.arrays, known.arrays, 0, self._slots, True, self._fold, self.numbers)
+        self.distinct = Words(words.text, known.starts[:count], known.ends[:count])
+
+    @property
+    def is_first(self) -> Mask:
+        """Which words have not come before."""
+        return np.diff(np.maximum.accumulate(self.numbers), prepend=-1) > 0
 
     @staticmethod
     def keywords(keywords: Sequence[str]) -> "Names":
@@ -136,17 +144,14 @@ class Names:
 
     def find(self, words: Words) -> Indices:
         """The number of each word, or -1."""
-        return self._number[self._look_up(words, learn=False)]
+        out = np.empty(len(words), np.int32)
+        scanning.look_up(words.arrays, self.distinct.arrays, len(self), self._slots, False, self._fold, out)
+        return out
 
     def require(self, words: Words, message: str) -> Indices:
         found = self.find(words)
         words.refuse(found < 0, message)
         return found
-
-    def _look_up(self, words: Words, *, learn: bool) -> Indices:
-        out = np.empty(len(words), np.int32)
-        scanning.look_up(*words.arrays, self._known.arrays, self._slots, learn, self._ignore_case, out)
-        return out
 
 
 @functools.cache

@@ -75,7 +75,7 @@ class Bounds(NamedTuple):
     values: Array
 
 
-@kernel
+@kernel(borrows=True)
 def parse_rows(tokens: Tokens, at: int, is_objective: bool, spaced: bool, terms: Terms, rows: Rows) -> tuple[int, int]:
     """The objective, or constraints like `c: x + 2 y <= 3` and `1 <= x + y <= 2`."""
     kinds = tokens.kinds
@@ -108,7 +108,7 @@ def parse_rows(tokens: Tokens, at: int, is_objective: bool, spaced: bool, terms:
     return FINE, at
 
 
-@kernel
+@kernel(borrows=True)
 def parse_bounds(tokens: Tokens, at: int, spaced: bool, bounds: Bounds) -> tuple[int, int]:
     kinds, last_name = tokens.kinds, NUMBER if spaced else FREE
     while kinds[at] != END:
@@ -144,7 +144,7 @@ def parse_bounds(tokens: Tokens, at: int, spaced: bool, bounds: Bounds) -> tuple
     return FINE, at
 
 
-@kernel(inner=True)
+@kernel(inner=True, borrows=True)
 def _expression(tokens: Tokens, at: int, row: int, spaced: bool, terms: Terms) -> tuple[int, int]:
     """Terms, perhaps none, up to the first token that cannot continue them."""
     kinds, last_name = tokens.kinds, NUMBER if spaced else FREE
@@ -195,7 +195,7 @@ def _expression(tokens: Tokens, at: int, row: int, spaced: bool, terms: Terms) -
         terms.count[0] += 1
 
 
-@kernel(inner=True)
+@kernel(inner=True, borrows=True)
 def _signed(tokens: Tokens, start: int) -> tuple[float, int]:
     """A number or infinity with its signs, and the token after it; `start` if there is none."""
     at, sign = start, 1.0
@@ -206,29 +206,29 @@ def _signed(tokens: Tokens, start: int) -> tuple[float, int]:
     return 0.0, start
 
 
-@kernel(inner=True)
+@kernel(inner=True, borrows=True)
 def _is_limit(tokens: Tokens, at: int) -> bool:
     """Whether a number stands here that surely ends its row, as in `0 <= 3`."""
     after = _signed(tokens, at)[1]
     return after > at and _ends_row(tokens, after)
 
 
-@kernel(inner=True)
+@kernel(inner=True, borrows=True)
 def _ends_row(tokens: Tokens, at: int) -> bool:
     return bool(tokens.kinds[at] == END or _is_label(tokens, at))
 
 
-@kernel(inner=True)
+@kernel(inner=True, borrows=True)
 def _is_label(tokens: Tokens, at: int) -> bool:
     return bool(tokens.kinds[at] <= NUMBER and tokens.kinds[at + 1] == COLON)
 
 
-@kernel(inner=True)
+@kernel(inner=True, borrows=True)
 def _is_relation(kind: int) -> bool:
     return AT_MOST <= kind <= EQUAL
 
 
-@kernel(inner=True)
+@kernel(inner=True, borrows=True)
 def _add_bound(bounds: Bounds, name: int, relation: int, value: float) -> None:
     k = bounds.count[0]
     bounds.names[k], bounds.relations[k], bounds.values[k] = name, relation, value

@@ -13,11 +13,12 @@ from lagrangia._forms.program import Labels, Program
 from lagrangia._io.limits import RELAX, with_infinities
 from lagrangia._io.lp import grammar
 from lagrangia._io.lp import tokens as kind
+from lagrangia._io.lp.assembly import add_up, select_variables
 from lagrangia._io.lp.sections import LISTS, Section, find_sections
 from lagrangia._io.text import Text, decode, quoted
-from lagrangia._io.words import Names, parse_number
+from lagrangia._io.words import Names, Words, parse_number
 from lagrangia._kernels.csc import Csc
-from lagrangia._types import Array, Indices
+from lagrangia._types import Array, Indices, Mask
 
 UPPER_HALF = "~upper"
 """Few readers take a range, so we write it as two rows, the second with this suffix, and join them on reading."""
@@ -77,33 +78,29 @@ class Reader:
         if self.spaced:
             self._find_numeric_names()
 
-        terms, named = self.terms, np.zeros(len(self.words), bool)
-        is_quadratic = terms.rows == grammar.QUADRATIC
-        self.is_constant = (terms.second != grammar.NONE) & ~is_quadratic
-        for group in terms.first[~self.is_constant], terms.second[is_quadratic], self.bounds.names:
-            named[group] = True
-        named[self.listed["general"]] = named[self.listed["binary"]] = True
-        if not named.any():
-            raise self.words.error(0, "the problem has no variables")
-        self.columns = Names(self.words[named])
-        self.column_of = np.zeros(len(named), np.int32)
-        self.column_of[named] = self.columns.numbers
+        words, self.places = self.words, np.zeros(len(self.words), np.int32)
+        for group in self.bounds.names, *self.listed.values():
+            self.places[group] = 1
+        starts, ends = np.empty_like(self.places), np.empty_like(self.places)
+        count = select_variables(self.terms, self.places, (words.starts, words.ends), (starts, ends))
+        if not count:
+            raise words.error(0, "the problem has no variables")
+        self.columns = Names(Words(text, starts[:count], ends[:count]))
 
     def read(self) -> tuple[Program, Labels, Indices]:
         """With the first token of each row. A row without a label has an empty name."""
         terms, maximize = self.terms, self.sections[0].name == "maximize"
         m, n, sign = len(self.rows.starts), len(self.columns), -1.0 if maximize else 1.0
-        columns = self.column_of[terms.first]
-        is_cost = (terms.rows == grammar.OBJECTIVE) & ~self.is_constant
-        q = np.bincount(columns[is_cost], terms.values[is_cost], n)
-        constants = np.bincount(terms.rows[self.is_constant] + 1, terms.values[self.is_constant], m + 1)
-        l, u = (with_infinities(with_infinities(side) - constants[1:]) for side in (self.rows.lower, self.rows.upper))
-        is_entry = (terms.rows >= 0) & ~self.is_constant
-        A = _summed(terms.values[is_entry], terms.rows[is_entry], columns[is_entry], (m, n))
-        P = self._hessian(sign)
-        if not all(np.isfinite(part).all() for part in (q, constants, A.data, P.data)):
+        q, constants, room = np.zeros(n), np.zeros(m + 1), len(terms.rows)
+        A = Csc(np.zeros(n + 1, np.int32), np.empty(room, np.int32), np.empty(room), m)
+        count, is_finite = add_up(terms, self.places, self.columns.numbers, q, constants, A)
+        A, P = Csc(A.indptr, A.indices[:count], A.data[:count], m), self._hessian(sign)
+        if not is_finite or not np.isfinite(P.data).all():
             worst = terms.first[np.abs(terms.values).argmax()]
             raise self.words.error(worst, f"the coefficient at {self.words.quoted(worst)} is not finite")
+        l, u = with_infinities(self.rows.lower), with_infinities(self.rows.upper)
+        if constants[1:].any():
+            l, u = with_infinities(l - constants[1:]), with_infinities(u - constants[1:])
         constant = sign * (float(constants[0]) + self._commented_constant()) + 0.0
         program = Program(P, sign * q + 0.0, A, l, u, *self._column_limits(), constant)
 
@@ -111,18 +108,23 @@ class Reader:
         title = _TITLE.search(decode(self.words.text.data[: self.words.starts[0]]))
         objective = self.words.string(first) if self._is_label(first) else ""
         given = self._row_labels()
-        program, kept = _with_ranges_joined(program, given)
+        has_halves = UPPER_HALF.encode() in self.words.text.data
+        program, kept = _with_ranges_joined(program, given) if has_halves else (program, np.arange(m))
         rows = given if len(kept) == m else [given[i] for i in kept]
         labels = Labels(title[1] if title else "", objective, rows, self._column_names(), maximize)
         return program, labels, self.rows.starts[kept]
 
+    def _column_of(self, tokens: NDArray[Any]) -> Indices:
+        return self.columns.numbers[self.places[tokens]]
+
+    def lone_numbers(self) -> Mask:
+        """Which terms are constants."""
+        return (self.terms.second != grammar.NONE) & (self.terms.rows != grammar.QUADRATIC)
+
     def _parsed(self) -> tuple[grammar.Terms, grammar.Rows, grammar.Bounds]:
-        kinds = self.tokens.kinds
-        signs = np.count_nonzero((kinds == kind.PLUS) | (kinds == kind.MINUS) | (kinds == kind.OPEN))
-        limits = np.count_nonzero(((kinds >= kind.AT_MOST) & (kinds <= kind.EQUAL)) | (kinds == kind.FREE)) + 1
-        # Only the first term of a row needs no sign.
-        terms = _room(grammar.Terms, signs + limits + len(self.sections), integers=3)
-        rows, bounds = _room(grammar.Rows, limits, integers=1), _room(grammar.Bounds, limits, integers=2)
+        room = len(self.words)  # pages that stay empty cost nothing
+        terms = _room(grammar.Terms, room // 2 + 1, integers=3)  # an operator or a keyword parts any two
+        rows, bounds = _room(grammar.Rows, room // 2, integers=1), _room(grammar.Bounds, room // 2, integers=2)
         for section in self.sections:
             fault, at = grammar.FINE, 0
             if section.name in ("minimize", "maximize", "constraints"):
@@ -151,7 +153,9 @@ class Reader:
     def _find_numeric_names(self) -> None:
         """HiGHS and PuLP keep names like `7`. Such a name is sure after a coefficient, and known from there."""
         terms, bounds, words = self.terms, self.bounds, self.words
-        is_lone = (terms.second != grammar.NONE) & (terms.rows != grammar.QUADRATIC)
+        if not self.by_pulp and grammar.EITHER_WAY not in bounds.relations:
+            return
+        is_lone = self.lone_numbers()
         lone = np.flatnonzero(is_lone & self.by_pulp)  # PuLP leaves a coefficient of 1 out
         doubtful = np.flatnonzero(bounds.relations == grammar.EITHER_WAY)
         if not len(lone) and not len(doubtful):
@@ -175,7 +179,7 @@ class Reader:
         n, own = len(self.columns), self.terms.rows == grammar.QUADRATIC
         if not own.any():
             return Csc.zeros(n, n)
-        i, j = self.column_of[self.terms.first[own]], self.column_of[self.terms.second[own]]
+        i, j = self._column_of(self.terms.first[own]), self._column_of(self.terms.second[own])
         half = sp.csc_array((sign * self.terms.values[own], (np.maximum(i, j), np.minimum(i, j))), shape=(n, n))
         return Csc.from_scipy(half + half.T)
 
@@ -189,17 +193,17 @@ class Reader:
         return constant
 
     def _column_limits(self) -> tuple[Array, Array]:
-        n, relations, columns = len(self.columns), self.bounds.relations, self.column_of[self.bounds.names]
+        n, relations, columns = len(self.columns), self.bounds.relations, self._column_of(self.bounds.names)
         values, lb, ub = with_infinities(self.bounds.values), np.zeros(n), np.full(n, np.inf)
         sets_lower, sets_upper = relations != kind.AT_MOST, relations != kind.AT_LEAST
         lb[columns[sets_lower]] = np.where(relations == kind.FREE, -np.inf, values)[sets_lower]
         ub[columns[sets_upper]] = values[sets_upper]
-        if (ub < 0).any() and (stuck := (ub[columns] < 0) & ~np.isin(columns, columns[sets_lower])).any():
+        if ub.min() < 0 and (stuck := (ub[columns] < 0) & ~np.isin(columns, columns[sets_lower])).any():
             token = self.bounds.names[stuck.argmax()]
             message = f"{self.words.quoted(token)} has a negative upper bound, but in this format its lower one stays 0"
             self.notes.append(self.words.located(token, f"{message}; write -inf <= before the name to free it"))
-        binary = self.column_of[self.listed["binary"]]
-        lb[binary], ub[binary] = np.maximum(lb[binary], 0.0), np.minimum(ub[binary], 1.0)
+        if len(binary := self._column_of(self.listed["binary"])):
+            lb[binary], ub[binary] = np.maximum(lb[binary], 0.0), np.minimum(ub[binary], 1.0)
         return lb, ub
 
     def _is_label(self, token: Any) -> Any:
@@ -207,8 +211,12 @@ class Reader:
 
     def _row_labels(self) -> list[str]:
         has_label = self._is_label(self.rows.starts)
-        labels, names = self.words[self.rows.starts[has_label]], np.full(len(has_label), "", object)
-        labels.refuse(~Names(labels).is_first, "the row {} is declared twice")
+        labels = self.words[self.rows.starts[has_label]]
+        if len(distinct := Names(labels)) < len(labels):
+            labels.refuse(~distinct.is_first, "the row {} is declared twice")
+        if len(labels) == len(has_label):
+            return labels.strings()
+        names = np.full(len(has_label), "", object)
         names[has_label] = labels.strings()
         return names.tolist()
 
@@ -236,20 +244,6 @@ def _room(table: Any, size: int, *, integers: int) -> Any:
 def _filled(table: Any) -> Any:
     count, *columns = table
     return type(table)(count, *(column[: count[0]] for column in columns))
-
-
-def _summed(values: Array, rows: Indices, columns: Indices, shape: tuple[int, int]) -> Csc:
-    """From entries in the order of their rows. A variable that a row names twice gets the sum of its coefficients."""
-    starts = np.searchsorted(rows, np.arange(shape[0] + 1, dtype=np.int32)).astype(np.int32)
-    matrix = Csc(starts, columns, values, shape[1]).transposed()
-    repeats = np.append(False, matrix.indices[1:] == matrix.indices[:-1])
-    repeats[matrix.indptr[matrix.indptr < matrix.nnz]] = False
-    if repeats.any() or not values.all():
-        entries = matrix.to_scipy()
-        entries.sum_duplicates()
-        entries.eliminate_zeros()
-        return Csc.from_scipy(entries)
-    return matrix
 
 
 def _with_ranges_joined(program: Program, names: list[str]) -> tuple[Program, NDArray[Any]]:

@@ -56,7 +56,7 @@ class LpShares:
         names = [section.name for section in reader.sections]
         is_sound = keywords[1:3] == team.share(self.keyword_lines) and names.count("constraints") == 1
         # Only the whole file tells whether a lone number of PuLP's is a name.
-        if not all(team.gather(is_sound and not (reader.by_pulp and reader.is_constant.any()))):
+        if not all(team.gather(is_sound and not (reader.by_pulp and reader.lone_numbers().any()))):
             raise NotShareable
         rows, m = places_in_file(team, reader.words[self.row_tokens].line_numbers())
         every, columns, n = self._columns()

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lagrangia._io.scanning import Bytes
+from lagrangia._io.decimals import unsigned_decimal
+from lagrangia._io.scanning import LOWER_CASE, Bytes
 from lagrangia._io.text import Text
-from lagrangia._io.words import Names, Words, not_a_number
+from lagrangia._io.words import Words, not_a_number
 from lagrangia._kernels.casts import uint32
 from lagrangia._kernels.jit import kernel
 from lagrangia._types import Array, Indices, Mask
@@ -16,8 +17,10 @@ from lagrangia._types import Array, Indices, Mask
 NAME, INFINITY, FREE, NUMBER, PLUS, MINUS, AT_MOST, AT_LEAST, EQUAL = range(9)
 COLON, OPEN, CLOSE, TIMES, POWER, OVER, MALFORMED, END = range(9, 17)
 
-_LINE_FEED, _SPACE, _BACKSLASH, _SLASH, _POINT, _ZERO, _NINE, _A, _E, _Z, _UNDERSCORE = b"\n \\/.09aez_"
-_LOWER_CASE, _FIRST_NOT_ASCII = 0x20, 0x80
+_LINE_FEED, _SPACE, _BACKSLASH, _SLASH, _POINT, _ZERO, _NINE, _A, _E, _F, _I, _Z, _UNDERSCORE = b"\n \\/.09aefiz_"
+_FREE, _INF, _INFINITY = map(int.from_bytes, (b"free", b"inf", b"infinity"))
+_FIRST_NOT_ASCII = 0x80
+_BYTES_PER_TOKEN = 2  # a file with more tokens than this allows is scanned twice
 _LOOKAHEAD = 4  # the grammar looks at most this many tokens past the last
 
 _KIND_OF_BYTE = np.full(256, NAME, np.uint8)
@@ -37,20 +40,20 @@ def tokenize(text: Text, *, spaced: bool) -> tuple[Tokens, Words]:
 
     Then `3x` and `a:b` are names. Otherwise they are 3 times x, and a label with what follows it.
     """
-    data, nowhere = np.frombuffer(text.data, np.uint8), np.empty(0, np.int32)
-    count = _scan(data, spaced, nowhere, nowhere, np.empty(0, np.uint8), np.empty(0, bool))
-    words = Words(text, np.empty(count, np.int32), np.empty(count, np.int32))
-    size = count + _LOOKAHEAD
-    tokens = Tokens(np.full(size, END, np.uint8), np.ones(size, bool), np.zeros(size))
-    _scan(data, spaced, words.starts, words.ends, tokens.kinds, tokens.opens_line)
-
-    numbers = np.flatnonzero(tokens.kinds == NUMBER)
-    tokens.values[numbers] = words[numbers].numbers(finite=False)
-    initials = data[words.starts] | _LOWER_CASE
-    special = np.flatnonzero(((initials == ord("i")) | (initials == ord("f"))) & (tokens.kinds[:count] == NAME))
-    found = Names.keywords(("free", "inf", "infinity")).find(words[special])
-    tokens.kinds[special[found == 0]], tokens.kinds[special[found > 0]] = FREE, INFINITY
-    tokens.values[special[found > 0]] = np.inf
+    data, room = np.frombuffer(text.data, np.uint8), len(text.data) // _BYTES_PER_TOKEN
+    while True:
+        size = room + _LOOKAHEAD
+        tokens = Tokens(np.empty(size, np.uint8), np.empty(size, bool), np.empty(size))
+        starts, ends = np.empty(room, np.int32), np.empty(room, np.int32)
+        count, unread = _scan(data, spaced, starts, ends, tokens)
+        if count <= room:
+            break
+        room = count
+    tokens, words = Tokens(*(part[: count + _LOOKAHEAD] for part in tokens)), Words(text, starts[:count], ends[:count])
+    tokens.kinds[count:], tokens.opens_line[count:], tokens.values[count:] = END, True, 0.0
+    if unread:
+        rest = np.flatnonzero(np.isnan(tokens.values))
+        tokens.values[rest] = words[rest].numbers(finite=False)
     return tokens, words
 
 
@@ -58,11 +61,11 @@ def refuse_malformed(tokens: Tokens, words: Words, stop: int) -> None:
     words.refuse(tokens.kinds[:stop] == MALFORMED, lambda k: not_a_number(words.string(k)))
 
 
-@kernel
-def _scan(data: Bytes, spaced: bool, starts: Indices, ends: Indices, kinds: Bytes, opens_line: Mask) -> int:
-    """Count the tokens outside comments; given room, record them."""
-    record, size = len(starts) > 0, len(data)
-    count, at, kind, is_first = 0, 0, END, True
+@kernel(borrows=True)
+def _scan(data: Bytes, spaced: bool, starts: Indices, ends: Indices, tokens: Tokens) -> tuple[int, int]:
+    """Record the tokens outside comments while there is room. Count them, and the numbers left as NaN."""
+    (kinds, opens_line, values), size = tokens, len(data)
+    count, unread, at, kind, is_first = 0, 0, 0, END, True
     while at < size:
         start, byte = at, data[uint32(at)]
         after_bracket, own = kind == CLOSE, _KIND_OF_BYTE[byte]
@@ -84,7 +87,7 @@ def _scan(data: Bytes, spaced: bool, starts: Indices, ends: Indices, kinds: Byte
                 is_label = at < size and _KIND_OF_BYTE[data[uint32(at)]] == COLON
                 if number_end > start and not spaced and not is_label:
                     initial = data[uint32(number_end)]
-                    if _A <= initial | _LOWER_CASE <= _Z or initial == _UNDERSCORE or initial >= _FIRST_NOT_ASCII:
+                    if _A <= initial | LOWER_CASE <= _Z or initial == _UNDERSCORE or initial >= _FIRST_NOT_ASCII:
                         kind, at = NUMBER, number_end
                     else:
                         kind = MALFORMED
@@ -92,14 +95,33 @@ def _scan(data: Bytes, spaced: bool, starts: Indices, ends: Indices, kinds: Byte
             other = _KIND_OF_BYTE[data[uint32(at)]]
             if AT_MOST <= other <= EQUAL and EQUAL in (own, other):  # <=, =<, >=, => and ==
                 kind, at = min(own, other), at + 1
-        if record:
+        value = 0.0
+        if kind == NUMBER:
+            value = unsigned_decimal(data, start, at)
+            unread += value != value
+        elif kind == NAME and (byte | LOWER_CASE == _F or byte | LOWER_CASE == _I):
+            spelling = _packed(data, start, at)
+            if spelling == _FREE:
+                kind = FREE
+            elif spelling == _INF or spelling == _INFINITY:  # noqa: SIM109
+                kind, value = INFINITY, np.inf
+        if count < len(starts):
             starts[uint32(count)], ends[uint32(count)] = start, at
-            kinds[uint32(count)], opens_line[uint32(count)] = kind, is_first
+            kinds[uint32(count)], opens_line[uint32(count)], values[uint32(count)] = kind, is_first, value
         count, is_first = count + 1, False
-    return count
+    return count, unread
 
 
-@kernel(inner=True)
+@kernel(inner=True, borrows=True)
+def _packed(data: Bytes, start: int, end: int) -> int:
+    """The bytes of a short word, in lower case, as one integer."""
+    packed = 0
+    for at in range(start, end if end - start <= 8 else start):
+        packed = packed << 8 | data[uint32(at)] | LOWER_CASE
+    return packed
+
+
+@kernel(inner=True, borrows=True)
 def _number_end(data: Bytes, start: int) -> int:
     """Where the unsigned decimal that begins at `start` ends; `start` if there is none."""
     at, size, digits, has_point = start, len(data), 0, False
@@ -114,14 +136,14 @@ def _number_end(data: Bytes, start: int) -> int:
         at += 1
     if digits == 0:
         return start
-    if at + 1 < size and data[uint32(at)] | _LOWER_CASE == _E:
+    if at + 1 < size and data[uint32(at)] | LOWER_CASE == _E:
         ahead = at + (2 if PLUS <= _KIND_OF_BYTE[data[uint32(at + 1)]] <= MINUS else 1)
         while ahead < size and _ZERO <= data[uint32(ahead)] <= _NINE:
             at = ahead = ahead + 1
     return at
 
 
-@kernel(inner=True)
+@kernel(inner=True, borrows=True)
 def _name_end(data: Bytes, at: int, spaced: bool) -> int:
     """A subscript in square brackets, as in `x[a-b,2]`, is part of the name if it holds no blank."""
     size = len(data)
