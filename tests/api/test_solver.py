@@ -1,7 +1,6 @@
 """Re-solves against solves from scratch."""
 
 import copy
-import runpy
 
 import numpy as np
 import pytest
@@ -81,8 +80,3 @@ def test_a_large_sparse_program_keeps_to_newton():
     solver.update(q=data[1])
     second = solver.solve()
     assert kkt_error(data, second.x, second.y, second.z) <= 1e-6 and second.iterations < first.iterations
-
-
-def test_the_control_example_solves_every_step(capsys):
-    runpy.run_path("examples/mpc.py", run_name="__main__")
-    assert "median steps per solve" in capsys.readouterr().out

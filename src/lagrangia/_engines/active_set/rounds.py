@@ -26,7 +26,8 @@ from lagrangia._engines.active_set.workspace import (
     PHASE,
     PROXIMAL,
     ROUNDS,
-STATIONARY, STEPS,
+    STATIONARY,
+    STEPS,
     Workspace,
     workspace,
 )
@@ -49,7 +50,7 @@ _FIRST_FLATNESS = 1e-6  # the proximal weight where P has none, as a share of th
 _FLATTER, _SLOW_ROUNDS = 1e-3, (5, 10)  # ...shrinks by this factor after these rounds, at the price of digits
 _MOST_ROUNDS, _MOST_EXACT_ROUNDS = 20, 4  # with a proximal term, and without one
 _ANOTHER_ROUND = 1e-3  # above this share of the tolerance, a third round is worth its small cost
-_EXACT = 1e-11  # a smaller dual residual is carried into the next solve as it is
+_EXACT = 1e-2  # a dual residual below this share of the tolerance is carried into the next solve as it is
 _GUESS = 1e-6  # a warm start's multiplier of this share of the largest marks its row as held
 
 
@@ -131,7 +132,7 @@ def advance(memory: Array, answer: Array, last_step: int, tol: float) -> Report:
                 if verdict[1] <= goal and verdict[2] <= goal and verdict[3] <= goal and abs(verdict[0]) < np.inf:
                     copy(pointer(answer, 2 * n + m), pointer(answer, 0), n + m)
                     outcome, counts[PHASE] = OPTIMAL, WARM if phase == WARM else SOLVED
-                    counts[STATIONARY] = phase == _DUAL_STEPS and verdict[2] <= _EXACT
+                    counts[STATIONARY] = phase == _DUAL_STEPS and verdict[2] <= _EXACT * tol
                     break
             if phase == _DUAL_STEPS:
                 outcome = _end_round(w)
