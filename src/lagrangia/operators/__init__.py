@@ -4,6 +4,7 @@ from lagrangia.operators._base import Diagonal, Operator
 from lagrangia.operators._images import Convolution, Gradient, Hessian
 from lagrangia.operators._matrices import as_operator
 from lagrangia.operators._sampling import Mask, SubsampledDct, SubsampledFft, stack
+from lagrangia.operators._wavelets import Wavelet
 
 __all__ = [
     "Convolution",
@@ -14,6 +15,7 @@ __all__ = [
     "Operator",
     "SubsampledDct",
     "SubsampledFft",
+    "Wavelet",
     "as_operator",
     "stack",
 ]
