@@ -211,8 +211,9 @@ class Transformed(Function):
         return self.weight * self.stretch * self.base.subgradient(self._inner(x))
 
     def conjugate_value(self, z: Array) -> float:
-        w = z / self.stretch
-        return self.weight * self.base.conjugate_value(w / self.weight) + float(np.sum(w * self.shift))
+        w = z if is_number(self.stretch, 1) else z / self.stretch
+        moved = w @ self.shift if isinstance(self.shift, np.ndarray) else self.shift and self.shift * w.sum()
+        return self.weight * self.base.conjugate_value(w if self.weight == 1 else w / self.weight) + float(moved)
 
     def prox_jacobian(self, v: Array, step: Step = 1.0) -> Operator:
         # The stretch is equal among coupled entries, so it commutes with the Jacobian.

@@ -23,7 +23,8 @@ class L1(Function):
         self.size = common_size(self.weight)
 
     def value(self, x: Array) -> float:
-        return float(np.sum(self.weight * np.abs(x)))
+        sizes = np.abs(x)
+        return float(self.weight @ sizes if isinstance(self.weight, np.ndarray) else self.weight * sizes.sum())
 
     def prox(self, v: Array, step: Step = 1.0) -> Array:
         threshold = step * self.weight

@@ -1,5 +1,7 @@
 """The form on which `SplittingRun` works."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from lagrangia._engines.subproblem import gram_diagonal, quadratic_of
@@ -8,7 +10,9 @@ from lagrangia._transforms.reformulate import Reformulation, one_block, smooth_r
 from lagrangia.functions._base import Function
 from lagrangia.functions._box import EVERYTHING
 from lagrangia.functions._quadratic import DiagonalQuadratic
-from lagrangia.operators._base import Diagonal, Operator
+from lagrangia.functions._sums import SmoothSum
+from lagrangia.methods._flag.feasible_dual import needs_feasible_dual, with_feasible_dual
+from lagrangia.operators._base import Diagonal, Operator, multiple_of_identity
 
 _COPY_GAIN = 0.15  # of the block's norm, for the rows that take over its prox part
 
@@ -18,7 +22,10 @@ def for_splitting(form: Form) -> Reformulation:
     if is_one_prox(form):
         return one_block(form)
     folded = smooth_rows_in_objective(form, lambda h: isinstance(h, DiagonalQuadratic) or not h.offers("prox"))
-    return folded.then(_prox_parts_in_rows).then(one_block)
+    path = folded.then(_prox_parts_in_rows).then(one_block)
+    if not needs_feasible_dual(form):
+        return path
+    return replace(path, back=lambda found: with_feasible_dual(form, path.back(found)))
 
 
 def is_one_prox(form: Form) -> bool:
@@ -26,6 +33,19 @@ def is_one_prox(form: Form) -> bool:
     if smooth is None or smooth.P is not None or len(form.rows) > 1 or (gram := gram_diagonal(form.K)) is None:
         return False
     return form.g.separable or np.ndim(gram + smooth.weight) == 0
+
+
+def is_surely_solvable(form: Form) -> bool:
+    """Whether every term is bounded below, and the only constraint is a set for x itself: then there is no ray."""
+    pairs = zip(form.rows, form.cells, strict=True)
+    sets = [cell for (_, h), [cell] in pairs if h.domain() not in (None, EVERYTHING)]
+    if sets and not (len(sets) == 1 and multiple_of_identity(sets[0]) and form.g is EVERYTHING):
+        return False
+    smooth = [h for h, _ in form.f.terms] if isinstance(form.f, SmoothSum) else [form.f] if form.f else []
+    domains = [(form.n, form.g.dual_domain()), *((size, h.dual_domain()) for size, h in form.rows)]
+    return all(h.strong_convexity > 0 for h in smooth) and all(
+        domain is None or not domain.project(np.zeros(size)).any() for size, domain in domains
+    )
 
 
 def _prox_parts_in_rows(form: Form) -> Reformulation:

@@ -14,16 +14,18 @@ from lagrangia._forms.form import Form, Point, Rows
 from lagrangia._kernels.jit import kernel
 from lagrangia._transforms.reformulate import is_equality
 from lagrangia._types import Array
+from lagrangia.functions._base import Set
 from lagrangia.functions._box import EVERYTHING
 from lagrangia.methods._flag.anderson import Anderson
+from lagrangia.methods._flag.split_form import is_surely_solvable
+from lagrangia.operators._grid import spans
 
 _RELAXATION = 1.7
 _EQUALITY_WEIGHT = 16.0  # equalities are sure to hold, so they can take a far larger penalty
 _WIDEST_WEIGHT = 30.0
-_MEMORY, _LONG = (
-    10,
-    40_000,
-)  # on longer vectors, extrapolating, or judging a second point, costs more than it saves
+_MEMORY = 10
+_LONG = 40_000  # on longer vectors, extrapolating, or judging a second point, costs more than it saves
+_BUCKET = 32  # entries of a long image that a review sees as one sum; a sample would miss the few at a bound
 _WORTH_CHANGING = 1.4
 _STEADYING = 0.28  # the share of |y| / |s| in the penalty; the ratio of the moves alone makes it swing
 
@@ -34,9 +36,11 @@ class State:
 
     v: Array
     x: Array
-    image: Array
+    multiplier: Array
+    """The one that makes x stationary. During a step its array holds 2 s - v."""
     s: Array
     y: Array
+    """The slack and its multiplier, which lies in the domain of h*; for an image, sketches of them."""
     rho: float
     weights: Array
     warm: Warm
@@ -65,37 +69,54 @@ class SplittingRun(Run):
         mixed = bool(self.loose) and not fixed_rho
         weights = np.array([_EQUALITY_WEIGHT if mixed and is_equality(rows) else 1.0 for rows in form.rows])
         self._weigh(weights)
-        self.target = np.empty(form.m)
         self.notes = [f"x-step: {self.solver.description}"]
-        x, y, image = start.x, start.y / self.scale, self.inner.K.apply(start.x)
-        anderson = Anderson.empty(_MEMORY * (form.m <= _LONG), form.m)
-        self.state = State(image + y / rho, x, image, image, y.copy(), rho, weights, Warm(x), anderson, x, image, y)
+        self.has_rays = not is_surely_solvable(form)
+        self.sketches = form.m > _LONG and not isinstance(form.h, Set)  # a conic program's rays need all of y
+        self.kept_spans = spans([-(-size // _BUCKET) for size in form.heights]) if self.sketches else form.row_spans
+        x, y, image = start.x, self._scaled(start.y.copy(), 1 / weights), self.inner.K.apply(start.x)
+        s, kept, anderson = self._kept(image), self._kept(y), Anderson.empty(_MEMORY * (form.m <= _LONG), form.m)
+        old_x = x if self.has_rays else np.zeros(0)
+        self.state = State(image + y / rho, x, y, s, kept, rho, weights, Warm(x), anderson, old_x, s, kept)
+
+    def _kept(self, v: Array) -> Array:
+        """A copy, or a short linear sketch of about the same length in each group of rows."""
+        if not self.sketches:
+            return v.copy()
+        out = np.zeros(self.kept_spans[-1].stop)
+        for span, kept in zip(self.form.row_spans, self.kept_spans, strict=True):
+            _add_signed_sums(v[span], out[kept])
+        return out
 
     def _weigh(self, weights: Array) -> None:
         form = self.inner = self.form
-        self.scale: Array | float = 1.0
         if (weights != 1).any():
             pairs = list(zip(form.rows, form.cells, weights.tolist(), strict=True))
             rows = [Rows(size, h.transformed(stretch=1 / w)) for (size, h), _, w in pairs]
             cells = [[cell if cell is None or w == 1 else cell.scaled(w, 1.0)] for _, [cell], w in pairs]
-            self.inner, self.scale = (
-                Form(form.blocks, rows, cells, form.context),
-                np.repeat(weights, form.heights),
-            )
+            self.inner = form.replaced(rows=rows, cells=cells)
         self.solver = block_solver(form.g, form.f, self.inner.K)
 
+    def _scaled(self, y: Array, factors: Array, places: list[slice] | None = None) -> Array:
+        """In place, with a factor for each group of rows."""
+        for span, factor in zip(places or self.form.row_spans, factors, strict=True):
+            y[span] *= factor
+        return y
+
     def step(self) -> None:
-        s = self.state
+        s, extrapolates = self.state, len(self.state.anderson.products) > 0
         if s.steps == s.review and not self.fixed_rho:
             self._review()
-        s.s = self.inner.h.prox(s.v, 1 / s.rho)
-        s.s = s.s.copy() if s.s is s.v else s.s
-        _reflect(s.v, s.s, s.rho, s.y, self.target)
-        s.x, s.image, _ = self.solver.solve(s.warm, 0.0, s.rho, self.target, 0.0, s.x)
-        if len(s.anderson.products):
-            s.v = s.anderson.next(s.v, _RELAXATION * (s.image - s.s))
-        else:
-            _relax(s.v, s.image, s.s)
+        slack, target = self.inner.h.prox(s.v, 1 / s.rho), s.multiplier
+        if not self.sketches or s.steps + 1 == s.review:
+            s.s = self._kept(slack)
+            s.y = s.rho * (self._kept(s.v) - s.s)
+        _reflect(s.v, slack, 0.0 if extrapolates else _RELAXATION, target)
+        del slack
+        x, image, _ = self.solver.solve(s.warm, 0.0, s.rho, target, 0.0, s.x)
+        s.x = s.warm.x = x.copy() if x is target else x
+        if extrapolates:
+            s.v = s.anderson.next(s.v, _RELAXATION * (image - s.s))
+        _close(s.v, image, 0.0 if extrapolates else _RELAXATION, s.rho, target)
         s.steps += 1
 
     def _wanted_factor(self, span: slice) -> float:
@@ -116,35 +137,45 @@ class SplittingRun(Run):
         factor, stretches = self._wanted_factor(slice(None)), np.ones(len(form.rows))
         if len(self.loose) > 1:
             for j in self.loose:
-                own = math.sqrt(self._wanted_factor(form.row_spans[j]) / factor)
+                own = math.sqrt(self._wanted_factor(self.kept_spans[j]) / factor)
                 own = min(max(own * s.weights[j], 1 / _WIDEST_WEIGHT), _WIDEST_WEIGHT) / s.weights[j]
                 stretches[j] = 1.0 if 1 / _WORTH_CHANGING < own < _WORTH_CHANGING else own
             for j in range(1, len(form.rows)):  # free rows complete the group before them
                 stretches[j] = stretches[j - 1] if form.rows[j].h is EVERYTHING else stretches[j]
         if 1 / _WORTH_CHANGING < factor < _WORTH_CHANGING or not 1e-8 < factor * s.rho / self.first_rho < 1e8:
             factor = 1.0
-        s.old_x, s.old_s, s.old_y = s.x, s.s, s.y.copy()
+        s.old_x, s.old_s, s.old_y = s.x if self.has_rays else s.old_x, s.s, s.y
         s.review = s.steps + max(5, s.steps // 5)
         if factor == 1 and (stretches == 1).all():
             return
-        slack, stretch = self.inner.h.prox(s.v, 1 / s.rho), np.repeat(stretches, form.heights)
-        s.v, s.rho = stretch * slack + (s.v - slack) / (factor * stretch), s.rho * factor
-        s.old_s, s.old_y, s.weights = s.s * stretch, s.y / stretch, s.weights * stretches
+        slack = self.inner.h.prox(s.v, 1 / s.rho)
+        s.v = self._scaled(s.v - slack, 1 / (factor * stretches))
+        for span, stretch in zip(form.row_spans, stretches, strict=True):
+            s.v[span] += stretch * slack[span]
+        del slack
+        s.old_s = self._scaled(s.s.copy(), stretches, self.kept_spans)
+        s.old_y = self._scaled(s.y.copy(), 1 / stretches, self.kept_spans)
+        s.rho, s.weights = s.rho * factor, s.weights * stretches
         s.anderson.forget()
         if (stretches != 1).any():
             self._weigh(s.weights)
 
+    def _unweighted(self, y: Array) -> Array:
+        return y if self.inner is self.form else self._scaled(y.copy(), self.state.weights)
+
     def points(self) -> list[Point]:
-        """The multiplier of the x-step makes x stationary; the other one lies in the domain of h*."""
         s = self.state
-        multipliers = [s.y + s.rho * (s.image - s.s), s.y]
-        return [Point(s.x, self.scale * y) for y in multipliers[: 1 + (len(s.y) <= _LONG)]]
+        return [Point(s.x, self._unweighted(y)) for y in [s.multiplier, s.y][: 1 + (self.form.m <= _LONG)]]
 
     def rays(self) -> list[Point]:
         s = self.state
-        if s.steps <= 20 or not (self.form.h.domain() or self.form.f):
+        if s.steps <= 20 or not self.has_rays:
             return []
-        return [Point(s.x - s.old_x, self.scale * (s.y - s.old_y)), Point(s.x, self.scale * (s.image - s.s))]
+        if self.sketches:
+            miss = self.inner.K.apply(s.x) - self.inner.h.prox(s.v, 1 / s.rho)
+            return [Point(s.x - s.old_x, self._scaled(miss, s.weights))]
+        moves = (s.x - s.old_x, s.y - s.old_y), (s.x, (s.multiplier - s.y) / s.rho)
+        return [Point(x, self._scaled(y, s.weights)) for x, y in moves]
 
     def stride(self, done: int) -> int:
         return max(10, min(done // 8, 100))
@@ -155,12 +186,23 @@ class SplittingRun(Run):
 
 
 @kernel
-def _reflect(v: Array, s: Array, rho: float, y: Array, target: Array) -> None:
+def _add_signed_sums(v: Array, out: Array) -> None:
+    """With signs from a hash of the place, so that the squares of the sums add up to about |v|^2."""
     for i in range(len(v)):
-        y[i], target[i] = rho * (v[i] - s[i]), 2 * s[i] - v[i]
+        mixed = (i * 40503) & 0xFFFFFF
+        mixed = ((mixed ^ (mixed >> 11)) * 2654435761) >> 23
+        out[i // _BUCKET] += v[i] if mixed & 1 else -v[i]
 
 
 @kernel
-def _relax(v: Array, image: Array, s: Array) -> None:
+def _reflect(v: Array, s: Array, relaxation: float, target: Array) -> None:
+    """The part of the step before the solve, after which s is not needed."""
     for i in range(len(v)):
-        v[i] += _RELAXATION * (image[i] - s[i])
+        target[i], v[i] = 2 * s[i] - v[i], v[i] - relaxation * s[i]
+
+
+@kernel
+def _close(v: Array, image: Array, relaxation: float, rho: float, target: Array) -> None:
+    """The part after it, which turns `target` into the multiplier."""
+    for i in range(len(v)):
+        v[i], target[i] = v[i] + relaxation * image[i], rho * (image[i] - target[i])
