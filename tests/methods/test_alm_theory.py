@@ -93,12 +93,13 @@ def test_bundle():
     A, b, x = 2 * rng.standard_normal((30, 6)), rng.standard_normal(30), lg.Variable(6)
     problem = lg.Problem(lg.functions.L1()(A @ x - b) + lg.functions.L1(0.5)(x))
     reference, form, least = lg.solve(problem, tol=1e-9), form_of(problem), np.inf
-    run = methods.ProximalBundle(step=0.003, delta=1e-2)._start(form, form.origin(), False)
+    run = methods.ProximalBundle(restart=None, step=0.003, delta=1e-2)._start(form, form.origin(), False)
+    scheme = run.state.scheme
     for _ in range(600):
         run.step()
-        least = min(least, norm(A @ run.scheme.y - b, 1) + norm(run.scheme.y, 1) / 2 - reference.objective)
-        assert not run.scheme.outer or least <= norm(reference.x) ** 2 / (0.006 * run.scheme.outer) + 1e-2
-    assert run.scheme.outer > 10
+        least = min(least, norm(A @ scheme.y - b, 1) + norm(scheme.y, 1) / 2 - reference.objective)
+        assert not scheme.outer or least <= norm(reference.x) ** 2 / (0.006 * scheme.outer) + 1e-2
+    assert scheme.outer > 10
 
 
 class Gradient(methods.Oracle):
@@ -111,7 +112,7 @@ def test_a_users_oracle_in_both_frameworks():
     form, _, _ = lasso()
     step = 0.5 / form.f.lipschitz
     own = check_accelerated(methods.Flora(oracle=Gradient, step=step, restart=None))
-    assert own.scheme.y == pytest.approx(check_accelerated(methods.Acg(restart=None)).scheme.y)
+    assert own.scheme.y == pytest.approx(check_accelerated(methods.Acg(restart=None, monotone=False)).scheme.y)
     problem = lg.models.lasso(np.diag([1.0, 2.0]), [3, 0.2], 1.0)
     result = lg.solve(problem, methods.Lora(oracle=Gradient, step=0.1))
     assert (result.status, result.method) == ("optimal", "lora") and result.x == pytest.approx([2, 0], abs=1e-2)
@@ -124,7 +125,7 @@ def test_a_users_oracle_in_both_frameworks():
         methods.Ialm(restart=None, epsilon=1e-3),
         methods.Ifalm(restart=None, epsilon=1e-3),
         methods.Ifalm(restart=None, epsilon=1e-3, gamma_d=1e-6),
-        methods.LuZhou(epsilon=1e-3, rho=1.0),
+        methods.LuZhou(restart=None, epsilon=1e-3, rho=1.0),
         methods.Lpalm(),
         methods.Lpalm(tau=0.8),
     ],
@@ -143,6 +144,41 @@ def test_reaches_an_epsilon_solution(method, size):
     else:
         pytest.fail("no epsilon-solution")
     assert abs(case.errors(near)[0]) <= 1e-3 * (case.form.diameter + norm(y) + norm(case.y))
+
+
+@pytest.mark.parametrize("size", [0.4, 5.0])
+@pytest.mark.parametrize(("kind", "gamma_d"), [(methods.Ialm, None), (methods.Ifalm, 0.0), (methods.Ifalm, 1e-6)])
+def test_the_dual_rate_after_every_subproblem(kind, gamma_d, size):
+    """(51) with (60) for I-ALM, and (64) with (67) for I-FALM, whose dual is perturbed. The dual is in closed form."""
+    case, rho, first, alpha = planted(norm=size, smooth=1.0, box=2.0), 0.5 / size**2, 1e-2, 0.6
+    options = {"restart": None, "rho": rho, "epsilon0": first, "alpha": alpha, "epsilon": 1e-7}
+    method = kind(**options) if gamma_d is None else kind(gamma_d=gamma_d, **options)
+    (run, _), g, curvature = started(method, case), case.form.g, case.form.f.weight
+    outer, curvature = run.state.outer, curvature + run.gamma_p
+
+    def lagrangian(x, y):
+        return (
+            case.form.objective(x) + run.gamma_p * (x @ x) / 2 + y @ (case.A @ x - case.b) - (gamma_d or 0) * y @ y / 2
+        )
+
+    def dual(y):
+        return lagrangian(g.prox(-case.A.T @ y / curvature, 1 / curvature), y)
+
+    errors, least = 0.0, np.inf
+    for k in range(20):
+        center = outer.center
+        while outer.outer == k:
+            run.step()
+        allowed, shortfall = first * alpha**k, dual(case.y) - dual(outer.y)
+        inexactness = lagrangian(run.state.x, outer.y) - dual(outer.y)
+        assert inexactness <= allowed + method.sigma * norm(outer.y - center) ** 2 / (2 * rho)
+        if gamma_d is None:
+            errors, least = errors + allowed, min(least, shortfall)
+            assert least <= (norm(case.y) ** 2 / (2 * rho) + errors) / (k + 1)
+        else:
+            errors += allowed / outer.inverse_weight
+            assert shortfall <= (norm(case.y) ** 2 / 2 + errors) * outer.inverse_weight
+            assert outer.inverse_weight <= 4 / (rho * (k + 1) ** 2)
 
 
 def test_too_large_a_dual_perturbation_stalls():

@@ -20,7 +20,7 @@ def worst_ratio(method, case, steps=300):
     Rd = d + np.sqrt(d * d + rho * R2)
     C = max(rho * R2 + y0 @ y0, 2 * Rd * np.linalg.norm(case.y))
     for k in range(1, steps):
-        penalty = run.rho()
+        penalty = s.rho
         run.step()
         error, miss = case.errors(run.points()[0].x)
         rate = (k + 1) ** 2 / 4 if strong else k

@@ -19,6 +19,8 @@ from lagrangia.functions._resolvent import Resolvent
 from lagrangia.operators._base import Diagonal, Operator, SymmetricMap
 from lagrangia.operators._matrices import Dense, Sparse, as_operator, is_matrix_free
 
+_SINGULAR = 1e-9  # of the largest eigenvalue: a smaller one is too weak for any method to use
+
 
 class DiagonalQuadratic(Function):
     """The sum of weight (x - center)^2 / 2 + slope x over the entries, plus a constant."""
@@ -115,6 +117,15 @@ class Quadratic(Function):
     @cached_property
     def lipschitz(self) -> float:  # type: ignore[override]
         return self.P.norm
+
+    @cached_property
+    def least_eigenvalue(self) -> float:
+        """Of P, from below and within about two percent; 0 if P is singular or nearly so."""
+        shift = _SINGULAR * self.lipschitz
+        if not shift:
+            return 0.0
+        largest = largest_eigenvalue(lambda v: self._resolvent.solve(v, 1 / shift), len(self.q))
+        return 1 / largest - shift if 0 < largest < 1 / (2 * shift) else 0.0
 
     def value(self, x: Array) -> float:
         return float(x @ (self.P.apply(x) / 2 + self.q)) + self.constant

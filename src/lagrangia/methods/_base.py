@@ -10,6 +10,7 @@ from lagrangia import _checks
 from lagrangia._engines.base import Run
 from lagrangia._forms.form import Form, Point
 from lagrangia._forms.magnitudes import solution_sizes
+from lagrangia._transforms.curvature import curvature_evened
 from lagrangia._transforms.reformulate import Reformulation
 
 
@@ -36,6 +37,10 @@ class Method(ABC):
         """Whether preconditioning should equilibrate; a method that scales for itself says no."""
         return True
 
+    def _wants_even_curvature(self, form: Form) -> bool:
+        """Whether preconditioning should also scale by the objective's curvature, which Newton's method ignores."""
+        return self._wants_scaling(form)
+
     def _reformulate(self, form: Form) -> Reformulation:
         """The form that the method works on; raises `Mismatch` if there is none. Cheap: it may be a mere probe."""
         return Reformulation(form)
@@ -50,6 +55,9 @@ def wants_scaling(method: Method, form: Form) -> bool:
 
 
 def reformulated_for(method: Method, form: Form) -> Reformulation:
+    preconditions = method.restart is not None if method.precondition is None else method.precondition
+    if preconditions and method._wants_even_curvature(form):
+        return curvature_evened(form).then(method._reformulate)
     return method._reformulate(form)
 
 

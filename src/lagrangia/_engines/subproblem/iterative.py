@@ -1,7 +1,7 @@
 """Warm-started inner solvers: conjugate gradients for quadratics, FISTA for the rest."""
 
 import math
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -9,11 +9,13 @@ from lagrangia._engines.subproblem.base import Accuracy, BlockSolver, Solution, 
 from lagrangia._engines.subproblem.spectral import Spectral
 from lagrangia._engines.subproblem.structure import QuadraticParts
 from lagrangia._forms.form import Coupling
+from lagrangia._linalg.lanczos import largest_eigenvalue
 from lagrangia._linalg.pcg import pcg
 from lagrangia._types import Array
-from lagrangia.functions._base import Function, Step
+from lagrangia.functions._base import Function, Step, is_number
 
 _NOISE = 4e-16  # no residual falls below this share of the terms that it sums
+_UNEVEN = 25.0  # the ratio of squared column lengths from which a step for each column repays its set-up
 
 
 class ConjugateGradients(BlockSolver):
@@ -34,16 +36,20 @@ class ConjugateGradients(BlockSolver):
         shift = f.weight + tau
 
         def hessian(x: Array, offset: Step = 0.0) -> Array:
-            product = rho * K.adjoint(K.apply(x) - offset) + shift * x
-            return product + f.P.apply(x) if f.P else product
+            product = shift * x
+            if K.shape[0] or K.distributed:
+                product += rho * K.adjoint(K.apply(x) if is_number(offset, 0) else K.apply(x) - offset)
+            if f.P:
+                product += f.P.apply(x)
+            return product
 
         scale: Step = 1.0
         if self.diagonals:
             diagonal = rho * self.diagonals[0] + self.diagonals[1] + tau
             scale = 1 / np.where(diagonal > 0, diagonal, rho)
-        pull = tau * x0 - (c + f.q)
-        residual = pull - hessian(warm.x, d)
-        noise = _NOISE * (space.norm(pull) + rho * K.norm * K.context.dual.norm(d))
+        residual = tau * x0 - (c + f.q)
+        noise = _NOISE * (space.norm(residual) + rho * K.norm * K.context.dual.norm(d))
+        residual -= hessian(warm.x, d)
         target = max(accuracy.rtol * space.norm(residual), accuracy.atol, noise)
         correction, steps = pcg(
             hessian,
@@ -57,7 +63,7 @@ class ConjugateGradients(BlockSolver):
         )
         warm.steps += steps
         x = warm.x + correction
-        error = target if steps < accuracy.max_steps else space.norm(pull - hessian(x, d))
+        error = target if steps < accuracy.max_steps else space.norm(residual - hessian(correction))
         return Solution(x, K.apply(x), error)
 
 
@@ -70,10 +76,21 @@ class Accelerated(BlockSolver):
         self.g, self.f, self.K = g, f, K
         self.lipschitz = K.context.primal.largest(f.lipschitz if f else 0.0)[0]
 
+    @cached_property
+    def gram_bound(self) -> Step:
+        """A diagonal above K'K: |K|^2, or one in proportion to the columns' lengths if those differ much."""
+        K = self.K
+        if (entries := K.explicit()) is not None:
+            squares = self.g.pooled(np.ravel((entries * entries).sum(axis=0)))
+            if 0 < _UNEVEN * squares.min(initial=np.inf) < squares.max(initial=0.0):
+                scale = 1 / np.sqrt(squares)
+                return squares * largest_eigenvalue(lambda v: scale * K.adjoint(K.apply(scale * v)), len(scale))
+        return K.norm**2 or float(not self.lipschitz)
+
     def _minimize(self, terms: Terms, warm: Warm, accuracy: Accuracy) -> Solution:
         c, rho, d, tau, x0 = terms
         f, K, context = self.f, self.K, self.K.context
-        L = rho * K.norm**2 + self.lipschitz or rho
+        L = rho * self.gram_bound + self.lipschitz
         step, pull = 1 / (L + tau), tau * x0 - c
         x, image = warm.x, K.apply(warm.x)
         ahead, image_ahead, t, target = x, image, 1.0, None
@@ -82,12 +99,12 @@ class Accelerated(BlockSolver):
             if f:
                 descent -= f.gradient(ahead)
             new = self.g.prox(step * (L * ahead + descent), step)
-            new_image, back, moved = K.apply(new), ahead - new, new - x
-            squared, uphill, size = context.primal.sums(float(back @ back), float(back @ moved), float(new @ new))
-            error = L * math.sqrt(squared)
+            new_image, back, moved, pulled = K.apply(new), L * (ahead - new), new - x, L * new
+            squared, uphill, size = context.primal.sums(float(back @ back), float(back @ moved), float(pulled @ pulled))
+            error = math.sqrt(squared)
             target = max(accuracy.rtol * error, accuracy.atol) if target is None else target
             warm.steps += 1
-            if not error > max(target, _NOISE * L * math.sqrt(size)) or context.expired():
+            if not error > max(target, _NOISE * math.sqrt(size)) or context.expired():
                 break
             t = 1.0 if uphill > 0 else t
             t, earlier = (1 + math.sqrt(1 + 4 * t * t)) / 2, t

@@ -9,7 +9,7 @@ from lagrangia._engines.base import Run
 from lagrangia._forms.form import Form, Point
 from lagrangia._transforms.reformulate import Reformulation
 from lagrangia._types import Array
-from lagrangia.methods._alm.options import check_fraction, check_rule
+from lagrangia.methods._alm.options import check_fraction, check_rule, is_monotone
 from lagrangia.methods._alm.oracles import FrameworkRun, Objective, Oracle, curvature_spread, without_rows
 from lagrangia.methods._alm.schemes import Estimate, FloraScheme, LoraScheme, Rule
 from lagrangia.methods._base import Method
@@ -38,27 +38,6 @@ class GradientOracle(Oracle):
         return Estimate(gradient_step(objective, center, objective.gradient(center), subproblem.step, self.mu))
 
 
-@dataclass
-class _Value:
-    least: float
-
-
-class MonotoneOracle(GradientOracle):
-    """(18): keeps the last point unless the new one is at least as good."""
-
-    def __init__(self, objective: Objective, mu: float) -> None:
-        super().__init__(objective, mu)
-        self.state = _Value(float("inf"))
-
-    def refine(self, subproblem: LoraScheme) -> Estimate:
-        trial = super().refine(subproblem).point
-        value = self.objective.value(trial)
-        if value > self.state.least:
-            return Estimate(subproblem.y, minimizer=trial)
-        self.state.least = value
-        return Estimate(trial)
-
-
 class AcgOracle(Oracle):
     """ACG on the subproblem, (28). Its aggregate Theta is the lower model, with A = A_j and minimizer x_j.
 
@@ -67,8 +46,9 @@ class AcgOracle(Oracle):
 
     state: FloraScheme
 
-    def __init__(self, objective: Objective, outer: FloraScheme, step: float) -> None:
+    def __init__(self, objective: Objective, outer: FloraScheme, step: float, monotone: bool) -> None:
         super().__init__(objective)
+        self.monotone = monotone
         self.state = FloraScheme(outer.y, step, mu=outer.mu + 1 / outer.step)
 
     def refine(self, subproblem: LoraScheme) -> Estimate:
@@ -76,7 +56,11 @@ class AcgOracle(Oracle):
         if subproblem.inner == 0:
             acg.begin(center)
         gradient = objective.gradient(acg.center) + (acg.center - center) / subproblem.step
-        acg.move(Estimate(gradient_step(objective, acg.center, gradient, acg.step, acg.mu)), objective.space)
+        trial = Estimate(gradient_step(objective, acg.center, gradient, acg.step, acg.mu))
+        if self.monotone:
+            distance = objective.space.norm(trial.point - center)
+            trial = acg.no_worse(trial, objective.value(trial.point) + distance**2 / (2 * subproblem.step))
+        acg.move(trial, objective.space)
         offset, inverse = center - acg.x, acg.inverse_weight
         certain = 5 * subproblem.step * inverse <= subproblem.sigma  # Proposition 5.3
         gap = None if certain else inverse * objective.dot(offset, offset) / 2
@@ -119,13 +103,13 @@ class Acg(CompositeMethod):
     """The paper's: None, "gradient" or "speed". "adaptive" is "gradient" with steps twice as long."""
     sigma: float | None = None
     """The step is 1 / (L / sigma + mu). By default 1 for "adaptive", else the paper's 1/2."""
-    monotone: bool = False
-    """Whether to keep the better of the last two points, as printed; it costs a value per step."""
+    monotone: bool | None = None
+    """Whether to keep the better of the last two points, (18), for a value per step; by default without restarts."""
 
     def __post_init__(self) -> None:
         check_rule(self, "gradient", "speed")
         check_fraction(self, "sigma", up_to_one=True)
-        _checks.choice("monotone", self.monotone, True, False)
+        _checks.choice("monotone", self.monotone, True, False, None)
 
     @property
     def name(self) -> str:
@@ -135,8 +119,7 @@ class Acg(CompositeMethod):
         objective = Objective(form)
         sigma, mu = self.sigma or (1.0 if self.restart == "adaptive" else 0.5), objective.strong_convexity
         scheme = FloraScheme(start.x, sigma / curvature_spread(form, objective, start.x), sigma, mu=mu)
-        oracle = (MonotoneOracle if self.monotone else GradientOracle)(objective, mu)
-        return FrameworkRun(form, scheme, oracle, self.restart)
+        return FrameworkRun(form, scheme, GradientOracle(objective, mu), self.restart, is_monotone(self))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -150,11 +133,14 @@ class RestartedAcg(CompositeMethod):
     """The proximal step, lambda in the paper; by default 500 / L."""
     sigma: float = 0.5
     """The relative error at which a subproblem ends."""
+    monotone: bool | None = None
+    """Whether both loops keep the better of their last two points, (18) and step 3; by default without restarts."""
 
     def __post_init__(self) -> None:
         check_rule(self)
         _checks.positive_options(self, "step")
         check_fraction(self, "sigma")
+        _checks.choice("monotone", self.monotone, True, False, None)
 
     @property
     def name(self) -> str:
@@ -164,5 +150,5 @@ class RestartedAcg(CompositeMethod):
         objective = Objective(form)
         L = curvature_spread(form, objective, start.x)
         outer = FloraScheme(start.x, self.step or _PROXIMAL_STEP / L, self.sigma, mu=objective.strong_convexity)
-        oracle = AcgOracle(objective, outer, (0.5 if self.restart is None else 1.0) / L)
-        return FrameworkRun(form, outer, oracle, self.restart)
+        oracle = AcgOracle(objective, outer, (0.5 if self.restart is None else 1.0) / L, is_monotone(self))
+        return FrameworkRun(form, outer, oracle, self.restart, is_monotone(self))

@@ -8,9 +8,11 @@ from dataclasses import dataclass
 from lagrangia import _checks
 from lagrangia._engines.base import Run
 from lagrangia._forms.form import Form, Point
+from lagrangia._transforms.convex_parts import curvature_in_prox
 from lagrangia._transforms.reformulate import Mismatch, Reformulation, smooth_rows_in_objective, with_slack
-from lagrangia.methods._alm.multipliers import AlmRun, LinearizedRun, Tolerances, balanced_rho
-from lagrangia.methods._alm.options import check_fraction, check_rule
+from lagrangia.methods._alm.linearized import LinearizedRun
+from lagrangia.methods._alm.multipliers import AlmRun, Tolerances, balanced_rho
+from lagrangia.methods._alm.options import check_fraction, check_rule, is_monotone
 from lagrangia.methods._alm.schemes import FloraScheme, LoraScheme
 from lagrangia.methods._base import Method, first_penalty
 
@@ -25,7 +27,9 @@ class _Multipliers(Method):
         _checks.positive_options(self, "rho")
 
     def _reformulate(self, form: Form) -> Reformulation:
-        return smooth_rows_in_objective(form)
+        if self.restart is None:
+            return smooth_rows_in_objective(form)
+        return curvature_in_prox(form).then(smooth_rows_in_objective)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,8 +60,9 @@ class _Inexact(_Multipliers):
     def _sizes(self, form: Form) -> tuple[float, float]:
         return self.epsilon or form.context.tol / 10, self.diameter or form.diameter or 1.0
 
-    def _practical(self, form: Form, start: Point, scheme: type[LoraScheme]) -> Run:
-        return AlmRun(form, start, scheme(start.y, self.rho or first_penalty(form, start)), None, self.rho is not None)
+    def _practical(self, form: Form, start: Point, scheme: type[LoraScheme], growth: float = 1.0) -> Run:
+        outer = scheme(start.y, self.rho or first_penalty(form, start))
+        return AlmRun(form, start, outer, None, self.rho is not None, growth)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,10 +70,13 @@ class Ialm(_Inexact):
     """Burns and Liang's inexact augmented Lagrangian method (Algorithm 3): LOrA on the dual, ACG inside."""
 
     sigma: float = 0.5
+    monotone: bool | None = None
+    """Whether the published form's ACG keeps the better of its last two points, (18); by default it does."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_fraction(self, "sigma")
+        _checks.choice("monotone", self.monotone, True, False, None)
 
     @property
     def name(self) -> str:
@@ -79,13 +87,8 @@ class Ialm(_Inexact):
             return self._practical(form, start, LoraScheme)
         (epsilon, D), rho = self._sizes(form), self.rho or 1.0
         first, floor = (self.epsilon0 or 100.0) / 2, self.sigma * rho * epsilon**2 / 2
-        return AlmRun(
-            form,
-            start,
-            LoraScheme(start.y, rho),
-            Tolerances(first, self.alpha, floor, D, epsilon / 100),
-            True,
-        )
+        tolerances = Tolerances(first, self.alpha, floor, D, epsilon / 100, monotone=is_monotone(self))
+        return AlmRun(form, start, LoraScheme(start.y, rho), tolerances, True)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -111,16 +114,19 @@ class Ifalm(Ialm):
         epsilon, D = self._sizes(form)
         rho = self.rho or math.sqrt(max(form.dual.sum(form.m), 1)) * (balanced_rho(form) or first_penalty(form, start))
         first, floor = 7 * (self.epsilon0 or 1 / rho) / 8, self.sigma * rho * epsilon**2 / 8
-        tolerances = Tolerances(first, self.alpha, floor, D, epsilon / 100, gamma_p=epsilon / (2 * D))
+        tolerances = Tolerances(first, self.alpha, floor, D, epsilon / 100, epsilon / (2 * D), is_monotone(self))
         return AlmRun(form, start, FloraScheme(start.y, rho, mu=self.gamma_d), tolerances, True)
 
 
 @dataclass(frozen=True, kw_only=True)
 class LuZhou(_Inexact):
-    """Lu and Zhou's proximal augmented Lagrangian method, a baseline. It has no practical form."""
+    """Lu and Zhou's proximal augmented Lagrangian method, a baseline.
+
+    The practical form ends subproblems as I-ALM's does, and now and then sets the growing penalty back.
+    """
 
     growth: float = 1.2
-    """Of the penalty, which starts at 10. Keep it below 1 / alpha."""
+    """Of the penalty, which as published starts at 10. Keep it below 1 / alpha."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -130,19 +136,25 @@ class LuZhou(_Inexact):
     def name(self) -> str:
         return "lu-zhou"
 
-    @property
-    def _is_published(self) -> bool:
-        return True
+    def _reformulate(self, form: Form) -> Reformulation:
+        if not math.isfinite(self.diameter or form.diameter):
+            raise Mismatch("a bounded domain, or the option diameter")
+        return super()._reformulate(form)
 
     def _start(self, form: Form, start: Point, warm: bool) -> Run:
+        if not self._is_published:
+            return self._practical(form, start, LoraScheme, self.growth)
         epsilon, D = self._sizes(form)
-        tolerances = Tolerances(2 * (self.epsilon0 or 0.1), self.alpha, 0.0, D, epsilon / 100, growth=self.growth)
-        return AlmRun(form, start, LoraScheme(start.y, self.rho or 10.0), tolerances, True)
+        tolerances = Tolerances(2 * (self.epsilon0 or 0.1), self.alpha, 0.0, D, epsilon / 100)
+        return AlmRun(form, start, LoraScheme(start.y, self.rho or 10.0), tolerances, True, self.growth)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Lpalm(_Multipliers):
-    """The linearized proximal augmented Lagrangian method, a baseline. It has nothing to restart."""
+    """The linearized proximal augmented Lagrangian method, a baseline.
+
+    The practical form restarts from the mean or the last point, and rebalances rho.
+    """
 
     tau: float = 1.0
     """Between 1/2 and 1. Below 1 it is accelerated, which has the better bound and is slower."""
@@ -157,9 +169,10 @@ class Lpalm(_Multipliers):
         return "lpalm"
 
     def _reformulate(self, form: Form) -> Reformulation:
-        return super()._reformulate(form).then(with_slack)
+        path = super()._reformulate(form)
+        return path if self.restart is not None and self.tau == 1 else path.then(with_slack)
 
     def _start(self, form: Form, start: Point, warm: bool) -> Run:
         ratio = balanced_rho(form)
         rho = self.rho or (max(math.sqrt(ratio), ratio) if ratio else first_penalty(form, start))
-        return LinearizedRun(form, start, rho, self.tau)
+        return LinearizedRun(form, start, rho, self.tau, self.restart is not None, self.rho is not None)

@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
-
-import numpy as np
 
 from lagrangia import _checks
 from lagrangia._engines.base import Run
 from lagrangia._errors import InputError
 from lagrangia._forms.form import Form, Point
 from lagrangia._transforms.reformulate import Mismatch, Reformulation
-from lagrangia._types import Array
 from lagrangia.methods._alm.acg import CompositeMethod
+from lagrangia.methods._alm.bundle import BundleRun
 from lagrangia.methods._alm.options import check_fraction, check_rule
 from lagrangia.methods._alm.oracles import FrameworkRun, Objective, Oracle
-from lagrangia.methods._alm.schemes import Estimate, FloraScheme, LoraScheme
+from lagrangia.methods._alm.schemes import FloraScheme, LoraScheme
 from lagrangia.methods._base import Method, first_penalty
 
 
@@ -71,70 +68,19 @@ class Flora(Lora):
         return FrameworkRun(form, scheme, self.oracle(Objective(form)), self.restart)
 
 
-@dataclass
-class _Bundle:
-    """An affine minorant of f + h(K x) that stands for all earlier cuts, and the subproblem's best point."""
-
-    offset: float
-    slope: Array
-    y: Array
-    """The same mixture of the subgradients of h."""
-    trial: Array
-    best: Array
-    least: float = math.inf
-
-
-class BundleOracle(Oracle):
-    """Example 4.3 with two cuts: the aggregate and the newest. Their best mixture is found by bisection."""
-
-    state: _Bundle
-
-    def __init__(self, form: Form, start: Point) -> None:
-        super().__init__(Objective(form))
-        self.form, self.state = form, _Bundle(-math.inf, np.zeros(form.n), start.y, start.x, start.x)
-
-    def refine(self, subproblem: LoraScheme) -> Estimate:
-        s, form, center, step = self.state, self.form, subproblem.center, subproblem.step
-
-        def rest(x: Array) -> float:
-            return form.g.value(x) + float((x - center) @ (x - center)) / (2 * step)
-
-        image, y = form.K.apply(s.trial), np.zeros(form.m)
-        for (_, h), span in zip(form.rows, form.row_spans, strict=True):
-            y[span] = h.gradient(image[span]) if h.offers("gradient") else h.subgradient(image[span])
-        value = form.h.value(image) + (form.f.value(s.trial) if form.f else 0.0)
-        slope = self.objective.gradient(s.trial) + form.K.adjoint(y)
-        offset = value - float(slope @ s.trial)
-        if subproblem.inner == 0 or value + rest(s.trial) < s.least:
-            s.best, s.least = s.trial, value + rest(s.trial)
-        low, high = 0.0, float(s.offset > -math.inf)
-        apart, between = s.offset - offset if high else 0.0, s.slope - slope
-        for _ in range(40 if high else 0):
-            share = (low + high) / 2
-            x = form.g.prox(center - step * (slope + share * between), step)
-            low, high = (share, high) if apart + between @ x > 0 else (low, share)
-        s.offset, s.slope, s.y = offset + low * apart, slope + low * between, y + low * (s.y - y)
-        s.trial = form.g.prox(center - step * s.slope, step)
-        return Estimate(s.best, s.least - (s.offset + float(s.slope @ s.trial) + rest(s.trial)), s.trial)
-
-
-class _BundleRun(FrameworkRun):
-    oracle: BundleOracle
-
-    def points(self) -> list[Point]:
-        return [Point(x, self.oracle.state.y) for x in (self.scheme.y, self.state.latest)]
-
-    def rays(self) -> list[Point]:
-        return []
-
-
 @dataclass(frozen=True, kw_only=True)
 class ProximalBundle(Method):
-    """The proximal bundle method as an instance of LOrA: losses by their subgradients, and no constraints."""
+    """The proximal bundle method as an instance of LOrA: losses by their subgradients, and no constraints.
+
+    As published it keeps two cuts, drops them at each serious step, and has one `step` and `delta` throughout. The
+    practical form keeps many cuts across serious steps, and adapts whichever of the two is not given.
+    """
 
     step: float | None = None
+    """lambda in the paper."""
     delta: float | None = None
-    """The gap at which a step is serious, and so the accuracy reached; by default `tol` times the first value."""
+    """The gap at which a step is serious, and so the accuracy reached; as published, a tenth of `tol` times the
+    first value by default."""
 
     def __post_init__(self) -> None:
         check_rule(self, periodic=False)
@@ -154,6 +100,7 @@ class ProximalBundle(Method):
 
     def _start(self, form: Form, start: Point, warm: bool) -> Run:
         step = self.step or 1 / (first_penalty(form, start) * (form.K.norm**2 or 1.0))
-        size = abs(form.objective(start.x) + form.h.value(form.K.apply(start.x))) or 1.0
-        scheme = LoraScheme(start.x, step, 0.0, self.delta or 0.1 * form.context.tol * size)
-        return _BundleRun(form, scheme, BundleOracle(form, start))
+        delta, practical = self.delta, self.restart is not None
+        if delta is None and not practical:
+            delta = 0.1 * form.context.tol * (abs(form.objective(start.x) + form.h.value(form.K.apply(start.x))) or 1.0)
+        return BundleRun(form, start, step, delta, practical, adapts=practical and self.step is None)

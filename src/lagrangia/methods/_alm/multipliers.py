@@ -15,7 +15,11 @@ from lagrangia.methods._alm.schemes import Estimate, FloraScheme, LoraScheme
 
 _MOST_INNER = 20_000
 _RELATIVE_ERROR = 0.1
-_EASY, _HARD, _LONGEST = 8, 200, 1000  # inner steps, in the practical form
+_LONGEST = 1000  # inner steps, in the practical form
+_STIFFNESS = 10.0  # rho over |dy| / (|K| |dx|): a subproblem's many steps move x that much further than one would
+_MOST_GROWTH = 3.0  # of Lu and Zhou's rho between two reviews
+_LIGHT = 1e-4  # their proximal weight after a review, over rho |K|^2; as printed it depends on the units
+_RANGE = 1e8  # how far rho may drift from its first value
 
 
 class Tolerances(NamedTuple):
@@ -28,8 +32,8 @@ class Tolerances(NamedTuple):
     least: float
     """The gradient mapping that is small enough in any case."""
     gamma_p: float = 0.0
-    growth: float = 1.0
-    """Of rho. Above 1 the method is Lu and Zhou's, whose proximal term has the weight 1 / rho."""
+    monotone: bool = False
+    """Whether ACG keeps the better of its last two points, (18)."""
 
 
 @dataclass
@@ -40,6 +44,13 @@ class State:
     x: Array
     multiplier: Array
     """At ACG's last center."""
+    reviewed_x: Array
+    reviewed_y: Array
+    """From when rho was last reviewed."""
+    base_rho: float
+    """What it was set to then."""
+    steps: int = 0
+    review: int = 20
     weight: float = 0.0
     """Of the proximal term at x."""
     tolerance: float = 0.0
@@ -53,49 +64,68 @@ class AlmRun(Run):
     where nu is the outer center; when that ends, lambda+ = nu + rho (K x+ - b).
 
     Without `tolerances` it is the practical form: no proximal terms and so no diameter, gradient restarts
-    inside and outside, an error in proportion to the dual step, and a rho that keeps subproblems short.
+    inside and outside, an error in proportion to the dual step, and a rho that follows how far y and x move.
     """
 
     state: State
 
     def __init__(
-        self, form: Form, start: Point, outer: LoraScheme, tolerances: Tolerances | None, fixed_rho: bool
+        self,
+        form: Form,
+        start: Point,
+        outer: LoraScheme,
+        tolerances: Tolerances | None,
+        fixed_rho: bool,
+        growth: float = 1.0,
     ) -> None:
+        """A `growth` of rho above 1 makes it Lu and Zhou's method, whose proximal term has the weight 1 / rho."""
+        self.growth = growth
         self.form, self.objective, self.tolerances = form, Objective(form), tolerances
         self.start, self.first_rho, self.fixed_rho = start, outer.step, fixed_rho
         self.balanced_rho = balanced_rho(form) or 0.0  # a smaller one would make no subproblem easier
         self.gamma_p = tolerances.gamma_p if tolerances else 0.0
-        self.state = State(outer, FloraScheme(start.x, 1.0), start.x, start.y)
+        self.state = State(outer, FloraScheme(start.x, 1.0), start.x, start.y, start.x, start.y, outer.step)
         self._pose()
 
     def _pose(self) -> None:
         s, t = self.state, self.tolerances
         if t is not None:
             epsilon = t.first * t.decay**s.outer.outer + t.floor
-            s.weight = 1 / s.outer.step if t.growth > 1 else epsilon / (4 * t.diameter**2)
+            s.weight = 1 / s.outer.step if self.growth > 1 else epsilon / (4 * t.diameter**2)
             s.tolerance = max(epsilon / (2 * t.diameter), t.least)
+        elif self.growth > 1:
+            s.weight = _LIGHT * s.base_rho**2 * (self.form.K.norm**2 or 1.0) / s.outer.step
         L = self.objective.lipschitz + s.outer.step * (self.form.K.norm**2 or 1.0)
         s.acg = FloraScheme(s.x, (0.5 if t else 1.0) / L, mu=s.weight + self.gamma_p)
 
     def step(self) -> None:
         s, form, objective = self.state, self.form, self.objective
         acg, rho, center = s.acg, s.outer.step, s.acg.center
-        s.multiplier = form.ascend(s.outer.center, form.K.apply(center), rho)
+        s.multiplier, s.steps = form.ascend(s.outer.center, form.K.apply(center), rho), s.steps + 1
         gradient = objective.gradient(center) + form.K.adjoint(s.multiplier)
         if self.gamma_p:
             gradient += self.gamma_p * (center - self.start.x)
         pull = s.weight * (center - s.x) if s.weight else 0.0
-        if self.tolerances and self.tolerances.growth > 1:  # Burns and Liang leave this term out of their test
+        if self.growth > 1:  # Burns and Liang leave this term out of their test
             gradient, pull = gradient + pull, 0.0
         tested = gradient_step(objective, center, gradient, acg.step, acg.mu)
         mapping = form.primal.norm(center - tested) * (1 / acg.step + acg.mu)
         if self._is_solved(mapping):
             self._outer_step(tested)
         elif self.tolerances:
-            point = gradient_step(objective, center, gradient + pull, acg.step, acg.mu)
-            acg.move(Estimate(point), form.primal)
+            trial = Estimate(gradient_step(objective, center, gradient + pull, acg.step, acg.mu))
+            acg.move(acg.no_worse(trial, self._value(trial.point)) if self.tolerances.monotone else trial, form.primal)
         else:
             acg.move(Estimate(tested), form.primal, "gradient")
+
+    def _value(self, x: Array) -> float:
+        """Of the subproblem, up to a constant."""
+        s, form, rho = self.state, self.form, self.state.outer.step
+        shifted = form.K.apply(x) + s.outer.center / rho
+        slack = form.h.prox(shifted, 1 / rho)
+        rows = form.dual.sum(form.h.value(slack)) + rho * form.dual.norm(shifted - slack) ** 2 / 2
+        proximal = s.weight * form.primal.norm(x - s.x) ** 2 + self.gamma_p * form.primal.norm(x - self.start.x) ** 2
+        return form.objective(x) + rows + proximal / 2
 
     def _is_solved(self, mapping: float) -> bool:
         s = self.state
@@ -111,13 +141,21 @@ class AlmRun(Run):
         damping = getattr(s.outer, "mu", 0.0) * rho  # gamma_d rho, of (43)
         minimizer = (multiplier + damping * self.start.y) / (1 + damping) if damping else None
         s.outer.move(Estimate(multiplier, None, minimizer), form.dual, None if self.tolerances else "gradient")
-        if self.tolerances:
-            s.outer.step = min(rho * self.tolerances.growth, 1e6 * self.first_rho)
-        elif not self.fixed_rho and not _EASY <= s.acg.outer <= _HARD:
-            wanted = rho * (1.5 if s.acg.outer < _EASY else 1 / 1.5)
-            s.outer.step = min(max(wanted, 1e-4 * self.first_rho, self.balanced_rho), 1e8 * self.first_rho)
-            s.outer.begin(multiplier)
+        s.outer.step = min(rho * self.growth, (1e6 if self.tolerances else _MOST_GROWTH) * s.base_rho)
+        if not self.fixed_rho and s.steps >= s.review:
+            self._review()
         self._pose()
+
+    def _review(self) -> None:
+        """Move rho towards a multiple of the ratio of how far y and x have gone, at ever longer intervals."""
+        s, form, rho = self.state, self.form, self.state.base_rho
+        primal, dual = form.K.norm * form.primal.norm(s.x - s.reviewed_x), form.dual.norm(s.outer.y - s.reviewed_y)
+        s.reviewed_x, s.reviewed_y, s.review = s.x, s.outer.y, s.steps + max(20, s.steps // 5)
+        if 0 < primal + dual < math.inf:
+            wanted = math.sqrt(rho * _STIFFNESS * dual / primal) if primal else math.inf
+            wanted = max(min(max(wanted, rho / 10), 10 * rho), self.balanced_rho)
+            s.outer.step = s.base_rho = min(max(wanted, self.first_rho / _RANGE), _RANGE * self.first_rho)
+            s.outer.begin(s.outer.y)
 
     def points(self) -> list[Point]:
         s = self.state
@@ -126,46 +164,6 @@ class AlmRun(Run):
     def rays(self) -> list[Point]:
         s = self.state
         return [Point(s.acg.y - s.acg.previous, s.outer.y - s.outer.previous)]
-
-
-@dataclass
-class LinearizedState:
-    x: Array
-    last: Array
-    image: Array
-    last_image: Array
-    y: Array
-    t: float
-    last_t: float
-
-
-class LinearizedRun(Run):
-    """LPALM, which for tau = 1 is the plain linearized method. With 1 / t+ = 1 / t + 1 - tau:
-
-    w = x + t (1 / t- - 1) (x - x-),   1 / s = L + rho |K|^2 / t
-    x+ = prox_{s g}(w - s (grad f(w) + K'(y + rho (K w - b) / t))),   y+ = y + tau rho (K x+ - b)
-    """
-
-    state: LinearizedState
-
-    def __init__(self, form: Form, start: Point, rho: float, tau: float) -> None:
-        self.form, self.objective, self.rho, self.tau = form, Objective(form), rho, tau
-        image = form.K.apply(start.x)
-        self.state = LinearizedState(start.x, start.x, image, image, start.y, 1.0, 1 / tau)
-
-    def step(self) -> None:
-        s, form, rho = self.state, self.form, self.rho
-        momentum = s.t * (1 / s.last_t - 1)
-        w, image = s.x + momentum * (s.x - s.last), s.image + momentum * (s.image - s.last_image)
-        step = 1 / (self.objective.lipschitz + rho * (form.K.norm**2 or 1.0) / s.t)
-        gradient = self.objective.gradient(w) + form.K.adjoint(form.ascend(s.y, image, rho / s.t))
-        s.last, s.last_image, s.x = s.x, s.image, form.g.prox(w - step * gradient, step)
-        s.image = form.K.apply(s.x)
-        s.y = form.ascend(s.y, s.image, self.tau * rho)
-        s.last_t, s.t = s.t, 1 / (1 / s.t + 1 - self.tau)
-
-    def points(self) -> list[Point]:
-        return [Point(self.state.x, self.state.y)]
 
 
 def balanced_rho(form: Form) -> float | None:

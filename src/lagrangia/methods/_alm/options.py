@@ -17,6 +17,11 @@ def check_rule(method: Method, *others: str, periodic: bool = True) -> None:
     _checks.choice("precondition", method.precondition, True, False, None)
 
 
+def is_monotone(method: Any) -> bool:
+    """The option `monotone`, which by default is on in the published form."""
+    return method.restart is None if method.monotone is None else method.monotone
+
+
 def _given(method: Method, names: tuple[str, ...]) -> Iterator[tuple[str, Any]]:
     for name in names:
         if getattr(method, name) is not None or getattr(type(method), name, 0) is not None:

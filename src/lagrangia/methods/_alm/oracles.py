@@ -14,7 +14,7 @@ from lagrangia._forms.form import Form, Point
 from lagrangia._transforms.reformulate import Mismatch, Reformulation, smooth_rows_in_objective
 from lagrangia._types import Array
 from lagrangia.functions._quadratic import DiagonalQuadratic
-from lagrangia.methods._alm.schemes import Estimate, LoraScheme, Rule
+from lagrangia.methods._alm.schemes import Estimate, FloraScheme, LoraScheme, Rule
 
 _LEAST_CURVATURE_SPREAD = 1e-3  # of L above mu, relative: the steps divide by L - mu
 
@@ -79,8 +79,11 @@ class _State:
 class FrameworkRun(Run):
     """LOrA or FLOrA on f + g. A step is one call of the oracle."""
 
-    def __init__(self, form: Form, scheme: LoraScheme, oracle: Oracle, rule: Rule = None) -> None:
+    def __init__(
+        self, form: Form, scheme: LoraScheme, oracle: Oracle, rule: Rule = None, monotone: bool = False
+    ) -> None:
         self.form, self.scheme, self.oracle, self.rule, self.space = form, scheme, oracle, rule, form.primal
+        self.monotone = monotone
         self.state = _State(scheme, oracle.state, scheme.y)
 
     def step(self) -> None:
@@ -88,6 +91,8 @@ class FrameworkRun(Run):
         estimate = self.oracle.refine(scheme)
         self.state.latest = estimate.point
         if scheme.accepts(estimate, self.space):
+            if self.monotone and isinstance(scheme, FloraScheme):
+                estimate = scheme.no_worse(estimate, self.form.objective(estimate.point))
             scheme.move(estimate, self.space, self.rule)
         else:
             scheme.inner += 1

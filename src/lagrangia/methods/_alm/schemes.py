@@ -17,6 +17,7 @@ Rule = Literal["adaptive", "gradient", "speed"] | int | None
 """When FLOrA drops its momentum. "adaptive" is the gradient rule."""
 
 _FEWEST_STEPS_FOR_SPEED = 10
+_TIE = 1e-13  # values this close, relative, differ by rounding alone; keeping the old point then would freeze it
 
 
 class Estimate(NamedTuple):
@@ -98,10 +99,21 @@ class FloraScheme(LoraScheme):
     age: int = field(init=False)
     """Subproblems finished since the last restart."""
     speed: float = field(init=False)
+    least: float = field(init=False)
+    """The value at `y`, if `no_worse` is in use."""
 
     def begin(self, start: Array) -> None:
         self.x = self.y = self.center = start
         self.r, self.b, self.inverse_tau, self.age, self.speed = 0.0, self.step, 1.0, 0, 0.0
+        self.least = math.inf
+
+    def no_worse(self, estimate: Estimate, value: float) -> Estimate:
+        """(18), and step 3 of Algorithm 2: the last point stays if the estimate's `value` is above its own."""
+        if value > self.least + _TIE * abs(self.least):
+            minimizer = estimate.point if estimate.minimizer is None else estimate.minimizer
+            return estimate._replace(point=self.y, minimizer=minimizer)
+        self.least = value
+        return estimate
 
     @property
     def inverse_weight(self) -> float:

@@ -14,6 +14,8 @@ from lagrangia._types import Array
 from lagrangia.methods._apd.constants import Constants
 from lagrangia.operators._base import Diagonal
 
+_LEAST_SHARE = 0.01  # of L, for penalty |K|^2: a smaller penalty lengthens no primal step, and freezes the multipliers
+
 
 @dataclass
 class State:
@@ -46,6 +48,10 @@ class LinearizedRun(Restartable):
         x, lam = start
         theta, gamma = self.constants.first_scalings(penalty)
         self.state = State(x, x, lam, self.form.K.apply(x), lam, theta, gamma, penalty, Warm(x))
+
+    def movement(self, start: Point, end: Point) -> tuple[float, float]:
+        primal, dual = super().movement(start, end)
+        return primal, max(dual, primal * _LEAST_SHARE * self.constants.L / self.constants.norm**2)
 
     def ascend(self, sigma: float) -> Array:
         return self.form.ascend(self.state.lam, self.state.Kv, sigma)

@@ -59,6 +59,9 @@ class ApdImplicit(_Apd):
     def name(self) -> str:
         return "apd-implicit"
 
+    def _wants_even_curvature(self, form: Form) -> bool:
+        return False
+
     def _takes_barrier(self, form: Form) -> bool:
         wanted = self.inner == "barrier" or (self.inner == "auto" and self.restart == "adaptive")
         return wanted and isinstance(form, ProgramForm)

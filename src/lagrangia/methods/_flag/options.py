@@ -94,7 +94,7 @@ class Flag(Method):
             return smooth_rows_in_objective(form, lambda h: not h.offers("prox"))
         if not self.strongly_convex:
             return self._map_class._reformulate(form)
-        path = curvature_in_prox(form).then(self._map_class._reformulate)
+        path = curvature_in_prox(form, measure=True).then(self._map_class._reformulate)
         if not 0 < self._primal_map(path.form)._sigma < math.inf:
             raise Mismatch(
                 "a strongly convex objective when strongly_convex is set: in the second block for the ADMM and "

@@ -11,6 +11,10 @@ from lagrangia._engines.subproblem import EXACT, Accuracy, Warm, block_solver
 from lagrangia._forms.form import Form, Point
 from lagrangia._types import Array
 
+_LOOSENESS = 8.0  # on beta, with both blocks linearized: at 1 the iterates can diverge, as the tuned forms' do
+_PERIOD = 150  # steps after which those centres move in any case, since they pull the iterates back
+_STIFFNESS = 20.0  # gamma_0 over the penalty, for exact blocks
+
 
 @dataclass
 class State:
@@ -28,6 +32,7 @@ class State:
     warm_u: Warm
     warm_v: Warm
     penalty: float
+    earlier_steps: int
     steps: int = 0
 
 
@@ -40,15 +45,17 @@ class AdmmRun(Restartable):
     """
 
     state: State
+    looseness = 1.0
+    """The factor on beta."""
 
     def __init__(self, form: Form, start: Point, penalty: float, gamma0: float | None, practical: bool) -> None:
         assert form.b is not None
         self.form, self.b, self.gamma0, (self.A, self.B) = form, form.b, gamma0, form.columns
         self.accuracy = Accuracy(0.03, max_steps=100) if practical else EXACT
-        self.prepare()
+        self.prepare(practical)
         self.restart(start, penalty)
 
-    def prepare(self) -> None:
+    def prepare(self, practical: bool) -> None:
         pairs = zip(self.form.blocks, self.form.columns, strict=True)
         self.solvers = [block_solver(g, f, column, varying=True) for (_, g, f), column in pairs]
 
@@ -59,17 +66,22 @@ class AdmmRun(Restartable):
     def restart(self, start: Point, penalty: float) -> None:
         u, v = (start.x[span] for span in self.form.block_spans)
         Au, Bv, y = self.A.apply(u), self.B.apply(v), start.y
-        self.state = State(u, v, Au, Bv, start.x, Au + Bv - self.b, y, u, Au, y, Warm(u), Warm(v), penalty)
+        earlier = self.state.earlier_steps + self.state.steps if hasattr(self, "state") else 0
+        self.state = State(u, v, Au, Bv, start.x, Au + Bv - self.b, y, u, Au, y, Warm(u), Warm(v), penalty, earlier)
         self._sweep(y, 1.0)
+
+    @property
+    def stiffness(self) -> float:
+        return _STIFFNESS
 
     @property
     def scale(self) -> float:
         """The paper's gamma_0."""
-        return self.gamma0 or 20 * self.state.penalty
+        return self.gamma0 or self.stiffness * self.state.penalty
 
     def step(self) -> None:
         s, k = self.state, self.state.steps
-        tau, beta = 3 / (k + 4), 9 * (k + 3) / (self.scale * (k + 1) * (k + 7))
+        tau, beta = 3 / (k + 4), 9 * self.looseness * (k + 3) / (self.scale * (k + 1) * (k + 7))
         self._sweep(s.y + tau * (s.dual_center + s.miss / beta - s.y), tau)
         s.steps += 1
 
@@ -105,8 +117,20 @@ class PreconditionedRun(AdmmRun):
     As printed, (65) has the multiplier's sign wrong and lacks two factors.
     """
 
-    def prepare(self) -> None:
+    def prepare(self, practical: bool) -> None:
+        self.looseness, self.period = (_LOOSENESS, _PERIOD) if practical else (1.0, None)
         self.gains = [column.norm**2 or 1.0 for column in self.form.columns]
+
+    @property
+    def stiffness(self) -> float:
+        """Step k has the penalty gamma_0 / (k + 3). This makes its mean over an epoch about the one asked for."""
+        return min(max(self.state.earlier_steps / 20, 6.0), _PERIOD / 3)
+
+    def step(self) -> None:
+        if self.state.steps == self.period:
+            self.restart(self.points()[0], self.state.penalty)
+        else:
+            super().step()
 
     def first(self, y: Array, rho: float, gamma: float) -> tuple[Array, Array]:
         s, step = self.state, 1 / ((rho + gamma) * self.gains[0])

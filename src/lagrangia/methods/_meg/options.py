@@ -46,9 +46,9 @@ class _Tunable(_Meg):
         if self.kick is not None:
             _checks.number("kick", self.kick, at_least=1)
 
-    def _tuned(self, kind: type[tuned.TunedRun], form: Form, start: Point) -> Run:
+    def _tuning(self, form: Form, start: Point, inner_steps: int | None = None) -> tuned.Tuning:
         gamma = self.gamma0 or tuned.first_gamma(form, start, first_penalty(form, start))
-        return kind(form, start, gamma, self.kick or 1.0, self.restart)
+        return tuned.Tuning(gamma, self.kick or 1.0, self.restart, inner_steps or 5)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,9 +65,12 @@ class _Scheme(_Tunable):
     """Whether the strongly convex form looks for a smaller Lipschitz constant."""
     inexact: float | None = None
     """The first accuracy of the augmented Lagrangian's subproblems, which then falls like 1 / k^3."""
+    inner_steps: int | None = None
+    """The most FISTA steps on each of those subproblems: the s of the paper's 1P2D(s) and 2P1D(s); 5 with `kick`."""
 
     _run: ClassVar[type[GapRun]]
     _tuned_run: ClassVar[type[tuned.TunedRun]]
+    _tuned_augmented_run: ClassVar[type[tuned.TunedAugmentedRun]]
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -75,11 +78,18 @@ class _Scheme(_Tunable):
         _checks.choice("schedule", self.schedule, "fixed", "decreasing", "lipschitz", "diameter", None)
         _checks.flag_options(self, "strongly_convex", "line_search")
         _checks.positive_options(self, "inexact")
+        if self.inner_steps is not None:
+            _checks.count("inner_steps", self.inner_steps, at_least=1)
         if self.start not in (1, 2):
             raise InputError(f"start must be 1 or 2, not {self.start!r}")
         for wrong, message in (
             (self.line_search and not self.strongly_convex, "line_search needs strongly_convex"),
             (self.inexact and self.smoother != "augmented", 'inexact needs the smoother "augmented"'),
+            (self.inner_steps and self.smoother != "augmented", 'inner_steps needs the smoother "augmented"'),
+            (
+                self.inexact and (self.inner_steps or self.kick),
+                "inexact sets the inner steps: drop inner_steps and kick",
+            ),
             (
                 self.kick and self.smoother == "entropy",
                 "kick needs a centre that can move, which entropy lacks",
@@ -123,9 +133,8 @@ class _Scheme(_Tunable):
 
     def _start(self, form: Form, start: Point, warm: bool) -> Run:
         if self.kick is not None:
-            return self._tuned(
-                tuned.TunedAugmentedRun if self.smoother == "augmented" else self._tuned_run, form, start
-            )
+            kind = self._tuned_augmented_run if self.smoother == "augmented" else self._tuned_run
+            return kind(form, start, self._tuning(form, start, self.inner_steps))
         smoother, practical, penalty = (
             self._smoother(form),
             self.restart is not None,
@@ -140,6 +149,7 @@ class _Scheme(_Tunable):
             self.inexact,
             practical,
             form.diameter**2 / 2 if self.schedule == "diameter" else math.inf,
+            self.inner_steps,
         )
         return self._run(form, start, penalty, smoother, plan)
 
@@ -162,7 +172,7 @@ class Meg1p2d(_Scheme):
     horizon: int | None = None
     """The number of steps K that the fixed gamma of Theorem 4.1 is made for. Without it, gamma follows (52)."""
 
-    _run, _tuned_run = OnePrimalRun, tuned.TunedRun
+    _run, _tuned_run, _tuned_augmented_run = OnePrimalRun, tuned.TunedRun, tuned.TunedAugmentedRun
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -184,15 +194,15 @@ class Meg2p1d(_Scheme):
     gradient_step: bool = False
     """Whether the second primal step linearizes the smooth term (Remark 4.1)."""
 
-    _run, _tuned_run = TwoPrimalRun, tuned.TunedTwoPrimalRun
+    _run, _tuned_run, _tuned_augmented_run = TwoPrimalRun, tuned.TunedTwoPrimalRun, tuned.TunedAugmentedTwoPrimalRun
 
     def __post_init__(self) -> None:
         super().__post_init__()
         _checks.flag_options(self, "gradient_step")
         if self.gradient_step and (self.smoother != "euclidean" or self.kick or self.strongly_convex):
             raise InputError("gradient_step needs the Euclidean smoother, without kick or strongly_convex")
-        if self.schedule == "diameter" or (self.kick and self.smoother == "augmented"):
-            raise InputError('the schedule "diameter" and the tuned augmented form belong to 1P2D')
+        if self.schedule == "diameter":
+            raise InputError('the schedule "diameter" belongs to 1P2D')
 
     @property
     def name(self) -> str:
@@ -222,7 +232,10 @@ class MegAdmm(_Meg):
 
 @dataclass(frozen=True, kw_only=True)
 class MegPadmm(_Tunable):
-    """The same with both block steps linearized: proxes and products only."""
+    """The same with both block steps linearized: proxes and products only.
+
+    With `kick` it is the tuned 1P2D: the paper gives that one iteration both names (sections 7.1 and 8.3).
+    """
 
     @property
     def name(self) -> str:
@@ -232,7 +245,9 @@ class MegPadmm(_Tunable):
         return smooth_by_prox(form) if self.kick else smooth_by_prox(form).then(two_blocks)
 
     def _start(self, form: Form, start: Point, warm: bool) -> Run:
-        return self._tuned(tuned.TunedRun, form, start) if self.kick else _admm(PreconditionedRun, self, form, start)
+        if self.kick:
+            return tuned.TunedRun(form, start, self._tuning(form, start))
+        return _admm(PreconditionedRun, self, form, start)
 
 
 def _admm(kind: type[AdmmRun], method: _Meg, form: Form, start: Point) -> Run:

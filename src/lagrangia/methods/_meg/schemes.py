@@ -27,6 +27,7 @@ class Plan:
     inexact: float | None = None
     practical: bool = False
     prox_diameter: float = math.inf
+    inner_steps: int | None = None
 
 
 @dataclass
@@ -74,6 +75,8 @@ class GapRun(Restartable):
     @property
     def accuracy(self) -> Accuracy:
         """Errors add up, so they must fall like 1 / k^3, faster than the paper asks."""
+        if self.plan.inner_steps is not None:
+            return Accuracy(max_steps=self.plan.inner_steps)
         if self.plan.inexact is not None:
             return Accuracy(0.0, self.plan.inexact / (self.state.steps + 1) ** 3)
         return Accuracy(0.01, max_steps=200) if self.plan.practical else EXACT

@@ -7,17 +7,28 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from lagrangia._engines.base import Run
-from lagrangia._engines.subproblem import Accuracy, Warm, block_solver
+from lagrangia._engines.subproblem import Accuracy, BlockSolver, Warm, block_solver
 from lagrangia._forms.form import Form, Point
 from lagrangia._types import Array
+from lagrangia.methods._meg.smoothers import Mapped
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _LOOSENESS = 1000.0  # beta gamma at the start; at 1, as in Algorithm 1, a moving centre diverges
 _MOST_GROWTH, _MOST_GROWTH_WITH_RESTARTS, _PERIOD = 1e18, 30.0, 20
+
+
+class Tuning(NamedTuple):
+    gamma: float
+    kick: float
+    restart: str | int | None
+    inner_steps: int
+    """On a subproblem of the augmented Lagrangian."""
 
 
 @dataclass
@@ -47,12 +58,14 @@ class TunedRun(Run):
 
     state: State
     looseness = _LOOSENESS
+    longest_dual_step = 1 + _GOLDEN
 
-    def __init__(self, form: Form, start: Point, gamma: float, kick: float, restart: str | int | None) -> None:
-        self.form, self.kick, self.L = form, kick, form.K.norm**2 or 1.0
+    def __init__(self, form: Form, start: Point, tuning: Tuning) -> None:
+        gamma, self.kick, restart, self.inner_steps = tuning
+        self.form, self.L = form, form.K.norm**2 or 1.0
         self.period = _PERIOD if isinstance(restart, str) else restart
         self.ceiling = gamma * (_MOST_GROWTH_WITH_RESTARTS if self.period else _MOST_GROWTH)
-        self.dual_step = 1.0 if self.period else 1 + _GOLDEN
+        self.dual_step = 1.0 if self.period else self.longest_dual_step
         x, y = start
         self.state = State(x, form.K.apply(x), x, 0 * y, y, y, Warm(x), self.looseness / gamma, gamma)
 
@@ -95,20 +108,29 @@ class TunedRun(Run):
 
 
 class TunedAugmentedRun(TunedRun):
-    """With the augmented Lagrangian smoother, of whose subproblem it takes a few steps from the mean."""
+    """1P2D(s): with the augmented Lagrangian smoother, of whose subproblem it takes s steps from the mean."""
 
-    looseness = 1.0
+    looseness = longest_dual_step = 1.0
 
-    def __init__(self, form: Form, start: Point, gamma: float, kick: float, restart: str | int | None) -> None:
-        super().__init__(form, start, gamma, kick, restart)
-        self.dual_step, self.solver = 1.0, block_solver(form.g, form.f, form.K, varying=True)
+    @cached_property
+    def solver(self) -> BlockSolver:
+        return block_solver(self.form.g, self.form.f, self.form.K, varying=True)
+
+    @property
+    def b(self) -> Array:
+        assert self.form.b is not None
+        return self.form.b
+
+    def descend(self, x: Array, y: Array, weight: float, target: Array) -> Mapped:
+        """Steps from x on f + <y, K x> + weight |K x - target|^2 / 2."""
+        warm, accuracy = self.state.warm, Accuracy(max_steps=self.inner_steps)
+        warm.x = x
+        return Mapped(*self.solver.solve(warm, 0.0, weight, target - y / weight, 0.0, x, accuracy)[:2])
 
     def primal_step(self, y: Array) -> Array:
-        s, b = self.state, self.form.b
-        assert b is not None
-        s.warm.x = s.mean
-        s.x, s.image, _ = self.solver.solve(s.warm, 0.0, s.gamma, b - y / s.gamma, 0.0, s.x, Accuracy(max_steps=5))
-        return b
+        s = self.state
+        s.x, s.image = self.descend(s.mean, y, s.gamma, self.b)
+        return self.b
 
 
 class TunedTwoPrimalRun(TunedRun):
@@ -117,18 +139,36 @@ class TunedTwoPrimalRun(TunedRun):
     looseness = 1.0
 
     def move(self) -> None:
-        s, form = self.state, self.form
-        ahead, image, beta = s.x, s.image, s.beta
+        s = self.state
+        ahead, beta = Mapped(s.x, s.image), s.beta
         if s.steps:
-            u = form.g.prox(s.x - form.K.adjoint(s.y) / (s.gamma * self.L), 1 / (s.gamma * self.L))
-            ahead, image = s.x + s.tau * (u - s.x), s.image + s.tau * (form.K.apply(u) - s.image)
-            beta = (1 - s.tau) * s.beta
-        multiplier = form.ascend(s.dual_center, image, 1 / beta)
-        s.mean = s.x = form.g.prox(ahead - beta / self.L * form.K.adjoint(multiplier), beta / self.L)
-        s.image, s.y = form.K.apply(s.x), s.y + s.tau * (multiplier - s.y)
+            u = self.minimizer()
+            ahead, beta = Mapped(s.x + s.tau * (u.x - s.x), s.image + s.tau * (u.image - s.image)), (1 - s.tau) * beta
+        multiplier = self.form.ascend(s.dual_center, ahead.image, 1 / beta)
+        s.x, s.image = self.prox_step(ahead, multiplier, 1 / beta)
+        s.mean, s.y = s.x, s.y + s.tau * (multiplier - s.y)
+
+    def minimizer(self) -> Mapped:
+        s = self.state
+        return self.prox_step(Mapped(s.x, s.image), s.y, s.gamma)
+
+    def prox_step(self, at: Mapped, y: Array, weight: float) -> Mapped:
+        form, length = self.form, 1 / (weight * self.L)
+        x = form.g.prox(at.x - length * form.K.adjoint(y), length)
+        return Mapped(x, form.K.apply(x))
 
     def points(self) -> list[Point]:
         return super().points()[:1]
+
+
+class TunedAugmentedTwoPrimalRun(TunedTwoPrimalRun, TunedAugmentedRun):
+    """2P1D(s): both primal steps are subproblems of the augmented Lagrangian, and get s steps each."""
+
+    def minimizer(self) -> Mapped:
+        return self.descend(self.state.x, self.state.y, self.state.gamma, self.b)
+
+    def prox_step(self, at: Mapped, y: Array, weight: float) -> Mapped:
+        return self.descend(at.x, y, weight, at.image)
 
 
 def first_gamma(form: Form, start: Point, fallback: float) -> float:

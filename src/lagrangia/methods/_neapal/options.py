@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -59,7 +60,10 @@ class Neapal(Method):
         if self.exact is not None and self.exact >= len(form.blocks):
             raise InputError(f"exact is {self.exact}, but the problem has {len(form.blocks)} variables")
         folded = smooth_rows_in_objective(form, lambda h: not h.offers("prox"))
-        return folded.then(curvature_in_prox).then(self._split)
+        return folded.then(self._curvature_in_prox).then(self._split)
+
+    def _curvature_in_prox(self, form: Form) -> Reformulation:
+        return curvature_in_prox(form)
 
     def _split(self, form: Form) -> Reformulation:
         exact = self._exact_blocks(form)
@@ -120,6 +124,9 @@ class NeapalStrong(Neapal):
     def name(self) -> str:
         return "neapal-strong"
 
+    def _curvature_in_prox(self, form: Form) -> Reformulation:
+        return curvature_in_prox(form, measure=self.modulus is None)
+
     def _split(self, form: Form) -> Reformulation:
         if self.modulus is None and not any(block.g.strong_convexity > 0 for block in form.blocks):
             raise Mismatch("a strongly convex term with a prox, such as a ridge")
@@ -138,6 +145,7 @@ class NeapalStrong(Neapal):
         exact, blocks, L = self._sides(form)
         mu = self.modulus or blocks.strong_convexity()
         cap = -form.primal.largest(-float(np.min(mu / (4 * L))))[0]
-        run = StrongRun(form, start, exact, blocks, L, self.rho or cap)
-        run.option = int(self.option)
-        return run
+        if self.restart is None:
+            return StrongRun(form, start, exact, blocks, L, self.rho or cap, self.option, math.inf)
+        rho = self.rho or max(cap, first_penalty(form, start))
+        return StrongRun(form, start, exact, blocks, L, rho, self.option, cap)

@@ -34,6 +34,7 @@ class State:
     multiplier: Array
     """The last step's y + rho r. This tends to the solution; y covers only a third of the way."""
     rho0: float
+    rho: float
     tau: float = 1.0
 
 
@@ -64,11 +65,11 @@ class NeapalRun(Restartable):
     def restart(self, start: Point, penalty: float) -> None:
         v, y = start.x[self.exact.size :].copy(), start.y.copy()
         image, exact = self.blocks.B.apply(v), self.exact.begin(start.x.copy())
-        self.state = State(exact, v, v, image, image, np.zeros(len(y)), y, y, penalty)
+        self.state = State(exact, v, v, image, image, np.zeros(len(y)), y, y, penalty, penalty)
 
     def step(self) -> None:
         s = self.state
-        tau, rho = s.tau, self.rho()
+        tau, rho = s.tau, s.rho
         center, image = s.v + tau * (s.ahead - s.v), s.image + tau * (s.image_ahead - s.image)
         offset = self.exact.step(s.exact, tau, rho, image, s.y)
         s.multiplier = s.y + rho * (offset + image)
@@ -76,9 +77,7 @@ class NeapalRun(Restartable):
         residual = offset + s.image
         s.y = s.y + rho / 2 * (residual - (1 - tau) * s.residual)
         s.residual, s.tau = residual, self.next_tau()
-
-    def rho(self) -> float:
-        return self.state.rho0 / self.state.tau
+        s.rho = rho / (1 - s.tau)
 
     def beta(self, rho: float) -> Step:
         return 2 * rho * self.L + self.smoothness
@@ -112,21 +111,30 @@ class StrongRun(NeapalRun):
     v~+  = prox of g/(tau beta) at v~ - G / (tau beta)
     v+   = (1 - tau) v + tau v~+ (Option 1), or prox of g/beta at v^ - G/beta (Option 2)
     tau+ = tau (sqrt(tau^2 + 4) - tau) / 2
+
+    That tau needs rho0 <= cap = mu / (4 L_B); above it the steps shrink too fast, and the iterates freeze. There
+    tau+ / (1 - tau+) = tau sqrt(1 + 2 cap / (rho tau)) if that is less, which keeps rho+ = rho / (1 - tau+) within
+    what mu pays for, and tends to Algorithm 1's rule as mu vanishes.
     """
 
-    option = 1
-    cap = math.inf
-    """The largest rho0 that a restart may choose."""
-
-    def restart(self, start: Point, penalty: float) -> None:
-        super().restart(start, min(penalty, self.cap))
-
-    def rho(self) -> float:
-        return self.state.rho0 / self.state.tau**2
+    def __init__(
+        self,
+        form: Form,
+        start: Point,
+        exact: Rows | ExactBlock,
+        blocks: ProxBlocks,
+        L: Step,
+        rho0: float,
+        option: int,
+        cap: float,
+    ) -> None:
+        super().__init__(form, start, exact, blocks, L, rho0)
+        self.option, self.cap = int(option), cap
 
     def next_tau(self) -> float:
         tau = self.state.tau
-        return tau * (math.sqrt(tau * tau + 4) - tau) / 2
+        odds = tau * math.sqrt(1 + 2 * self.cap / (self.state.rho * tau))
+        return min(tau * (math.sqrt(tau * tau + 4) - tau) / 2, odds / (1 + odds))
 
     def move(self, center: Array, image: Array, beta: Step) -> None:
         s, tau = self.state, self.state.tau

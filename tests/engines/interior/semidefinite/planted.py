@@ -86,7 +86,9 @@ def planted(seed, spread=0):
 
     by_cone = np.r_[np.ones(linear, int), sizes, lengths, np.full(len(triples), 3)]
     rows, columns, cost = units(len(by_cone)).repeat(by_cone), units(n), units(1)[0]
-    matrices = [Csc.from_scipy(sp.csc_array(M)) for M in (cost * P * np.outer(columns, columns), rows[:, None] * A * columns)]
+    matrices = [
+        Csc.from_scipy(sp.csc_array(M)) for M in (cost * P * np.outer(columns, columns), rows[:, None] * A * columns)
+    ]
     program = Program(matrices[0], cost * q * columns, matrices[1], l * rows, u * rows, lb / columns, ub / columns)
     cones = Cones(int(linear), sizes.astype(np.int32), sides.astype(np.int32), exponential, powers)
     return ConicProgram(program, cones), cost * (x @ P @ x / 2 + q @ x)
