@@ -17,7 +17,8 @@ from lagrangia._run.result import Result
 from lagrangia._transforms.reformulate import Mismatch
 from lagrangia.methods._base import Method, reformulated_for
 
-HEADINGS = ("method", "status", "objective", "error", "iterations", "products", "seconds")
+HEADINGS = ("method", "status", "objective", "error", "iterations", "products", "seconds", "engine")
+WORDS = ("method", "status", "engine")
 
 
 class Comparison(dict[str, Result]):
@@ -27,29 +28,31 @@ class Comparison(dict[str, Result]):
         """Write the convergence curves to a PNG, SVG, PDF or JPEG file."""
         _plot.convergence(self, path, title)
 
-    def _rows(self) -> list[tuple[str, ...]]:
-        return [
-            (
-                label,
-                str(r.status),
-                f"{r.objective:.8g}",
-                f"{max(r.primal_residual, r.dual_residual, r.gap):.1e}" if r.certificate is None else "",
-                f"{r.iterations:,}",
-                f"{r.products:,.0f}",
-                f"{r.seconds:.3f}",
-            )
-            for label, r in self.items()
-        ]
-
     def __repr__(self) -> str:
-        rows = [HEADINGS, *self._rows()]
+        rows = [HEADINGS, *table_rows(self)]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        layout = "  ".join(f"{{:{'<' if k < 2 else '>'}{width}}}" for k, width in enumerate(widths))
-        return "\n".join(layout.format(*row) for row in rows)
+        layout = "  ".join(f"{{:{'<' if HEADINGS[k] in WORDS else '>'}{width}}}" for k, width in enumerate(widths))
+        return "\n".join(layout.format(*row).rstrip() for row in rows)
 
     def _repr_html_(self) -> str:
-        rows = ("".join(f"<td>{html.escape(cell)}</td>" for cell in row) for row in (HEADINGS, *self._rows()))
+        rows = ("".join(f"<td>{html.escape(cell)}</td>" for cell in row) for row in (HEADINGS, *table_rows(self)))
         return "<table>" + "".join(f"<tr>{row}</tr>" for row in rows) + "</table>"
+
+
+def table_rows(results: Mapping[str, Result]) -> list[tuple[str, ...]]:
+    return [
+        (
+            label,
+            str(r.status),
+            f"{r.objective:.8g}",
+            f"{max(r.primal_residual, r.dual_residual, r.gap):.1e}" if r.certificate is None else "",
+            f"{r.iterations:,}",
+            f"{r.products:,.0f}",
+            f"{r.seconds:.3f}",
+            r.engine,
+        )
+        for label, r in results.items()
+    ]
 
 
 def compare(

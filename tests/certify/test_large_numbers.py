@@ -101,6 +101,13 @@ def test_noise_on_an_empty_row():
     assert lg.solve_qp(np.eye(1), [1], [[0], [1]], None, [-1e-8, 1]).status == "infeasible"
 
 
+@both_methods
+def test_noise_in_a_limit_is_no_certificate(method):
+    result = lg.solve_qp(None, [1, 1, -1], [[1, 1, 0], [1, 0, 1]], [-9e-16, 0], [-9e-16, 4], 0, method=method)
+    assert result.status == "optimal" and result.objective == pytest.approx(-4, rel=1e-5)
+    assert lg.solve_qp(None, [1, 1], [[1, 1]], -9e-16, -9e-16, 0, method=method).status == "infeasible"
+
+
 @pytest.mark.parametrize("angle", [0, 0.7])
 @pytest.mark.parametrize("method", ["apd", "extra"])
 def test_agents_with_uneven_curvature(method, angle):

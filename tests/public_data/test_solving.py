@@ -66,11 +66,13 @@ def test_infeasible_cones(data_folder):
     )
 
 
-def test_robot_control(data_folder):
-    for path in sorted((data_folder / "mpc").glob("*.mat")):
+@pytest.mark.parametrize("folder", ["mpc", "maros"])
+def test_matrices_whose_limits_hold_rounding_noise(folder, data_folder):
+    for path in sorted(path for path in (data_folder / folder).glob("*.mat") if path.stat().st_size < 100_000):
         stored = scipy.io.loadmat(path)
         q, l, u = (stored[name].astype(float).ravel() for name in "qlu")
         l, u = (np.where(abs(limit) > 9e19, np.copysign(np.inf, limit), limit) for limit in (l, u))
-        data = stored["P"], q, stored["A"], l, u, np.full(len(q), -np.inf), np.full(len(q), np.inf)
-        result = lg.solve_qp(*data)
+        m = len(l) - len(q)
+        data = stored["P"], q, stored["A"].tocsr()[:m], l[:m], u[:m], l[m:], u[m:]
+        result = lg.solve_qp(*data, max_iter=2000)
         assert result.status == "optimal" and kkt_error(data, result.x, result.y, result.z) <= 1e-6, path.name

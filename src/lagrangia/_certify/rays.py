@@ -30,6 +30,7 @@ from lagrangia.operators._grid import grid
 _SHARE = 10 * ROUNDING  # of an entry's terms, by which an image may miss
 _OF_VALUE = 1e-6  # the same miss as a share of the value, which is the usual check
 _MARGIN = 1e-10  # a value that is a smaller share of its terms may be rounding noise
+_LARGEST_NOISE = 1e-11  # real files hold limits such as -9e-16 where a subtraction should have left zero
 _NOISE = 1e-4  # entries below this share of the largest may be dropped from a ray
 _CLEANINGS = 30
 _NEAR, _CORRECTIONS, _CORRECTION_STEPS = 1e-3, 3, 100  # a ray that misses by less than this share is corrected
@@ -46,6 +47,11 @@ class _Support:
         self.is_polyhedral = not space.largest(not isinstance(self.set, Box))[0]
         if not isinstance(self.set, Box):
             self.offset += np.abs(data_point(self.set, size))
+
+    @property
+    def largest_limit(self) -> float:
+        limits = [self.set.lower, self.set.upper] if isinstance(self.set, Box) else [self.offset]
+        return self.space.largest(max(top(np.where(np.isinf(each), 0.0, each)) for each in limits))[0]
 
     @cached_property
     def is_flat(self) -> Mask:
@@ -68,6 +74,8 @@ class RayTest:
     own: _Support
     images: list[tuple[Operator, _Support]]
     slope: Array
+    noise: float = 0.0
+    """Limits up to this size prove nothing."""
     _is_near: bool = False
     _rest: int = 0
     _reaches: dict[int, float] = field(default_factory=dict)
@@ -144,6 +152,10 @@ class RayTest:
             self._reaches[id(support)] = support.space.top(operator.magnitudes(np.ones(len(ray))))
         return support.space.top(miss) > _NEAR * max(self._reaches[id(support)] * self.own.space.top(ray), -value)
 
+    def _doubt(self, support: _Support) -> Array:
+        """The sizes of the limits, with those that are noise so enlarged that the margin outweighs them."""
+        return np.where(support.offset <= self.noise, 2 / _MARGIN, 1.0) * support.offset
+
     def _cut(self, sizes: Array) -> float:
         smallest = -self.own.space.largest(-float(sizes.min(initial=math.inf)))[0]
         return max(30 * smallest, 1e-9 * _NOISE, math.sqrt(smallest * _NOISE) / 30)
@@ -152,7 +164,7 @@ class RayTest:
         """Positive where an entry takes part in a miss; all zero for a proof; None if there is no hope."""
         space = self.own.space
         value = self.own.value(ray) + space.dot(self.slope, ray)
-        terms = abs(value) + space.dot(self.own.offset + np.abs(self.slope), np.abs(ray))
+        terms = abs(value) + space.dot(self._doubt(self.own) + np.abs(self.slope), np.abs(ray))
         images = []
         for operator, support in self.images:
             image = operator.apply(ray)
@@ -168,7 +180,7 @@ class RayTest:
             if self._is_hopeless(operator, support, ray, miss, value):
                 return None
             sizes = operator.magnitudes(ray)
-            terms += support.space.dot(support.offset, sizes)
+            terms += support.space.dot(self._doubt(support), sizes)
             stray = _strays(support, image, sizes, value)
             if not support.space.top(stray):
                 stray = _strays(support, image, probed(operator.apply, ray, sizes), value)
@@ -191,7 +203,9 @@ def _strays(support: _Support, image: Array, sizes: Array, value: float) -> Arra
 def infeasibility_test(form: Form) -> RayTest:
     """For y: <y, K x> exceeds <y, s> for every x in dom g and s in dom h."""
     blocks = _Support(form.g.domain(), form.n, form.primal)
-    return RayTest(_Support(form.h.domain(), form.m, form.dual), [(-form.K.T, blocks)], np.zeros(form.m))
+    rows = _Support(form.h.domain(), form.m, form.dual)
+    noise = min(_LARGEST_NOISE, ROUNDING * max(rows.largest_limit, blocks.largest_limit))
+    return RayTest(rows, [(-form.K.T, blocks)], np.zeros(form.m), noise)
 
 
 def unboundedness_test(form: Form) -> RayTest:
