@@ -23,7 +23,11 @@ CONFLICT = 1e-9  # a larger violation is offered as a certificate
 
 PIVOT = 1e-3  # no substitution magnifies a coefficient or a cost by more than 1 / PIVOT
 
-_NOISE, _FLOOR_REACH = 46, 13  # in powers of two; see `_floor`
+# See `_floor`. All but the first are powers of two.
+_SUSPECT = 1e-8  # as the user wrote it, a smaller number may be what rounding left of a zero
+_SUSPECT_NOISE, _NOISE = 36, 46  # how far below the largest size a suspect one is noise, and any below the median
+_FLOOR_REACH = 13  # the floor's rounding then stays a hundredth of what the default tolerance allows
+_EXPONENTS = 2048
 
 
 def _record(reals: str, integers: str = "", flags: str = "") -> np.dtype[Any]:
@@ -98,30 +102,38 @@ class State(NamedTuple):
 
 @kernel
 def _load(p: Program, row_units: Array, column_units: Array, rows: Records, columns: Records, ledger: Records) -> None:
-    bounds, costs = np.zeros(2048, np.int64), np.zeros(2048, np.int64)  # counts by exponent, from zero's to infinity's
+    bounds, costs = np.zeros((2, _EXPONENTS), np.int64), np.zeros((2, _EXPONENTS), np.int64)
     for i in range(len(rows)):
         row = rows[i]
         row.l, row.u, row.unit, row.alive, row.dirty = p.l[i], p.u[i], row_units[i], True, True
         for side in (row.l, row.u):
-            bounds[binary_exponent(side * row.unit) + 1023] += 1
+            _count(bounds, side, row.unit)
     for j in range(len(columns)):
         column = columns[j]
         column.lb, column.ub, column.cost, column.unit = p.lb[j], p.ub[j], p.q[j], column_units[j]
         column.alive = column.dirty = True
-        costs[binary_exponent(column.cost * column.unit) + 1023] += 1
+        _count(costs, column.cost, column.unit)
         for side in (column.lb, column.ub):
-            bounds[binary_exponent(side / column.unit) + 1023] += 1
+            _count(bounds, side, 1.0 / column.unit)
     ledger[0].floor, ledger[0].cost_floor, ledger[0].constant = _floor(bounds), _floor(costs), p.constant
 
 
-@kernel(inner=True)
-def _floor(counts: NDArray[np.int64]) -> float:
-    """An eighth of the median size, but not far above the smallest one that is more than the median's rounding."""
-    total = 0
-    for exponent in range(1, 2047):
+@kernel(inner=True, borrows=True)
+def _count(counts: NDArray[np.int64], value: float, unit: float) -> None:
+    """By exponent, from zero's to infinity's, with the suspects apart."""
+    counts[int(abs(value) < _SUSPECT), binary_exponent(value * unit) + 1023] += 1
+
+
+@kernel(inner=True, borrows=True)
+def _floor(sizes: NDArray[np.int64]) -> float:
+    """An eighth of the median size, but not far above the smallest one. Noise counts for neither."""
+    counts, suspects, total, top = sizes[0], sizes[1], 0, 0
+    for exponent in range(_EXPONENTS - 2, 0, -1):
+        top = max(top, exponent * (counts[exponent] > 0))
+        counts[exponent] += suspects[exponent] * (exponent > top - _SUSPECT_NOISE)
         total += counts[exponent]
     median, seen = 0, 0
-    while median < 2046 and 2 * seen <= total and total:
+    while total and 2 * seen <= total:
         median += 1
         seen += counts[median]
     smallest = max(median - _NOISE, 1)
