@@ -12,6 +12,7 @@ from lagrangia._engines.translated import Translated
 from lagrangia._forms.form import Point
 from lagrangia._forms.program import Program, ProgramForm
 from lagrangia._plan.named import NothingLeft, start_method
+from lagrangia._plan.simplex import simplex_attempts, simplex_finish
 from lagrangia._run.turns import Attempt, InTurn
 from lagrangia._transforms.balance import balanced
 from lagrangia._transforms.pipeline import presolved
@@ -71,6 +72,9 @@ class Prepared:
             return None
         return self._translated(lambda: ActiveSetRun(self.inner, self.path.forward(start), self.system))
 
+    def crossover(self, start: Point | None) -> Run | None:
+        return simplex_finish(self.form, start, self.system) if self.inner.n else None
+
     def infeasibility(self, start: Point | None) -> Run | None:
         return self._translated(lambda: ray_search(self.inner, direction=False) if self.system.fits() else None)
 
@@ -95,6 +99,7 @@ def newton_attempts(main: Prepared, warm: bool) -> list[Attempt]:
     return [
         *near,
         Attempt(main.barrier, "Newton with a barrier"),
+        Attempt(main.crossover, "the barrier stalled; a crossover from its best point"),
         Attempt(main.active_set, "the barrier stalled; semismooth Newton from its best point"),
         Attempt(main.infeasibility, "no progress; looking for a proof of infeasibility"),
         Attempt(main.direction, "no progress; looking for a direction of endless descent"),
@@ -130,10 +135,10 @@ def newton_route(form: ProgramForm, start: Point | None, kept: Kept | None = Non
         return InTurn(
             form, [Attempt(main.flag, f"a factorization of {system.bytes / 1e9:.3g} GB would not fit in memory")], start
         )
+    first = simplex_attempts(form, main.smaller, system, _FIRST_ORDER_STEPS * step_cost) if start is None else []
     worth = _EXPECTED_FACTORIZATIONS * system.cost / step_cost
     if worth < _FIRST_ORDER_STEPS:
-        return InTurn(form, newton_attempts(main, warm=start is not None), start)
+        return InTurn(form, [*first, *newton_attempts(main, warm=start is not None)], start)
     why = f"Newton would cost as much as {worth:,.0f} steps with products only, so those go first"
-    return InTurn(
-        form, [Attempt(main.flag, why, int(_FIRST_ORDER_SHARE * worth)), *newton_attempts(main, False)], start
-    )
+    flag = Attempt(lambda _: main.flag(start), why, int(_FIRST_ORDER_SHARE * worth))
+    return InTurn(form, [*first, flag, *newton_attempts(main, warm=False)], start)

@@ -7,6 +7,7 @@ from lagrangia._forms.conic import Cones
 from lagrangia._forms.program import Program
 
 _LEAST_DENSE = 20_000  # entries; below this, calls to LAPACK cost more than they save
+_WORTH_A_RIVAL, _FILLED = 1e-3, 1.9  # normal equations this dear and this much fuller than the whole system
 
 
 def newton_system(
@@ -19,8 +20,22 @@ def newton_system(
     if cones is not None:
         curved = curved_cones(cones.second_order, cones.exponential, cones.power)
         return SparseSystem(program, curved, eliminate, earlier)
-    is_large = eliminate and program.A.nnz + program.P.nnz >= _LEAST_DENSE
-    return (is_large and _dense_system(program)) or SparseSystem(program, NewtonSystem.cones, eliminate, earlier)
+    entries = program.A.nnz + program.P.nnz
+    if eliminate and entries >= _LEAST_DENSE and (dense := _dense_system(program)):
+        return dense
+    system = SparseSystem(program, NewtonSystem.cones, eliminate, earlier)
+    if (
+        eliminate
+        and system.cost > _WORTH_A_RIVAL
+        and system.pattern.upper.nnz > _FILLED * (entries + sum(program.A.shape))
+    ):
+        whole = SparseSystem(program, NewtonSystem.cones, False, earlier)
+        return whole if _step_cost(whole) < 0.75 * _step_cost(system) else system
+    return system
+
+
+def _step_cost(system: NewtonSystem) -> float:
+    return system.cost + 4 * system.solve_cost
 
 
 def _dense_system(program: Program) -> DenseSystem | None:

@@ -19,7 +19,9 @@ from lagrangia._engines.interior.workspace import (
     LEFT,
     MOST_CORRECTIONS,
     POINT,
+    PRODUCT,
     RHS,
+    SPARE,
     TAU_RHS,
     Workspace,
 )
@@ -34,8 +36,13 @@ _STRETCH = 0.4  # by which a corrector tries to lengthen the steps
 _PATIENCE, _EMBEDDED_PATIENCE = 30, 12  # steps without progress
 _SHORT_SHARE, _LONG_SHARE = 0.9, 0.99  # of the way to a curved cone's boundary, if that is near and if it is far
 _CENTRALITY, _BACK_OFF, _MOST_BACK_OFFS = 1e-2, 0.9, 40  # a step is cut until each cone has this share of mu
-RAY_EVIDENCE = 1e12  # growth of kappa / tau
+_LEAST_FREE = 1e-8  # on free variables among cones, once a factorization has failed
+_USUAL_RATIO = 100.0
+RAY_EVIDENCE, _ENDLESS = 1e3, 1e40  # growth of kappa / tau
+_ROUGH = 30.0  # times what is allowed, by which a direction that only guides the next may miss
+_DEAR = 2  # corrections of a direction, from which more directions are not worth their solves
 _WARM = 1.0  # a warm start gets products of this multiple of its error
+_NEARLY, _SPOILT = 1e-5, 1e3  # an error that was that small and has grown this much will not fall again
 _ENOUGH = 0.9  # steps this long need no more correctors
 
 
@@ -72,10 +79,14 @@ def _take_stock(work: Workspace) -> None:
     s = work.state[0]
     s.steps += 1
     s.idle = 0 if s.error < 0.9 * s.best or s.kappa > 1.1 * s.top_kappa else s.idle + 1
-    s.best, s.top_kappa, s.tol = min(s.best, s.error), max(s.top_kappa, s.kappa), min(s.tol, max(s.error, 1e-13))
-    lost = not s.x_sum + s.y_sum + s.products < inf or s.kappa > RAY_EVIDENCE**2 * s.first_kappa
-    s.stalled = s.stalled or lost or s.idle > (_EMBEDDED_PATIENCE if s.embedded else _PATIENCE)
-    s.ready = s.gap < 3 * s.asked or s.idle > 2 or s.kappa > RAY_EVIDENCE * s.first_kappa
+    s.best, s.tol = min(s.best, s.error), min(s.tol, max(s.error, 1e-13))
+    s.top_kappa = s.kappa if s.kappa < s.least_kappa else max(s.top_kappa, s.kappa)
+    s.least_kappa = min(s.least_kappa, s.kappa)
+    lost = not s.x_sum + s.y_sum + s.products < inf or s.kappa > _ENDLESS * s.least_kappa
+    spoilt = s.best < _NEARLY and s.error > _SPOILT * s.best and s.idle > 4 and not s.kappa > 10 * s.least_kappa
+    s.stalled = s.stalled or lost or spoilt or s.idle > (_EMBEDDED_PATIENCE if s.embedded else _PATIENCE)
+    near = max(s.gap, s.products / s.size, 1e-3 * s.error) < 2 * s.asked
+    s.ready = near or s.idle % 4 == 3 or s.kappa > RAY_EVIDENCE * s.least_kappa
 
 
 @kernel(inner=True, borrows=True)
@@ -102,16 +113,18 @@ def _begin(work: Workspace, system: Reduced) -> None:
 
 
 @kernel(inner=True, borrows=True)
-def _refine(work: Workspace, system: Reduced, rhs: Array, dw: Array) -> None:
+def _refine(work: Workspace, system: Reduced, rhs: Array, dw: Array, dtau: float, most: float) -> None:
     s, left, slow = work.state[0], work.vectors[LEFT], 0
-    multiply(system, dw, left)
-    refinement.defect(work, rhs, dw)
-    while s.corrections < MOST_CORRECTIONS and s.excess > 1 and slow < 2:
+    multiply(system, dw, work.vectors[PRODUCT])
+    refinement.defect(work, rhs, dw, dtau)
+    while s.corrections < MOST_CORRECTIONS and s.excess > most and slow < 2:
         correction, effect = work.krylov[s.corrections, 0], work.krylov[s.corrections, 1]
         solve(system, left, correction)
         multiply(system, correction, effect)
         gain = refinement.absorb(work, dw)
         slow = 2 if gain < 0 else slow + 1 if gain < 0.2 else 0
+    if s.corrections and s.embedded:
+        multiply(system, dw, work.vectors[PRODUCT])
 
 
 @kernel(inner=True, borrows=True)
@@ -120,10 +133,12 @@ def _newton(work: Workspace, system: Reduced) -> None:
     s, best, sides = work.state[0], int64(0), len(work.owner)
     total = s.products + s.kappa
     mu, target, share = total / max(s.degree, 1.0), 0.0, 1.0
-    steps.diagonals(work, system.held, s.rho, _allow(work, mu), s.delta)
+    ratio = _ratio(work)
+    steps.diagonals(work, system.held, s.rho * ratio, _allow(work, mu), s.delta / ratio)
     lost = factor(system, work.vectors[DIAGONAL])
     for stage in range(-1 if s.embedded else 0, 2 + int(s.correctors)):
         slot, checked = best, s.careful > 0 or (stage < 1 and lost > 0) or stage == 1 or not sides
+        checked = checked or (stage > 1 and s.embedded > 0)
         primal, dual = _full_steps(work, best)
         if stage < 0:
             slot = int64(ALONG_TAU)
@@ -135,7 +150,7 @@ def _newton(work: Workspace, system: Reduced) -> None:
             target = max(sigma * mu, min(0.1 * mu, 1e-3 * s.tol * s.size / s.degree))
             share = 1 - target / mu if s.embedded else 1.0
             steps.aim(work, slot, target, min(1.0, 10 * min(primal, dual)), best)
-        elif min(primal, dual) > _ENOUGH:
+        elif min(primal, dual) > _ENOUGH or (s.embedded and s.corrections >= _DEAR):
             break
         else:
             slot = 1 - best
@@ -143,15 +158,18 @@ def _newton(work: Workspace, system: Reduced) -> None:
 
         rhs, work.reach[slot].share = work.vectors[TAU_RHS if stage < 0 else RHS], share
         steps.right_side(work, slot)
-        solve(system, rhs, work.dw[slot])
+        if stage < 0:
+            steps.anchor(work)
+        solve(system, work.vectors[SPARE] if stage < 0 else rhs, work.dw[slot])
         if s.embedded and stage >= 0:
             steps.add_tau(work, slot)
         if checked:
-            _refine(work, system, rhs, work.dw[slot])
+            dtau, most = 1.0 if stage < 0 else work.reach[slot].dtau, _ROUGH if stage < 1 and sides else 1.0
+            _refine(work, system, rhs, work.dw[slot], dtau, most)
         if stage < 0:
             s.tau_curvature = s.kappa + max(-s.products - steps.gap_change(work, slot), 0.0)
             continue
-        steps.complete(work, slot)
+        steps.complete(work, slot, checked)
 
         if stage == 1 or not sides:
             s.careful = s.corrections > 0
@@ -161,12 +179,15 @@ def _newton(work: Workspace, system: Reduced) -> None:
                 break
         elif stage > 1:
             longer = _full_steps(work, slot)
-            gain = longer[0] + longer[1] - primal - dual
+            gain = longer[0] + longer[1] - primal - dual if not (s.embedded and checked and s.excess > 10) else 0.0
             if gain > 0:
                 best = slot
             if not gain >= 0.1 * _STRETCH:
                 break
     s.slot = best
+    if s.embedded:
+        w, along, n = work.vectors[POINT], work.dw[ALONG_TAU], len(work.q)
+        s.x_anchor, s.y_anchor = steps.cancelled(w[:n], along[:n]), steps.cancelled(w[n:], along[n:])
     _step(work, best, mu)
 
 
@@ -203,16 +224,24 @@ def _step(work: Workspace, slot: int, mu: float) -> None:
     s.stalled = True
 
 
+@kernel(inner=True, borrows=True)
+def _ratio(work: Workspace) -> float:
+    """The proximal weight in x has the units of y / x, and that in y their inverse. A ray changes them vastly."""
+    s = work.state[0]
+    ratio = (1 + s.y_top) / (1 + s.x_top) if s.embedded else 1.0
+    return ratio / min(max(ratio, 1 / _USUAL_RATIO), _USUAL_RATIO)
+
+
 @kernel(borrows=True)
 def _allow(work: Workspace, mu: float) -> float:
-    """Set the dual and primal residuals that a direction may leave. Returns the weight for free variables."""
+    """Set the residuals that a direction may leave. Returns the weight for free variables."""
     s = work.state[0]
     level = 0.01 * max(s.products, 0.01 * s.tol * s.size)
     cap = min(1.0, level / s.size)
     dual, primal = min(level / (1e-9 + s.x_sum), cap * (1 + s.q_top)), min(level / (1e-9 + s.y_sum), cap)
     s.dual_allowed = max(_FORCING * s.dual, dual, 1e-15 * (1 + s.y_top))
     s.primal_allowed = max(_FORCING * s.primal, primal, 1e-15 * (1 + s.x_top))
-    return max(s.rho, min(_FREE_PROXIMAL, mu / (1 + s.x_top) ** 2))
+    return max(max(s.rho, s.least_free) * _ratio(work), min(_FREE_PROXIMAL, mu / (1 + s.x_top) ** 2))
 
 
 @kernel(borrows=True)
@@ -221,8 +250,12 @@ def _retuned(work: Workspace, lost: int) -> bool:
     s = work.state[0]
     failed, rho, delta = not s.excess < 10, s.rho, s.delta
     least = 10.0 if lost and failed else 0.0
-    s.rho = _balanced(rho, s.primal_rounding / s.primal_allowed, rho * s.dx_top / s.dual_allowed, least)
-    s.delta = _balanced(delta, s.dual_rounding / s.dual_allowed, delta * s.dy_top / s.primal_allowed, least)
+    s.rho = _balanced(rho, s.primal_rounding / s.primal_allowed, rho * _ratio(work) * s.dx_top / s.dual_allowed, least)
+    s.delta = _balanced(
+        delta, s.dual_rounding / s.dual_allowed, delta / _ratio(work) * s.dy_top / s.primal_allowed, least
+    )
+    if failed and s.embedded:
+        s.least_free = _LEAST_FREE
     again = failed and (s.rho > 3 * rho or s.delta > 3 * delta) and s.retries < 3
     s.retries = s.retries + 1 if again else 0
     return again

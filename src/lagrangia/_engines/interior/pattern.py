@@ -21,7 +21,8 @@ from lagrangia._kernels.csc import Csc, transpose
 from lagrangia._kernels.jit import kernel
 from lagrangia._types import Array, Indices, Mask
 
-_LEAST_FILL = 1e5
+_LEAST_FILL, _LONG_COLUMN = 1e5, 30.0
+_WIDEST_FOLD = 4  # columns that a cone may reach and still be folded into them
 
 
 class Split(NamedTuple):
@@ -54,7 +55,7 @@ class Pattern(NamedTuple):
 
 
 @kernel
-def split(program: Program, starts: Indices, eliminate: bool, widest_fold: int) -> Split:
+def split(program: Program, starts: Indices, eliminate: bool) -> Split:
     """Short columns are eliminated, and cones that reach few columns are folded."""
     P, A = program.P, program.A
     m, n, entries, cones = A.rows, len(program.q), len(A.data), len(starts) - 1
@@ -67,15 +68,15 @@ def split(program: Program, starts: Indices, eliminate: bool, widest_fold: int) 
         for k in range(begin, end):
             width += place[At.indices[k]] != c + 1
             place[At.indices[k]] = c + 1
-        if eliminate and starts[c + 1] - starts[c] <= LONG and width <= max(widest_fold, starts[c + 1] - starts[c]):
-            folded[c] = widest_fold > 0
+        if eliminate and starts[c + 1] - starts[c] <= LONG and width <= max(_WIDEST_FOLD, starts[c + 1] - starts[c]):
+            folded[c] = True
             for k in range(begin, end):
-                held[At.indices[k]] |= folded[c]
+                held[At.indices[k]] = True
             for i in range(starts[c], starts[c + 1]):
-                place[n + first_row + i] = -1 if folded[c] else 0
+                place[n + first_row + i] = -1
 
     # A long column would fill the normal equations, unless they are small anyway.
-    long = m if m * m <= 4 * entries else max(30.0, 4.0 * entries / max(n, 1))
+    long = m if m * m <= 4 * entries else max(_LONG_COLUMN, 4.0 * entries / max(n, 1))
     fill, row_fill, several = 0.0, 0.0, 0
     for j in range(n):
         length = A.indptr[j + 1] - A.indptr[j]

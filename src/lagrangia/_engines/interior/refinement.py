@@ -8,19 +8,47 @@ primal residual each count in units of what the state allows.
 from math import inf, sqrt
 
 from lagrangia._engines.interior.cones import protocol
-from lagrangia._engines.interior.workspace import DIAGONAL, DROPPED, EXACT, LEFT, SPARE, Workspace
+from lagrangia._engines.interior.workspace import (
+    DIAGONAL,
+    DROPPED,
+    EXACT,
+    LEFT,
+    POINT,
+    PRODUCT,
+    SPARE,
+    YIELDS,
+    Workspace,
+)
 from lagrangia._kernels.casts import uint32
 from lagrangia._kernels.jit import kernel
 from lagrangia._types import Array
 
+_YIELD = 1e-4  # of mu: the square of a residual, in a cone's own norm, that its complementarity may take over
+
 
 @kernel(inner=True, borrows=True)
-def _subtract_scaling(work: Workspace, dw: Array, image: Array) -> None:
-    first = len(dw) - len(work.cones.scaling)
-    scaled, tail = work.vectors[SPARE, first:], image[first:]
-    protocol.times(work.cones, work.cones.none, False, dw[first:], scaled)
-    for i in range(len(tail)):
-        tail[i] -= scaled[i]
+def _cone_residuals(work: Workspace, rhs: Array, dw: Array) -> None:
+    """A cone YIELDS if its residual is small in the norm of inv(H). Its dt then keeps the rows exactly.
+
+    That is where the rounding of H dz goes, which no refinement would remove.
+    """
+    s, cones, v, first = work.state[0], work.cones, work.vectors, len(dw) - len(work.cones.scaling)
+    left, spare, product, yields = (
+        v[LEFT, first:],
+        v[SPARE, first:],
+        v[PRODUCT, first:],
+        work.sides[YIELDS, work.flat :],
+    )
+    protocol.times(cones, cones.none, False, dw[first:], left)
+    for i in range(len(left)):
+        left[i] += rhs[uint32(first + i)] - product[i]
+    protocol.times(cones, cones.none, True, left, spare)
+    for c in range(len(cones.starts) - 1):
+        begin, end, square = uint32(cones.starts[c]), uint32(cones.starts[c + 1]), 0.0
+        for i in range(begin, end):
+            square += left[i] * spare[i]
+        for i in range(begin, end):
+            yields[i] = abs(square) * s.degree < _YIELD * s.products
 
 
 @kernel(inner=True, borrows=True, reassociate=True)
@@ -34,26 +62,27 @@ def _inner(work: Workspace, a: Array, b: Array) -> float:
 
 
 @kernel(borrows=True)
-def defect(work: Workspace, rhs: Array, dw: Array) -> None:
-    """Turn the saddle product of dw, in LEFT, into the residual of the system without proximal terms.
+def defect(work: Workspace, rhs: Array, dw: Array, dtau: float) -> None:
+    """Put into LEFT the residual of the system without proximal terms, for a dw whose saddle product is PRODUCT.
 
     The state gets its `excess` over what is allowed and, for the columns and for the rows, the largest part
-    of it that the proximal terms do not explain and the largest entry of dw.
+    of it that the proximal terms do not explain and the largest entry that they act on.
     """
     s, n, v = work.state[0], len(work.q), work.vectors
-    exact, diagonal, image = v[EXACT], v[DIAGONAL], v[LEFT]
-    _subtract_scaling(work, dw, image)
-    for begin, end, sign in ((0, n, 1.0), (n, len(dw), -1.0)):
+    exact, diagonal, out, yields = v[EXACT], v[DIAGONAL], v[LEFT], work.sides[YIELDS, work.flat :]
+    first = len(dw) - len(yields)
+    _cone_residuals(work, rhs, dw)
+    for begin, end, sign, shift in ((0, n, 1.0, dtau * s.x_anchor), (n, len(dw), -1.0, dtau * s.y_anchor)):
         whole = rounding = length = poison = 0.0
         for i in range(uint32(begin), uint32(end)):
-            signed = sign * dw[i]
-            left = rhs[i] - image[i] - exact[i] * signed
+            own, signed = sign * exact[i] * dw[i], sign * (dw[i] + shift * v[POINT, i])
+            left = rhs[i] - v[PRODUCT, i] - own if i < first else out[i]
             poison += left
-            if exact[i] >= 0.5 * DROPPED or abs(left) < 1e-15 * abs(exact[i] * signed):
+            if exact[i] >= 0.5 * DROPPED or abs(left) < 1e-15 * abs(own) or (i >= first and yields[uint32(i - first)]):
                 left = signed = 0.0
             whole, length = max(whole, abs(left)), max(length, abs(signed))
             rounding = max(rounding, abs(left - (diagonal[i] - exact[i]) * signed))
-            image[i] = left
+            out[i] = left
         if poison != poison:
             whole = rounding = inf
         if sign > 0:
@@ -71,7 +100,11 @@ def absorb(work: Workspace, dw: Array) -> float:
     """
     s, n, exact, left = work.state[0], len(work.q), work.vectors[EXACT], work.vectors[LEFT]
     correction, effect = work.krylov[s.corrections, 0], work.krylov[s.corrections, 1]
-    _subtract_scaling(work, correction, effect)
+    first = len(dw) - len(work.cones.scaling)
+    scaled, tail = work.vectors[SPARE, first:], effect[first:]
+    protocol.times(work.cones, work.cones.none, False, correction[first:], scaled)
+    for i in range(len(tail)):
+        tail[i] = 0.0 if work.sides[YIELDS, work.flat + i] else tail[i] - scaled[i]
     for i in range(len(dw)):
         own = exact[i] * (correction[i] if i < n else -correction[i])
         total = effect[i] + own

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,10 +18,10 @@ from lagrangia._engines.interior.workspace import CARRIED, IMAGE, POINT, T, Z, w
 from lagrangia._forms.conic import ConicForm
 from lagrangia._forms.form import Point
 from lagrangia._forms.program import ProgramForm
+from lagrangia._types import Array
 
 _UNBROKEN = 0.02  # nominal seconds of steps, after which limits and Ctrl-C get their turn
-_STRIDE = 24
-_STALLED_EVIDENCE = 1e5  # growth of kappa / tau that is enough for a ray once the steps have stalled
+_WORTH_A_VERDICT, _STRIDE = 0.05, 40  # nominal seconds of a factorization whose every point is judged; else steps
 
 
 class BarrierRun(Run):
@@ -55,7 +55,7 @@ class BarrierRun(Run):
         return self._ready
 
     def stride(self, done: int) -> int:
-        return 1 if self.system.cost > 5e-3 else _STRIDE
+        return 1 if self.system.cost > _WORTH_A_VERDICT else _STRIDE
 
     def advance(self, steps: int) -> int:
         """Returns early at a point that is worth judging."""
@@ -79,15 +79,14 @@ class BarrierRun(Run):
 
     def rays(self) -> list[Point]:
         """While the residuals fall at full speed, no ray is to be expected."""
-        s = self.state
+        s, n, w = self.state, self.n, self.work.vectors[POINT]
         if s["embedded"]:
-            wanted = _STALLED_EVIDENCE if self.stalled else loop.RAY_EVIDENCE
-            if not s["kappa"] > wanted * s["first_kappa"]:
-                return []
-        elif s["idle"] == 0 and s["error"] < 1e-2:
+            growth = s["kappa"] / s["least_kappa"]
+            return [*self.points(), *_without_noise(w[:n], w[n:], growth)] if growth > loop.RAY_EVIDENCE else []
+        if s["idle"] == 0 and s["error"] < 1e-2:
             return []
         dw = self.work.dw[s["slot"]]
-        return [Point(dw[: self.n], dw[self.n :]), *self.points()][:: -1 if s["embedded"] else 1]
+        return [Point(dw[:n], dw[n:]), *self.points()]
 
     def _arrays(self) -> dict[str, Any]:
         return {"w": self.work.vectors[POINT], "t": self.work.sides[T], "z": self.work.sides[Z]}
@@ -105,3 +104,9 @@ class BarrierRun(Run):
         if self.state["steps"]:
             protocol.scale(work.cones, work.sides[T, flat:], work.sides[Z, flat:])
             steps.measure(work, self.system.multiply(work.vectors[POINT], work.vectors[IMAGE]))
+
+
+def _without_noise(x: Array, y: Array, growth: float) -> Iterator[Point]:
+    """Entries that have not grown with kappa are zero in the ray. On a curved cone some grow by its square root."""
+    for share in (growth**-0.5, growth**-0.25):
+        yield Point(*(np.where(np.abs(v) > share * np.abs(v).max(initial=0.0), v, 0.0) for v in (x, y)))

@@ -105,7 +105,7 @@ def settle(work: Workspace) -> None:
     if s.embedded:
         for k in range(len(t)):
             total += t[k] * z[k]
-        s.kappa = s.first_kappa = s.top_kappa = total / (s.degree - 1) if len(t) else 1.0
+        s.kappa = s.least_kappa = s.top_kappa = total / (s.degree - 1) if len(t) else 1.0
         least = min(protocol.scale(work.cones, t[flat:], z[flat:]), s.kappa)
         for k in range(flat):
             least = min(least, t[k] * z[k])

@@ -30,19 +30,22 @@ from lagrangia._engines.interior.workspace import (
     OVER_T,
     OVER_Z,
     POINT,
+    PRODUCT,
     RESIDUAL,
     RHS,
     SIGN,
+    SPARE,
     TAU_RHS,
     UPPER,
     WEIGHT,
+    YIELDS,
     T,
     Workspace,
     Z,
 )
 from lagrangia._kernels.casts import uint32
 from lagrangia._kernels.jit import kernel
-from lagrangia._types import Mask
+from lagrangia._types import Array, Mask
 
 _FARTHEST = 1.25  # curved cones are not searched for a boundary beyond this step
 
@@ -183,6 +186,28 @@ def gap_change(work: Workspace, slot: int) -> float:
 
 
 @kernel(borrows=True)
+def anchor(work: Workspace) -> None:
+    """TAU_RHS for the system with proximal terms, into SPARE.
+
+    Where there is no solution, the direction along tau nearly cancels the huge iterate. Those terms must then
+    act on the sum of the two, or they would swamp the residuals.
+    """
+    v, s, n = work.vectors, work.state[0], len(work.q)
+    for i in range(v.shape[1]):
+        pull = (v[DIAGONAL, i] - v[EXACT, i]) * v[POINT, i]
+        v[SPARE, i] = v[TAU_RHS, i] + (-s.x_anchor if i < n else s.y_anchor) * pull
+
+
+@kernel(reassociate=True, borrows=True)
+def cancelled(w: Array, dw: Array) -> float:
+    """The multiple of w, at most one, that dw takes away."""
+    overlap, size = 0.0, 1e-300
+    for i in range(len(w)):
+        overlap, size = overlap - w[i] * dw[i], size + w[i] * w[i]
+    return min(overlap / size, 1.0) if overlap > 0 else 0.0
+
+
+@kernel(borrows=True)
 def add_tau(work: Workspace, slot: int) -> None:
     """Find the dtau for which kappa plus the gap falls as the other residuals do, and add it to the direction."""
     s, reach, dw, v = work.state[0], work.reach[slot], work.dw, work.vectors
@@ -195,8 +220,8 @@ def add_tau(work: Workspace, slot: int) -> None:
 
 
 @kernel(reassociate=True, borrows=True)
-def complete(work: Workspace, slot: int) -> None:
-    """dt and dz from dw, and the direction's reach."""
+def complete(work: Workspace, slot: int, checked: bool) -> None:
+    """dt and dz from dw, and the direction's reach. A `checked` direction has its saddle product in PRODUCT."""
     v, owner, sides, n, flat, reach = work.vectors, work.owner, work.sides, len(work.q), work.flat, work.reach[slot]
     t, z, dw, dtau, share = sides[T], sides[Z], work.dw[slot], reach.dtau, reach.share + reach.dtau
     aims, dt, dz = work.moves[slot, AIM], work.moves[slot, DT], work.moves[slot, DZ]
@@ -218,6 +243,8 @@ def complete(work: Workspace, slot: int) -> None:
         for i in range(len(dy)):
             k = uint32(flat + i)
             dt[k], dz[k] = aims[k] - dtau * t[k] - dt[k], dy[i] + dtau * z[k]
+            if checked and sides[YIELDS, k]:
+                dt[k] = share * sides[MISS, k] + dtau * t[k] - v[PRODUCT, uint32(owner[k])]
         primal = protocol.longest(work.cones, t[flat:], dt[flat:], False, min(primal, _FARTHEST))
         dual = protocol.longest(work.cones, z[flat:], dz[flat:], True, min(dual, _FARTHEST))
     z_dt, t_dz, dt_dz = work.state[0].kappa * dtau, reach.dkappa, dtau * reach.dkappa

@@ -18,7 +18,6 @@ from lagrangia._linalg.ldl import Analysis, Factorization, analyze, available_me
 from lagrangia._types import Array, Mask
 
 _NO_CONES = Curved(np.zeros(1, np.int32), np.zeros(0), np.zeros((0, 8)), np.zeros(0, bool))
-_WIDEST_FOLD = 4  # columns that a cone may reach and still be folded into them
 _LONGEST_UNBROKEN = 5e-3  # nominal seconds of a factorization that runs without threads and without Python's turn
 _ALWAYS_FITS = 50 << 20
 """Bytes that are taken without asking the system."""
@@ -74,7 +73,7 @@ class SparseSystem(NewtonSystem):
 
     def __init__(self, program: Program, cones: Curved, eliminate: bool, earlier: NewtonSystem | None = None) -> None:
         self.P, self.A, self.cones = program.P, program.A, cones
-        self.split = pattern.split(program, cones.starts, eliminate, _WIDEST_FOLD)
+        self.split = pattern.split(program, cones.starts, eliminate)
         self.pattern, self.held = pattern.lay_out(self.P, self.A, self.split, cones.starts), self.split.held
         upper, unknowns = self.pattern.upper, len(self.split.place)
         self.reuses_ordering = isinstance(earlier, SparseSystem) and _same_pattern(earlier.pattern.upper, upper)

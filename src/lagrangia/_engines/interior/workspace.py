@@ -15,10 +15,10 @@ from lagrangia._forms.program import Program
 from lagrangia._kernels.jit import kernel
 from lagrangia._types import Array, Indices
 
-LOWER, UPPER, POINT, IMAGE, RESIDUAL, WEIGHT, EXACT, DIAGONAL, RHS, TAU_RHS, LEFT, SPARE = range(12)
+LOWER, UPPER, POINT, IMAGE, RESIDUAL, WEIGHT, EXACT, DIAGONAL, RHS, TAU_RHS, LEFT, PRODUCT, SPARE = range(13)
 """Rows of `vectors`."""
 
-SIGN, LIMIT, T, Z, MISS, OVER_T, OVER_Z, NEXT_T, NEXT_Z = range(9)
+SIGN, LIMIT, T, Z, MISS, OVER_T, OVER_Z, NEXT_T, NEXT_Z, YIELDS = range(10)
 """Rows of `sides`."""
 
 AIM, DT, DZ = range(3)
@@ -49,9 +49,12 @@ CARRIED = (
     "idle",  # steps since that fell
     "retries",
     "kappa",
-    "first_kappa",
-    "top_kappa",
+    "least_kappa",
+    "top_kappa",  # since then
     "centrality",  # the least share of mu that any cone has
+    "x_anchor",  # the multiples of x and of y that the last direction along tau took away
+    "y_anchor",
+    "least_free",
     "tol",  # the accuracy that the steps provide for
 )
 MEASURED = (
@@ -103,7 +106,7 @@ def _arrays(lb: Array, ub: Array, l: Array, u: Array) -> tuple[Array, Indices, A
         lower[i], upper[i] = (lb[i], ub[i]) if i < n else (l[i - n], u[i - n])
         if lower[i] != upper[i]:
             count += (lower[i] > -inf) + (upper[i] < inf)
-    owner, sides, k = np.empty(count, np.int32), np.zeros((NEXT_Z + 1, count)), 0
+    owner, sides, k = np.empty(count, np.int32), np.zeros((YIELDS + 1, count)), 0
     for i in range(size):
         for sign, limit in ((1.0, lower[i]), (-1.0, -upper[i])):
             if lower[i] != upper[i] and limit > -inf:
