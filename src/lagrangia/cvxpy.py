@@ -167,7 +167,8 @@ class Lagrangia(ConicSolver):
 def _translated(data: Any, dims: Any) -> tuple[Program, Cones | None]:
     """CVXPY states that b - A x lies in the cones, which come in our order."""
     P, b, first = data.get(settings.P), data[settings.B], dims.zero + dims.nonneg
-    P = None if P is None or not P.nnz else (P + P.T) / 2
+    if P is not None and P.nnz != np.count_nonzero(P.diagonal()):
+        P = (P + P.T) / 2
     lower = np.where(np.arange(len(b)) < dims.zero, b, -np.inf)
     bounds = data[settings.LOWER_BOUNDS], data[settings.UPPER_BOUNDS]
     program = _adapters.stated_program(P, data[settings.C], data[settings.A], lower, b, *bounds)
@@ -184,7 +185,7 @@ def _changes(old: Program, new: Program) -> dict[str, Any]:
     """Matrices are left out if they are as before, since new ones cost a scaling and a test of convexity."""
     changes: dict[str, Any] = {name: getattr(new, name) for name in ("q", "l", "u", "lb", "ub")}
     for name, before, after in ("P", old.P, new.P), ("A", old.A, new.A):
-        if not all(map(np.array_equal, before, after)):
+        if not all(np.array_equal(before[k], after[k]) for k in range(3)):
             changes[name] = after.to_scipy()
     return changes
 

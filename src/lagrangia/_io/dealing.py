@@ -132,7 +132,7 @@ def _balanced(dealt: Dealt, team: Team) -> Share:
     by_rows = m > n or P.nnz > np.count_nonzero(P.diagonal())
     rows, columns = dealt.rows[block.indices], np.repeat(dealt.columns, np.diff(block.indptr))
     along = rows if by_rows else columns
-    counts = team.reduce(np.bincount(along, minlength=m if by_rows else n))
+    counts = team.reduce(np.bincount(along, minlength=m if by_rows else n).astype(float))
     effort = np.append(0, np.cumsum(counts + 1))
     cuts = np.searchsorted(effort, np.linspace(0, effort[-1], team.size + 1)).tolist()
 

@@ -102,7 +102,7 @@ class LegacyLagrangia(LegacySolverWrapper, Lagrangia):
     def warm_start_capable(self) -> bool:
         return True
 
-    def solve(  # type: ignore[override]
+    def solve(
         self,
         model: Any,
         *,
@@ -114,8 +114,8 @@ class LegacyLagrangia(LegacySolverWrapper, Lagrangia):
         **settings: Any,
     ) -> Any:
         """There are no files to keep, and the model's own `dual` and `rc` suffixes say what is wanted."""
-        lasting = self.config
-        config = vars(self)["config"] = lasting(preserve_implicit=True)
+        lasting = self.config  # assigning to the attribute would change this object
+        config = self.__dict__["config"] = lasting(preserve_implicit=True)
         try:
             config.warmstart |= warmstart
             for name in "options", "solver_options":  # these add to the solver's own
@@ -126,7 +126,7 @@ class LegacyLagrangia(LegacySolverWrapper, Lagrangia):
                 config.tee = [*config.tee, *([log] if log else [])]
                 results = _solved(model, config)
         finally:
-            vars(self)["config"] = lasting
+            self.__dict__["config"] = lasting
         result = results.extra_info.result
         if result.status != "optimal" and settings.get("raise_exception_on_nonoptimal_result"):
             raise util.NoOptimalSolutionError

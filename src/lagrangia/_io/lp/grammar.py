@@ -51,7 +51,7 @@ EITHER_WAY = END
 class Terms(NamedTuple):
     """Variables are given by their tokens. Outside QUADRATIC, `second` is NONE, or for a constant its number."""
 
-    count: Indices
+    used: Indices
     rows: Indices
     first: Indices
     second: Indices
@@ -59,7 +59,7 @@ class Terms(NamedTuple):
 
 
 class Rows(NamedTuple):
-    count: Indices
+    used: Indices
     starts: Indices
     """The first token of each, which is its label if a colon follows."""
     lower: Array
@@ -69,7 +69,7 @@ class Rows(NamedTuple):
 class Bounds(NamedTuple):
     """Each says: variable, relation, value."""
 
-    count: Indices
+    used: Indices
     names: Indices
     relations: Indices
     values: Array
@@ -80,7 +80,7 @@ def parse_rows(tokens: Tokens, at: int, is_objective: bool, spaced: bool, terms:
     """The objective, or constraints like `c: x + 2 y <= 3` and `1 <= x + y <= 2`."""
     kinds = tokens.kinds
     while is_objective or kinds[at] != END:
-        start, row = at, OBJECTIVE if is_objective else rows.count[0]
+        start, row = at, OBJECTIVE if is_objective else rows.used[0]
         at += 2 if _is_label(tokens, at) else 0
         lower, upper, before = -np.inf, np.inf, END
         value, after = _signed(tokens, at)
@@ -104,7 +104,7 @@ def parse_rows(tokens: Tokens, at: int, is_objective: bool, spaced: bool, terms:
         elif before == END or not _ends_row(tokens, at):
             return NO_RELATION, at
         rows.starts[row], rows.lower[row], rows.upper[row] = start, lower, upper
-        rows.count[0] += 1
+        rows.used[0] += 1
     return FINE, at
 
 
@@ -154,7 +154,7 @@ def _expression(tokens: Tokens, at: int, row: int, spaced: bool, terms: Terms) -
             divisor = tokens.values[at + 2] if kinds[at + 1] == OVER else 1.0
             if not 0 < divisor < np.inf:
                 return NO_DIVISOR, at + 2
-            for k in range(opened, terms.count[0]):
+            for k in range(opened, terms.used[0]):
                 terms.values[k] *= outer_sign / divisor
             at, opened, is_first = at + (3 if kinds[at + 1] == OVER else 1), NONE, False
         start, value = at, 1.0
@@ -166,7 +166,7 @@ def _expression(tokens: Tokens, at: int, row: int, spaced: bool, terms: Terms) -
         if is_first:
             if row != OBJECTIVE:
                 return QUADRATIC_ROW, at
-            opened, outer_sign, at = terms.count[0], value, at + 1
+            opened, outer_sign, at = terms.used[0], value, at + 1
             continue
         if kinds[at] > NUMBER or kinds[at + 1] == COLON:
             return NO_TERM, at
@@ -189,10 +189,10 @@ def _expression(tokens: Tokens, at: int, row: int, spaced: bool, terms: Terms) -
             at += 2
         elif TIMES <= kinds[at] <= POWER:
             return BARE_PRODUCT, at
-        k = terms.count[0]
+        k = terms.used[0]
         terms.rows[k] = row if opened == NONE else QUADRATIC
         terms.first[k], terms.second[k], terms.values[k] = first, second, value
-        terms.count[0] += 1
+        terms.used[0] += 1
 
 
 @kernel(inner=True, borrows=True)
@@ -230,6 +230,6 @@ def _is_relation(kind: int) -> bool:
 
 @kernel(inner=True, borrows=True)
 def _add_bound(bounds: Bounds, name: int, relation: int, value: float) -> None:
-    k = bounds.count[0]
+    k = bounds.used[0]
     bounds.names[k], bounds.relations[k], bounds.values[k] = name, relation, value
-    bounds.count[0] += 1
+    bounds.used[0] += 1

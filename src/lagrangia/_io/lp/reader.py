@@ -236,7 +236,7 @@ class Reader:
 
 
 def _room(table: Any, size: int, *, integers: int) -> Any:
-    """A table of the grammar: its count, and then columns of integers and of floats."""
+    """A table of the grammar: how much of it is used, and then columns of integers and of floats."""
     kinds = [np.int32] * integers + [np.float64] * (len(table._fields) - 1 - integers)
     return table(np.zeros(1, np.int32), *(np.empty(size, each) for each in kinds))
 

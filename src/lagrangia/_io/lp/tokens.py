@@ -49,7 +49,8 @@ def tokenize(text: Text, *, spaced: bool) -> tuple[Tokens, Words]:
         if count <= room:
             break
         room = count
-    tokens, words = Tokens(*(part[: count + _LOOKAHEAD] for part in tokens)), Words(text, starts[:count], ends[:count])
+    size, words = count + _LOOKAHEAD, Words(text, starts[:count], ends[:count])
+    tokens = Tokens(tokens.kinds[:size], tokens.opens_line[:size], tokens.values[:size])
     tokens.kinds[count:], tokens.opens_line[count:], tokens.values[count:] = END, True, 0.0
     if unread:
         rest = np.flatnonzero(np.isnan(tokens.values))

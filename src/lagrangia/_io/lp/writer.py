@@ -33,7 +33,7 @@ def write_lp(program: Program, labels: Labels, path: FilePath) -> None:
 
 
 def _allowed(kind: str, names: Sequence[str]) -> list[str]:
-    taken, used, allowed, changed = set(names), set[str](), [], []
+    taken, used, allowed = set(names), set[str](), []
     for name in names:
         new = _FORBIDDEN.sub("_", name.translate(_BRACKETS))[:_LONGEST_NAME]
         if _NEEDS_PREFIX.match(new) or KEYWORD.fullmatch(new.encode()):
@@ -41,13 +41,12 @@ def _allowed(kind: str, names: Sequence[str]) -> list[str]:
         stem, number = new, len(used)
         while new in used or (new != name and new in taken):
             new, number = f"{stem}_{number}", number + 1
-        if new != name:
-            changed.append(f"{quoted(name)} is written as {quoted(new)}" if not changed else "")
         used.add(new)
         allowed.append(new)
-    if changed:
+    if changed := [pair for pair in zip(names, allowed, strict=True) if pair[0] != pair[1]]:
+        first = " is written as ".join(map(quoted, changed[0]))
         more = f", and {len(changed) - 1:,} more are changed" if len(changed) > 1 else ""
-        warnings.warn(f"to suit readers of the LP format, the {kind} {changed[0]}{more}", stacklevel=4)
+        warnings.warn(f"to suit readers of the LP format, the {kind} {first}{more}", stacklevel=4)
     return allowed
 
 
