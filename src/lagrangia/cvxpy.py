@@ -64,12 +64,12 @@ class _Memory:
             solve = lg.solve if options.get("vertex") else self._resolver.solve
             return functools.partial(solve, program_problem(program, cones=cones), warm_start=self.optimum)
         if self._kept is None:
-            solver = lg.Solver.from_problem(program_problem(program))
-        else:
-            solver, earlier = self._kept
-            solver.update(**_changes(earlier, program))
+            self._kept = lg.Solver.from_problem(program_problem(program)), program
+            return functools.partial(self._kept[0].solve, warm_start=self.optimum)
+        solver, earlier = self._kept
+        solver.update(**_changes(earlier, program))
         self._kept = solver, program
-        return functools.partial(solver.solve, warm_start=self.optimum)
+        return solver.solve  # given a start, it would drop the factors of its own
 
 
 class Lagrangia(ConicSolver):
