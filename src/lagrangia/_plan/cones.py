@@ -46,7 +46,7 @@ def conic_route(form: ConicForm, start: Point | None, kept: Kept | None = None) 
     if len(form.cones.semidefinite):
         from lagrangia._plan.semidefinite import semidefinite_attempts
 
-        return InTurn(form, semidefinite_attempts(form, lambda why: _first_order(form, why), start), start)
+        return InTurn(form, semidefinite_attempts(form, lambda why: _first_order(form, why)), start)
     main = _Prepared(form, kept or Kept())
     system = main.system
     if not system.fits():
