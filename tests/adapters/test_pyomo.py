@@ -106,6 +106,11 @@ def test_refusals_name_the_component(component, message):
         pyo.SolverFactory("lagrangia").solve(m)
 
 
+def test_an_abstract_model_is_refused():
+    with pytest.raises(util.IncompatibleModelError, match="create_instance"):
+        pyo.SolverFactory("lagrangia").solve(pyo.AbstractModel())
+
+
 def test_limits_log_and_options_count_for_one_call(capsys, tmp_path):
     m, solver = random_model(0), pyo.SolverFactory("lagrangia")
     solver.options.update({"method": "neapal", "tol": 1e-6})

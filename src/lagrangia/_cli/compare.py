@@ -32,14 +32,14 @@ def compare(file: Path, methods: str, relax: bool, plot: Path | None, as_json: b
     options.check_outputs(file, plot=plot)
     import lagrangia as lg
     from lagrangia._cli.report import summary
-    from lagrangia._compare import HEADINGS
+    from lagrangia._compare import HEADINGS, table_rows
 
     names = [name.strip() for name in methods.split(",") if name.strip()]
     results = lg.compare(lg.read(file, relax=relax), names, **settings)
     if as_json:
         click.echo(json.dumps({name: summary(r) | {"products": r.products} for name, r in results.items()}))
     else:
-        Page().table(HEADINGS, results._rows(), align="".join("<" if name in _WORDS else ">" for name in HEADINGS))
+        Page().table(HEADINGS, table_rows(results), align="".join("<" if name in _WORDS else ">" for name in HEADINGS))
     if plot is not None:
         results.plot(plot, file.name)
     sys.exit(0 if all(result.status == "optimal" for result in results.values()) else 1)

@@ -6,6 +6,7 @@ import numpy as np
 import pyomo.core as core
 import scipy.sparse as sp
 from pyomo.contrib.solver.common.util import IncompatibleModelError
+from pyomo.core.base.block import BlockData
 from pyomo.network import Port
 from pyomo.repn.quadratic import QuadraticRepnVisitor
 from pyomo.repn.util import OrderedVarRecorder, categorize_valid_components
@@ -30,6 +31,10 @@ class Translation(NamedTuple):
 
 def translated(model: Any) -> Translation:
     """Fixed variables are constants, and those that nothing uses are left out."""
+    if not isinstance(model, BlockData):
+        raise IncompatibleModelError(f"Lagrangia takes a ConcreteModel or a Block, not a {type(model).__name__}")
+    if not model.parent_component().is_constructed():
+        raise IncompatibleModelError("the model is abstract; solve what its create_instance returns")
     _, unknown = categorize_valid_components(model, active=True, valid=_UNDERSTOOD)
     for kind, components in unknown.items():
         raise IncompatibleModelError(f"Lagrangia cannot solve a model with the {kind.__name__} {components[0].name}")
