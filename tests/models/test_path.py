@@ -7,6 +7,7 @@ import scipy.sparse as sp
 import lagrangia as lg
 from lagrangia import models
 from lagrangia._engines.fits.hessian import Hessian
+from lagrangia.models import _observations
 
 rng = np.random.default_rng(0)
 X = rng.standard_normal((50, 200)) * (rng.random((50, 200)) < 0.5)
@@ -16,7 +17,7 @@ MODELS = {
     "lasso": lambda X, lam: models.lasso(X, b, lam, intercept=True),
     "elastic net": lambda X, lam: models.elastic_net(X, b, lam, lam),
     "shrinking box": lambda X, lam: models.lasso(X, b, 1.0, lower=-lam / 20, upper=lam / 20),
-    "groups": lambda X, lam: models.group_lasso(X, b, np.arange(200) // 5, lam),
+    "groups": lambda X, lam: models.group_lasso(X, b, np.arange(X.shape[1]) // 5, lam),
     "logistic": lambda X, lam: models.logistic_regression(X, b > 0, lam / 4, intercept=True),
     "from ridge to l1": lambda X, lam: models.logistic_regression(X, b > 0, lam * (lam < 2), lam * (lam > 1)),
     "svm": lambda X, lam: models.svm(X, b > 0, 10 * lam, intercept=True),
@@ -24,10 +25,11 @@ MODELS = {
 }
 
 
-@pytest.mark.parametrize("kind", [np.array, sp.csr_array, sp.coo_array])
+@pytest.mark.parametrize("kind", [np.array, sp.csr_array])
 @pytest.mark.parametrize("name", MODELS)
-def test_same_objectives_in_either_direction(name, kind):
-    data = kind(X)
+@pytest.mark.parametrize("columns", [20, 200])
+def test_same_objectives_in_either_direction(name, kind, columns):
+    data = kind(X[:, :columns])
     cold = [lg.solve(MODELS[name](data, lam)).objective for lam in LAMS]
     for order in 1, -1:
         results = models.path(lambda lam: MODELS[name](data, lam), LAMS[::order])
@@ -35,17 +37,21 @@ def test_same_objectives_in_either_direction(name, kind):
         assert [result.objective for result in results][::order] == pytest.approx(cold, rel=1.1e-6)
 
 
-@pytest.mark.parametrize("kind", [np.array, sp.csc_array, np.float32])
-def test_one_gram_matrix_serves_the_whole_path(kind, monkeypatch):
+@pytest.mark.parametrize("kind", [np.array, sp.csc_array, sp.coo_array, np.float32])
+@pytest.mark.parametrize("small", [0, 10_000])
+def test_one_gram_matrix_serves_the_whole_path(kind, small, monkeypatch):
+    monkeypatch.setattr(_observations, "_SMALL", small)
     calls, rows, data = [], Hessian.rows, kind(X[:, :20])
     monkeypatch.setattr(Hessian, "rows", lambda *given: calls.append(1) or rows(*given))
     results = models.path(lambda lam: models.lasso(data, b, lam), LAMS)
     assert len(calls) == 1 and max(result.iterations for result in results) == 1
 
 
-@pytest.mark.parametrize("kind", [np.array, sp.csc_array, np.float32])
+@pytest.mark.parametrize("kind", [np.array, sp.csc_array, sp.coo_array, np.float32])
 @pytest.mark.parametrize("changed", ["matrix", "target"])
-def test_data_that_the_model_changes_in_place(kind, changed):
+@pytest.mark.parametrize("small", [0, 10_000])
+def test_data_that_the_model_changes_in_place(kind, changed, small, monkeypatch):
+    monkeypatch.setattr(_observations, "_SMALL", small)
     data, target, expected = kind(X[:, :20]), b.copy(), []
 
     def model(factor):
@@ -58,7 +64,7 @@ def test_data_that_the_model_changes_in_place(kind, changed):
 
 
 def test_results_share_no_arrays():
-    first, second = models.path(lambda lam: models.lasso(X, b, lam), [1e4, 1e3])
+    _, first, second = models.path(lambda lam: models.lasso(X[:, :9], b, lam), [1e5, 1e4, 1e3])
     first.x[:] = first.y[:] = 7
     assert not second.x.any() and second.y == pytest.approx(-b)
 

@@ -23,6 +23,8 @@ from lagrangia._run.options import Options
 from lagrangia._run.result import Progress, Result, Status, point_of
 from lagrangia._run.solve import run_plan
 
+_BATCH_SECONDS = 0.1  # small fits that are solved together do not look at the clock, so a limit must allow this much
+
 
 def needs_driver(method: Any, options: Options) -> bool:
     watched = options.verbose or options.callback is not None or options.check_every is not None
@@ -41,13 +43,32 @@ class FitSolver:
     def expired(self) -> bool:
         return now() > self.deadline
 
-    def solve(self, problem: FitProblem, warm_start: Any, started: float) -> Result:
+    def solve_next(self, problems: list[FitProblem], warm_start: Any) -> list[Result]:
+        """The first of these, which share their samples, and as many more as the engine can take in the same call."""
+        options, started, first = self.options, now(), problems[0]
+        has_time = options.max_iter != 0 and (options.time_limit is None or options.time_limit >= _BATCH_SECONDS)
+        if len(problems) == 1 or not has_time or (iteration := self._last_iteration(first, warm_start)) is None:
+            return [self.solve(first, warm_start, started)]
+        try:
+            with np.errstate(all="ignore"):
+                verdicts = iteration.ahead([problem.penalty for problem in problems])
+            seconds, engine = (now() - started) / max(len(verdicts), 1), iteration.engine
+            pairs = zip(problems, verdicts, strict=False)
+            results = [_result(problem, Status.OPTIMAL, verdict, 1, 2, seconds, engine) for problem, verdict in pairs]
+        except KeyboardInterrupt:
+            return [self.solve(first, warm_start, started, Status.INTERRUPTED)]
+        if not results:
+            return [self.solve(first, warm_start, started)]
+        self.last = first.samples, results[-1]
+        return results
+
+    def solve(self, problem: FitProblem, warm_start: Any, started: float, status: Status | None = None) -> Result:
         options, samples, steps, verdict = self.options, problem.samples, 0, None
         self.deadline = math.inf if options.time_limit is None else started + options.time_limit
         goal, products = Goal(problem.penalty, options.tol, self.expired), samples.X.products
-        status: Status | None = None
-        iteration = self._carried(problem, warm_start, goal)
-        start = None if iteration else _start(problem, warm_start)
+        if (iteration := self._last_iteration(problem, warm_start)) is not None:
+            iteration.aim(goal)
+        start = Start(iteration.x) if iteration else _start(problem, warm_start)
         try:
             with np.errstate(all="ignore"):
                 iteration = iteration or iteration_for(samples, goal, start)
@@ -75,14 +96,12 @@ class FitSolver:
         self.iteration, self.last = iteration, (samples, result) if status is Status.OPTIMAL else None
         return self._by_driver(problem, result, started) if status is Status.NUMERICAL_ERROR else result
 
-    def _carried(self, problem: FitProblem, warm_start: Any, goal: Goal) -> Iteration | None:
+    def _last_iteration(self, problem: FitProblem, warm_start: Any) -> Iteration | None:
+        """If it can go on with this problem from this start."""
         iteration, last = self.iteration, self.last
         if iteration is None or last is None or last[0] is not problem.samples or last[1] is not warm_start:
             return None
-        if not iteration.suits(goal.penalty):
-            return None
-        iteration.aim(goal)
-        return iteration
+        return iteration if iteration.suits(problem.penalty) else None
 
     def _by_driver(self, problem: FitProblem, first: Result, started: float) -> Result:
         """The general judge may accept the point as it is, or else other methods go on from it."""
@@ -121,6 +140,6 @@ def _result(
         z -= problem.penalty.table[RIDGE] * x
     history = (Progress(steps, seconds, products, objective, 0.0, 0.0, gap),)
     return Result(
-        status, x + 0.0, y.copy(), z, objective, 0.0, 0.0, gap, steps, float(products), seconds,
-        method_name(problem.samples), None, history, Point(flat, y), layout_of(problem), _engine=engine,
+        status, x.copy(), y, z, objective, 0.0, 0.0, gap, steps, float(products), seconds,
+        method_name(problem.samples), None, history, Point(flat, y.copy()), layout_of(problem), _engine=engine,
     )  # fmt: skip

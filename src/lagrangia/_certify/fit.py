@@ -57,6 +57,19 @@ def judge_least_squares(samples: Samples, penalty: Penalty, x: Array) -> FitVerd
     return FitVerdict(x, intercept, slopes, pull, share, value + losses, relative(gap, value + losses))
 
 
+def judge_each_least_squares(samples: Samples, tables: Array, points: Array) -> list[FitVerdict]:
+    """The same for a separable penalty and a point at each weight of a path, in few calls."""
+    X, _, weight, scale, shift, free, _ = samples
+    work, slopes, sums = X.times_each(points), np.empty((len(points), len(weight))), np.empty((6, len(points)))
+    _each_residuals(weight, scale, shift, free, work, slopes, sums)
+    pulls = X.T.times_each(work)
+    _each_separable_gap(tables, points, pulls, sums)
+    intercepts, losses, loss_gaps, shares, values, gaps = sums
+    objectives = (values + losses).tolist()
+    gaps = map(relative, (gaps + (np.sqrt(loss_gaps) + (1 - shares) * np.sqrt(losses)) ** 2).tolist(), objectives)
+    return list(map(FitVerdict, points, intercepts.tolist(), slopes, pulls, shares.tolist(), objectives, gaps))
+
+
 def relative(gap: float, objective: float) -> float:
     """No objective is negative, so zero is optimal. A bound of zero or less leaves an error of 1 or more."""
     if objective == 0:
@@ -125,6 +138,20 @@ def _residuals(
         work[i] = -scale[i] * slopes[i]
     rounding = abs(rest) + _EPSILON * abs(mean + correction)
     return mean + correction, losses / 2, length * rounding**2 / 2
+
+
+@kernel
+def _each_residuals(
+    weight: Array, scale: Array, shift: Array, free: Array, work: Array, slopes: Array, sums: Array
+) -> None:
+    for k in range(len(work)):
+        sums[0, k], sums[1, k], sums[2, k] = _residuals(weight, scale, shift, free, work[k], slopes[k])
+
+
+@kernel
+def _each_separable_gap(tables: Array, points: Array, pulls: Array, sums: Array) -> None:
+    for k in range(len(points)):
+        sums[3, k], sums[4, k], sums[5, k] = _separable_gap(tables[k], points[k], pulls[k])
 
 
 @kernel(reassociate=True)

@@ -22,6 +22,10 @@ _FEWEST_ROWS = 256  # in a block, for the BLAS to reach its speed
 _NO_INDICES = np.zeros(0, np.int32)
 
 
+def cholesky_cost(side: int) -> float:
+    return BLOCKED * side**3 / 4 + 4 * side**2
+
+
 class Columns(NamedTuple):
     """Column k is data[starts[k]:ends[k]]; see `lines` for the indices."""
 
@@ -33,6 +37,9 @@ class Columns(NamedTuple):
 
 class Design:
     """A contiguous array, or a `Csc` that holds the matrix or, with `by_rows`, its transpose."""
+
+    is_private = False
+    """Whether the arrays are a copy of ours, which nobody can change."""
 
     def __init__(self, stored: Array | Csc, by_rows: bool = False) -> None:
         self.stored, self._products = stored, [0]
@@ -81,6 +88,15 @@ class Design:
     def transpose_times(self, v: Array) -> Array:
         self._products[0] += 1
         return self._product(v, self.shape[1], not self.by_rows) if self.dense is None else v.dot(self.dense)
+
+    def times_each(self, rows: Array) -> Array:
+        """A row X x for each row x."""
+        self._products[0] += len(rows)
+        if self.dense is not None:
+            return rows.dot(self.dense.T)
+        out = np.zeros((len(rows), self.shape[0]))
+        lines.products(*self.lines, self.by_rows, rows, out)
+        return out
 
     def _product(self, v: Array, size: int, along: bool) -> Array:
         out = np.zeros(size)

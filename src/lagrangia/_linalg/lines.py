@@ -56,6 +56,16 @@ def combine(starts: np.ndarray, indices: Indices, data: Array, factors: Array, o
             add_line(indices, data, starts[j], starts[j + 1], factors[j], out)
 
 
+@kernel
+def products(starts: np.ndarray, indices: Indices, data: Array, along: bool, vectors: Array, out: Array) -> None:
+    """`dots`, or else `combine`, for each row of `vectors`."""
+    for k in range(len(vectors)):
+        if along:
+            dots(starts, indices, data, vectors[k], out[k])
+        else:
+            combine(starts, indices, data, vectors[k], out[k])
+
+
 @kernel(reassociate=True)
 def add_squares(starts: np.ndarray, indices: Indices, data: Array, weights: Array, along: bool, out: Array) -> None:
     """out += the weighted sums of the squared entries, along each line or else across the lines."""
@@ -195,6 +205,11 @@ def gather(
             for b in range(len(chosen)):
                 j = uint64(chosen[b])
                 out[a, b] = factors[i] * data[uint64(i * step) + j] - axis[i] * means[j]
+    elif rows[-1] - rows[0] < len(rows):  # without a gap, the loop needs no indices
+        for b in range(len(chosen)):
+            start, first, mean = uint64(chosen[b] * step + rows[0]), uint64(rows[0]), means[chosen[b]]
+            for k in range(uint64(len(rows))):
+                out[b, k] = factors[first + k] * data[start + k] - axis[first + k] * mean
     else:
         for b in range(len(chosen)):
             start, mean = uint64(chosen[b] * step), means[chosen[b]]

@@ -1,5 +1,6 @@
 """The data of a linear model, checked once for all the weights of a path."""
 
+import copy
 from contextvars import ContextVar
 from typing import Any, NamedTuple
 
@@ -19,6 +20,8 @@ from lagrangia._types import Array
 from lagrangia.models._data import design, measurements, weights_for
 from lagrangia.operators._base import Operator
 from lagrangia.operators._matrices import Dense, Sparse
+
+_SMALL = 2**15  # entries, which take less time to compare than one fit's calls do
 
 
 class Observations(NamedTuple):
@@ -61,15 +64,19 @@ MEMORY: ContextVar[Memory | None] = ContextVar("memory", default=None)
 def observed(name: str, X: Any, target: Any, loss: int, intercept: bool, sample_weight: Any) -> Observations:
     """Along a path, the same arguments give the same object, by which the engine knows what it may keep.
 
-    A borrowed matrix is not read for that. Should its entries change, the judge still sees them as they are.
+    A large borrowed matrix is not read for that. Should its entries change, the judge still sees them as they are.
+    A small one is compared and copied, so that its fits can wait to be solved together.
     """
     if (memory := MEMORY.get()) is None:
         return _checked(name, X, target, loss, intercept, sample_weight)
-    key = loss, intercept is True, intercept is False, _content(target), _content(sample_weight), _structure(X)
+    is_small, structure = _structure(X)
+    key = loss, intercept is True, intercept is False, _content(target), _content(sample_weight), structure
     last = memory.found if key == memory.key else None
-    if last is not None and X is memory.matrix:
+    if last is not None and (is_small or X is memory.matrix):
         return last
-    found = _checked(name, X, target, loss, intercept, sample_weight)
+    found = _checked(name, copy.deepcopy(X) if is_small else X, target, loss, intercept, sample_weight)
+    if isinstance(found.X, Design):
+        found.X.is_private = is_small
     if last is not None and _have_same_entries(last.X, found.X):
         return last
     memory.key, memory.found, memory.matrix = key, found, X if _is_borrowed(found.X, X) else None
@@ -90,17 +97,23 @@ def _content(value: Any) -> object:
     return value.dtype, value.shape, value.tobytes()
 
 
-def _structure(X: Any) -> object:
+def _structure(X: Any) -> tuple[bool, object]:
+    """Whether the matrix is small, and what to know it by: then, all of it."""
     if isinstance(X, np.ndarray):
-        return X.shape
+        is_small = type(X) is np.ndarray and X.size <= _SMALL and not X.dtype.hasobject
+        return is_small, (X.shape, X.strides, X.dtype, is_small and X.tobytes("A"))
     if sp.issparse(X) and X.format in ("csc", "csr"):
-        return X.shape, id(X.data), id(X.indices), X.indptr.tobytes()
-    return None
+        data, indices, is_small = X.data, X.indices, X.data.size <= _SMALL
+        entries = (data.tobytes(), indices.tobytes()) if is_small else (id(data), id(indices))
+        return is_small, (X.shape, X.format, data.dtype, entries, X.indptr.tobytes())
+    return False, None
 
 
 def _is_borrowed(own: Design | Operator, given: Any) -> bool:
-    if not isinstance(own, Design) or not isinstance(own.stored, Csc):
-        return isinstance(own, Design) and own.stored is given
+    if not isinstance(own, Design):
+        return False
+    if not isinstance(own.stored, Csc):
+        return isinstance(given, np.ndarray) and np.may_share_memory(own.stored, given)
     parts = (own.stored.data, given.data), (own.stored.indices, getattr(given, "indices", None))
     return given.format in ("csc", "csr") and all(np.may_share_memory(*pair) for pair in parts)
 

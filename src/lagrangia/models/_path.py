@@ -1,14 +1,16 @@
 """Regularization paths."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from lagrangia._kernels.clock import now
+from lagrangia._forms.fit import SQUARED
 from lagrangia._model.fit import FitProblem
 from lagrangia._model.problem import Problem
 from lagrangia._run.options import Options
 from lagrangia._run.result import Result, Status
 from lagrangia.models._observations import MEMORY, Memory
+
+_LONGEST_BATCH = 64
 
 
 def path(model: Callable[[Any], Problem], values: Iterable[Any], **options: Any) -> list[Result]:
@@ -26,16 +28,31 @@ def path(model: Callable[[Any], Problem], values: Iterable[Any], **options: Any)
         fits = None if needs_driver(options.get("method", "auto"), checked) else FitSolver(checked)
     token = MEMORY.set(Memory())
     try:
-        for value in values:
-            problem = model(value)
-            if fits is not None and isinstance(problem, FitProblem):
-                result = fits.solve(problem, start, now())
-            else:
-                result = solve(problem, warm_start=start, **options)
-            results.append(result)
-            if result.status is Status.INTERRUPTED:
-                break
-            start = result if result.status is Status.OPTIMAL else start
+        for waiting in _batches(map(model, values), _LONGEST_BATCH if fits else 1):
+            while waiting:
+                if fits is not None and isinstance(waiting[0], FitProblem):
+                    found = fits.solve_next(waiting, start)
+                else:
+                    found = [solve(waiting[0], warm_start=start, **options)]
+                results += found
+                if found[-1].status is Status.INTERRUPTED:
+                    return results
+                start, waiting = found[-1] if found[-1].status is Status.OPTIMAL else start, waiting[len(found) :]
     finally:
         MEMORY.reset(token)
     return results
+
+
+def _batches(problems: Iterable[Problem], longest: int) -> Iterator[list[Any]]:
+    """Small least-squares fits of the same samples wait for each other. Any other problem is handed on at once."""
+    waiting: list[Any] = []
+    for problem in problems:
+        samples = problem.samples if isinstance(problem, FitProblem) else None
+        if waiting and waiting[0].samples is not samples:
+            yield waiting
+            waiting = []
+        waiting.append(problem)
+        if samples is None or samples.loss != SQUARED or not samples.X.is_private or len(waiting) == longest:
+            yield waiting
+            waiting = []
+    yield waiting

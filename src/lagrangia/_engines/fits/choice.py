@@ -1,11 +1,9 @@
 """Which iteration suits a fit."""
 
-from lagrangia._engines.fits.dual import DualDescent, newton_cost
+from lagrangia._engines.fits.dual import DualDescent, dual_cost, newton_cost
 from lagrangia._engines.fits.iteration import Goal, Iteration, LeastSquares, Start
 from lagrangia._engines.fits.newton import Newton
 from lagrangia._forms.fit import HINGE, SQUARED, SQUARED_HINGE, Samples
-
-_DUAL_PRODUCTS = 150  # what dual coordinate descent usually takes, where it works well
 
 
 def method_name(samples: Samples) -> str:
@@ -19,7 +17,7 @@ def iteration_for(samples: Samples, goal: Goal, start: Start) -> Iteration:
         return LeastSquares(samples, goal, start)
     if samples.loss in (HINGE, SQUARED_HINGE) and goal.penalty.is_even_ridge:
         m, n = samples.X.shape
-        if m <= n or newton_cost(samples) > _DUAL_PRODUCTS * (samples.X.cost + 10 * m):
+        if m <= n or dual_cost(samples) < newton_cost(samples):
             return DualDescent(samples, goal, start)
         if samples.loss == HINGE and samples.X.dense is None:  # its many Hessians each have few rows
             samples = samples._replace(X=samples.X.in_rows())

@@ -20,13 +20,15 @@ from lagrangia._engines.fits.newton import Newton
 from lagrangia._forms.fit import HINGE, LOWER, RIDGE, UPPER, Penalty, Samples
 from lagrangia._kernels.casts import uint64
 from lagrangia._kernels.jit import kernel
-from lagrangia._linalg.design import BLOCKED, STREAMED
+from lagrangia._linalg.design import STREAMED, cholesky_cost
 from lagrangia._linalg.lines import add_line, line_dot
 from lagrangia._types import Array, Indices
 
-_NEWTON_STEPS = {True: 40, False: 7}  # what the hinge and its square usually take
+_NEWTON_STEPS = {True: 40, False: 6}  # what the hinge and its square usually take
 _ITERATIONS = 40  # of conjugate gradients in one of those steps
 _CALLS = 4e4  # what such a step costs beside its arithmetic
+_EPOCHS = 15  # that square data usually takes, with shrinking
+_FAR, _TRIAL = 0.3, 0.1  # a gap this large after this share of Newton's cost shows that the dual is ill conditioned
 _EPOCHS_PER_STEP = 12  # the work between two looks at all rows
 _PROGRESS = 0.01  # or less, if the gap has fallen to this share
 _MOST_ROWS = 3000  # of a Gram matrix
@@ -35,8 +37,14 @@ _VISIT = 15  # what a visit to a row costs beside its entries
 
 def newton_cost(samples: Samples) -> float:
     product, gram = samples.X.costs(share=0.2 if samples.loss == HINGE else 0.7)
-    direction = min(gram + BLOCKED * samples.X.shape[1] ** 3 / 3, 2 * _ITERATIONS * product)
+    direction = min(gram + cholesky_cost(samples.X.shape[1]), 2 * _ITERATIONS * product)
     return _NEWTON_STEPS[samples.loss == HINGE] * (direction + 2 * product + _CALLS)
+
+
+def dual_cost(samples: Samples) -> float:
+    """Where it works well. The more rows there are to a column, the flatter the dual."""
+    m, n = samples.X.shape
+    return _EPOCHS * math.sqrt(max(m / n, 1.0)) * (2 * samples.X.cost + _VISIT * m)
 
 
 class DualDescent(Iteration):
@@ -97,7 +105,8 @@ class DualDescent(Iteration):
             self.spent, self.rent = self.spent + cost, self.rent + cost
         self._measure()
         self._review(0.0)
-        if self.gap > self.tol and (self.stalled or self.spent > newton_cost(self.samples)):
+        budget = newton_cost(self.samples) * (_TRIAL if self.gap > _FAR and self.steps > 1 else 1.0)
+        if self.gap > self.tol and (self.stalled or self.spent > budget):
             # Far from the optimum, the x of a dual point can be much worse than none.
             start = Start(self.x, self.intercept, self.slopes) if self.gap < 0.1 else Start(np.zeros(len(self.x)))
             return Newton(self.samples._replace(X=self.rows), Goal(self.penalty, self.tol, self.expired), start)

@@ -18,7 +18,7 @@ from lagrangia._types import Array
 
 _FREE = 2e4  # multiply-adds that take less time than the call itself
 _WORK_PER_CALL = 3e8  # multiply-adds between looks at the clock and at Ctrl-C
-_MOST_CALLS, _MOST_NEWTON_STEPS = 300, 60
+_MOST_CALLS, _MOST_NEWTON_STEPS = 40, 60
 _ROUNDING = 1e-14  # of a column's length times the residual's: a slope this small is noise
 
 
@@ -74,14 +74,47 @@ class Gram:
     def minimize(self, table: Array, x: Array, pull: Array, accuracy: Accuracy, expired: Callable[[], bool]) -> None:
         """Move the chosen entries of x, and with them those of `pull`, the model's negative gradient."""
         gap, objective, forcing = accuracy
-        enough = 0.0
+        enough, rent = 0.0, 3.0 * self.count**2
         for _ in range(_MOST_CALLS):
-            self.count, enough = _minimize(
+            self.count, enough, rent = _minimize(
                 self.matrix, self.chosen, table, x, pull, self.L, self.order, self.ridge, self.count,
-                gap, objective, forcing, enough,
+                gap, objective, forcing, enough, rent,
             )  # fmt: skip
             if not enough or expired():
                 return
+
+    def minima(self, tables: Array, x: Array, pull: Array, accuracy: Accuracy) -> Array:
+        """For one penalty after another, in one call."""
+        out = np.empty((len(tables), len(x)))
+        self.count = _minimize_each(
+            self.matrix, self.chosen, tables, x.copy(), pull.copy(), self.L, self.order, self.ridge, self.count,
+            accuracy.gap, accuracy.objective, out,
+        )  # fmt: skip
+        return out
+
+
+@kernel
+def _minimize_each(
+    G: Array,
+    chosen: np.ndarray,
+    tables: Array,
+    x: Array,
+    pull: Array,
+    L: Array,
+    order: np.ndarray,
+    ridge: Array,
+    count: int,
+    gap: float,
+    objective: float,
+    out: Array,
+) -> int:
+    for k in range(len(tables)):
+        count = _minimize(
+            G, chosen, tables[k], x, pull, L, order, ridge, count, gap, objective, 0.0, 0.0, 3.0 * count**2
+        )[0]
+        for j in range(len(x)):
+            out[k, j] = x[j]
+    return count
 
 
 @kernel
@@ -99,8 +132,12 @@ def _minimize(
     objective: float,
     forcing: float,
     enough: float,
-) -> tuple[int, float]:
-    """Returns the size of the factor and, if there is more to do, the `enough` with which to go on."""
+    rent: float,
+) -> tuple[int, float, float]:
+    """Returns the size of the factor and, if there is more to do, the `enough` and the `rent` with which to go on.
+
+    `rent` is the work of the sweeps since the last Newton step.
+    """
     size = len(chosen)
     own, work, factored = np.empty((7, size)), np.empty((5, size)), np.zeros(size, np.bool_)
     x, pull, allowed = own[4], own[5], own[6]
@@ -117,7 +154,7 @@ def _minimize(
         ridge[k] = own[RIDGE, k]
     for place in range(count):
         factored[order[place]] = True
-    spent, rent, steps, done = 0.0, 3.0 * count * count, 0, False
+    spent, steps, done = 0.0, 0, False
     while spent < _WORK_PER_CALL and not done:
         price = _price(own, x, factored, count)
         if count + spent > 0 and rent + _FREE >= price:
@@ -131,7 +168,7 @@ def _minimize(
         done = not worst > enough or steps >= _MOST_NEWTON_STEPS
     for k in range(size):
         all_x[chosen[k]], all_pull[chosen[k]] = x[k], pull[k]
-    return count, 0.0 if done else enough
+    return count, 0.0 if done else enough, rent
 
 
 @kernel(inner=True, borrows=True)

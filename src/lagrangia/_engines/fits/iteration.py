@@ -3,15 +3,16 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
 
-from lagrangia._certify.fit import FitVerdict, judge_fit, judge_least_squares, make_feasible
+from lagrangia._certify.fit import FitVerdict, judge_each_least_squares, judge_fit, judge_least_squares, make_feasible
 from lagrangia._engines.fits.faces import Accuracy
 from lagrangia._engines.fits.hessian import Hessian
 from lagrangia._engines.fits.model import Model
-from lagrangia._forms.fit import Penalty, Samples
+from lagrangia._forms.fit import LOWER, UPPER, Penalty, Samples
 from lagrangia._types import Array
 
 AIM = 0.2  # of the tolerance, for the inner solvers
@@ -67,6 +68,10 @@ class Iteration(ABC):
     def step(self) -> "Iteration":
         """Take a step, and return the iteration that is to take the next."""
 
+    def ahead(self, penalties: list[Penalty]) -> list[FitVerdict]:
+        """The optima for as many of a path's next penalties as it can solve in one go."""
+        return []
+
     def balanced_slopes(self) -> Array:
         """The slopes, as nearly orthogonal to the intercept's column as the iteration can tell."""
         return self.slopes
@@ -101,7 +106,10 @@ class LeastSquares(Iteration):
         self.highest = self.objective
 
     def _measure(self, x: Array) -> None:
-        self.last = verdict = judge_least_squares(self.samples, self.penalty, x)
+        self._adopt(judge_least_squares(self.samples, self.penalty, x))
+
+    def _adopt(self, verdict: FitVerdict) -> None:
+        self.last = verdict
         self.x, self.intercept, self.slopes, _, _, self.objective, self.gap = verdict
 
     def step(self) -> Iteration:
@@ -113,6 +121,21 @@ class LeastSquares(Iteration):
         self._review(before - self.objective)
         self.stalled |= is_worse or self.model.has_failed
         return self
+
+    def ahead(self, penalties: list[Penalty]) -> list[FitVerdict]:
+        gram, x = self.model.gram, self.x
+        count = len(list(takewhile(lambda each: not each.is_smooth and each.groups is None, penalties)))
+        if gram is None or len(gram.chosen) < len(x) or count < 2:
+            return []
+        tables = np.array([penalty.table for penalty in penalties[:count]])
+        points = gram.minima(tables, x, self.last.pull, Accuracy(AIM * self.tol, self.objective, 0.0))
+        if any(penalty.is_bounded for penalty in penalties):
+            points = points.clip(tables[:, LOWER], tables[:, UPPER])
+        verdicts = judge_each_least_squares(self.samples, tables, points)
+        if verdicts := list(takewhile(lambda verdict: verdict.gap <= self.tol, verdicts)):
+            self.penalty = penalties[len(verdicts) - 1]
+            self._adopt(verdicts[-1])
+        return verdicts
 
     def verdict(self) -> FitVerdict:
         if self.gap == math.inf:  # the last one was for another penalty

@@ -13,6 +13,7 @@ from lagrangia._types import Array
 
 _MOST_TRIALS = 40
 _FLAT = 0.05  # of the first slope: where a line search may end
+_CURVED = 0.2  # of the curvature that a parabola with its minimum there would have
 _LONGEST = 8.0  # Newton steps
 
 
@@ -65,27 +66,35 @@ def search_line(
     linear: float,
     quadratic: float,
     may_exceed: bool,
+    noise: float,
     slopes: Array,
     curvature: Array,
 ) -> tuple[float, float]:
     """Move u to about the minimum of the losses at u + t du, plus linear t + quadratic t^2 / 2.
 
-    `slopes` comes in as it is at u, and goes out with `curvature` as it is there. Returns t and the slope at t = 0.
+    `slopes` comes in as it is at u, and goes out with `curvature` as it is there. A change below `noise`
+    counts as none. Returns t and the slope at t = 0.
     """
     initial = linear
     for i in range(len(u)):
         initial += slopes[i] * du[i]
     t, low, high, longest = 1.0, 0.0, np.inf, _LONGEST if may_exceed else 1.0
-    for trial in range(_MOST_TRIALS):
+    trial = 0
+    while True:
         first, second = _derivatives(loss, weight, multipliers, sharpness, u, du, t, slopes, curvature)
         first, second = first + linear + quadratic * t, second + quadratic
-        if not initial < 0 or abs(first) <= -_FLAT * initial or (first < 0 and t == longest):
+        # Past the minimum, a small slope says that it is near only where there is curvature too.
+        is_near = abs(first) <= -_FLAT * initial and (first <= 0 or t * second > -_CURVED * initial)
+        if is_near or t * first <= noise >= abs(initial) or (first < 0 and t == longest) or trial == _MOST_TRIALS:
             break
         low, high = (t, high) if first < 0 else (low, t)
-        if trial < _MOST_TRIALS - 1:
+        if trial == _MOST_TRIALS - 1 or not initial < 0:
+            t, trial = low, _MOST_TRIALS
+        else:
             t = min(t - first / second, longest)
             if not low < t < high:
                 t = (low + high) / 2 if low else high / 8
+            trial += 1
     for i in range(len(u)):
         u[i] += t * du[i]
     return t, initial

@@ -17,7 +17,7 @@ from lagrangia._types import Array
 _NEARLY = 0.8  # columns whose pull reaches this share of their weight are worth having
 _FEWEST_NEW = 50
 _DESCENT = 0.2  # of the l1 weights per step; following the path keeps the support of a wide fit small
-_MOST_COLUMNS = 5000  # of a Gram matrix, which with its factor then takes 400 MB
+_MOST_COLUMNS = 4000  # of a Gram matrix, which with its factor then takes 256 MB
 _MOST_FAILURES = 3  # of the solver for groups
 _SMALL = 1e5  # a Gram matrix of all columns that costs less is made at once; choosing among them would cost as much
 _WHOLE_GRAM = 20  # and so is, for least squares, one that costs less than this many products

@@ -18,7 +18,7 @@ from lagrangia._engines.fits.structure import penalty_in
 from lagrangia._forms.fit import L1, LOGISTIC, RIDGE, Penalty, Samples
 from lagrangia._forms.form import Block, Form, Point
 from lagrangia._forms.multinomial import ClassScores, CrossEntropy
-from lagrangia._linalg.design import BLOCKED
+from lagrangia._linalg.design import cholesky_cost
 from lagrangia._types import Array
 
 _MOST_COLUMNS = 2500  # of a Hessian that is formed
@@ -120,7 +120,7 @@ class MultinomialRun(LongStepRun):
 
     def _smooth_step(self, p: Array, pull: Array, accuracy: Accuracy) -> Array:
         s, ridge, classes, size = self.state, self.table[RIDGE], len(p), self.form.n
-        rhs, cost = pull - ridge * s.x, classes**2 / 2 * (self.X.costs()[1] + 5e4) + BLOCKED * size**3 / 3
+        rhs, cost = pull - ridge * s.x, classes**2 / 2 * (self.X.costs()[1] + 5e4) + cholesky_cost(size)
         price = cost / (classes * (self.X.cost + 6 * p.shape[1]) + 5e4) if size <= _MOST_COLUMNS else np.inf
         if price > max(_FEWEST_ITERATIONS, s.iterations):
             step, s.iterations, solved = conjugate_gradients(

@@ -20,8 +20,9 @@ from lagrangia._types import Array
 
 _STALE = 0.08  # the relative change of the curvature from which a Hessian is made anew
 _LOOSEST, _TIGHTEST = 0.2, 0.02  # forcing terms
-_FIRST_SHARPNESS, _GROWTH, _SHARPEST = 0.5, 4.0, 1e6  # in inverse margins; rounding grows with it
-_INNER_SHARE = 1.0  # the multipliers move once the subproblem's gap is this share of the hinge's own
+_FIRST_SHARPNESS, _GROWTH, _SHARPEST = 0.5, 2.0, 1e6  # in inverse margins; rounding grows with it
+_NOISE = 1e-14  # of the objective
+_INNER_SHARE = 3.0  # the multipliers move once the subproblem's gap is below this multiple of the hinge's own
 _HINGE_PATIENCE = 60  # its gap does not fall at every step
 _DAMPING = 1e-5  # of a column's square, where neither the hinge nor the penalty need have curvature
 
@@ -36,6 +37,7 @@ class Newton(Iteration):
         self.u = scale * X.times(start.x) + (start.intercept * free - shift)
         self.slopes, self.curvature, self.work, self.multipliers = np.zeros((4, size))
         self.model: Model | None = None
+        self.objective = 0.0
         self.sharpness, self.damping = _FIRST_SHARPNESS, None
         if loss == HINGE:
             self.engine, self.patience = "semismooth-newton", _HINGE_PATIENCE
@@ -48,13 +50,13 @@ class Newton(Iteration):
 
     def aim(self, goal: Goal) -> None:
         super().aim(goal)
-        self.sharpness, self.is_measured, self.may_reuse = _FIRST_SHARPNESS * _GROWTH, False, True
+        self.sharpness, self.is_measured, self.may_reuse = _FIRST_SHARPNESS * _GROWTH**2, False, True
 
     def _search(self, du: Array, linear: float, quadratic: float) -> tuple[float, float]:
         _, loss, weight, *_ = self.samples
         return search_line(
             loss, weight, self.multipliers, self.sharpness, self.u, du,
-            linear, quadratic, self.penalty.is_smooth, self.slopes, self.curvature,
+            linear, quadratic, self.penalty.is_smooth, _NOISE * self.objective, self.slopes, self.curvature,
         )  # fmt: skip
 
     def _refresh(self) -> None:
@@ -86,7 +88,7 @@ class Newton(Iteration):
             self.sharpness = min(_GROWTH * self.sharpness, _SHARPEST)
             self._refresh()
         model = self._current_model()
-        forcing = min(_LOOSEST, max(_TIGHTEST, math.sqrt(self.gap)))
+        forcing = min(_LOOSEST, max(_TIGHTEST, math.sqrt(self.gap), self._sufficient()))
         new = model.minimum(
             self.penalty, self.x, self.pull, Accuracy(AIM * self.tol, self.objective, forcing), self.expired
         )
@@ -104,6 +106,10 @@ class Newton(Iteration):
         self._review(0.0 if loss == HINGE else -slope * t)
         self.stalled |= model.has_failed
         return self
+
+    def _sufficient(self) -> float:
+        """The forcing term that just reaches the tolerance, where the gap is the square of the gradient."""
+        return math.sqrt(AIM * self.tol / self.gap) if self.penalty.is_smooth and self.gap else 0.0
 
     def _current_model(self) -> Model:
         model, allowed = self.model, _STALE if self.samples.loss == LOGISTIC and self.may_reuse else 0.0

@@ -11,11 +11,12 @@ import numpy as np
 from lagrangia._engines.fits.factor import DAMPING
 from lagrangia._engines.fits.hessian import Hessian
 from lagrangia._forms.fit import RIDGE, Samples
-from lagrangia._linalg.design import BLOCKED
+from lagrangia._linalg.design import cholesky_cost
 from lagrangia._types import Array
 
 _LARGEST_SIDE = 6000  # of a factor, which then takes 290 MB
 _WOODBURY_RANGE = 1e9  # curvature beyond this many times the ridge cancels all digits in Woodbury's identity
+_OF_DIAGONAL = 0.05  # in the preconditioner; all of it would scatter the many eigenvalues that are just the ridge
 _CALLS = 8000  # what an iteration costs beside its products
 _FEWEST_ITERATIONS = 10  # a factor that costs less than these is always made
 _MOST_ITERATIONS = 1000
@@ -42,7 +43,7 @@ class RidgeSolver:
             gram = 3 * side**2 + (self.X.T.costs()[1] if self.kernel is None else 0.0)
         else:
             gram = self.X.costs(share=hessian.share)[1]
-        return (gram + BLOCKED * side**3 / 3) / (2 * self.X.cost + _CALLS)
+        return (gram + cholesky_cost(side)) / (2 * self.X.cost + _CALLS)
 
     def solve(self, hessian: Hessian, rhs: Array, forcing: float, expired: Callable[[], bool]) -> Array:
         if hessian is not self.factored:
@@ -67,7 +68,7 @@ class RidgeSolver:
     def _preconditioner(self, hessian: Hessian) -> Callable[[Array], Array]:
         if self.inverse is not None:
             return self.inverse
-        diagonal = hessian.diagonal + self.ridge
+        diagonal = _OF_DIAGONAL * hessian.diagonal + self.ridge
         inverse = 1 / np.where(diagonal > 0, diagonal, np.inf)
         return lambda v: inverse * v
 
@@ -122,7 +123,8 @@ def conjugate_gradients(
 
 def inverse_of(matrix: Array, added: Array | float) -> Callable[[Array], Array]:
     """Of a positive semidefinite matrix plus a diagonal, with as much damping as its rounding calls for."""
-    from scipy.linalg.lapack import dpotrf, dpotrs
+    from scipy.linalg.blas import dtrsv
+    from scipy.linalg.lapack import dpotrf
 
     diagonal = matrix.ravel()[:: len(matrix) + 1]
     whole = diagonal + added
@@ -132,4 +134,4 @@ def inverse_of(matrix: Array, added: Array | float) -> Callable[[Array], Array]:
         factor, failed = dpotrf(matrix.T, 1, 0)
         if not failed:
             break
-    return lambda v: dpotrs(factor, v, 1)[0]
+    return lambda v: dtrsv(factor, dtrsv(factor, v, lower=1), lower=1, trans=1, overwrite_x=1)
