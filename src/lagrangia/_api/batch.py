@@ -118,7 +118,7 @@ def solve_qp_batch(
     work = _Work(batch, checked, options, batch.starts(options.get("warm_start")))
     try:
         watched = checked.callback is not None or checked.verbose
-        if batch.count and options.get("method", "auto") == "auto" and not watched:
+        if batch.count and options.get("method", "auto") == "auto" and not (watched or checked.vertex):
             work.solve_densely()
         work.solve_the_rest(threaded=not watched and batch.entries <= _THREADED_ENTRIES)
     except KeyboardInterrupt:
@@ -209,7 +209,8 @@ class _Work:
 
     def result(self) -> BatchResult:
         count, n, m = self.batch.count, self.batch.n, self.batch.m
-        answers, reports, certificates = self.answers, self.reports, [None] * count
+        answers, reports = self.answers, self.reports
+        certificates: list[Array | None] = [None] * count
         status, engine = np.empty(count, object), np.empty(count, object)
         status.fill(Status.OPTIMAL)
         engine.fill(ENGINE)

@@ -72,7 +72,7 @@ def assembled(adjoint: Adjoint, shapes: Shapes, batched: tuple[bool, ...]) -> Gr
     upper, lower = w * at_upper, w * (1 - at_upper)
     products = {"P": ((v / -2, x), (x, v / -2)), "A": ((-y, v), (-w[:, n:], x))}
     vectors = {"q": -v, "l": lower[:, n:], "u": upper[:, n:], "lb": lower[:, :n], "ub": upper[:, :n]}
-    parts = {}
+    parts: dict[str, Any] = {}
     for name, shape, own in zip(NAMES, shapes.of, batched, strict=True):
         if shape is None:
             parts[name] = None
@@ -94,7 +94,7 @@ def _matrix(products: Any, shape: Any, batched: bool) -> Any:
     if isinstance(shape, list):
         return [_matrix([(a[[k]], b[[k]]) for a, b in products], own, False) for k, own in enumerate(shape)]
     if not isinstance(shape, _Pattern):
-        full = sum(a[:, :, None] * b[:, None, :] if batched else a.T @ b for a, b in products)
+        full: Any = sum(a[:, :, None] * b[:, None, :] if batched else a.T @ b for a, b in products)
         return full.reshape(shape) + 0.0
     given = shape.matrix
     out = given.astype(np.float64) if given.format in ("csc", "csr", "coo") else given.tocoo().astype(np.float64)

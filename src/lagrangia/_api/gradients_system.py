@@ -25,8 +25,10 @@ Linear = Callable[[Array], Array]
 LARGEST_DENSE = 200
 """Rows and columns; a larger program is factorized as a sparse one."""
 
-_SHIFT = 1e-11  # on the diagonal of the equilibrated K; smaller eigenvalues count as zero
-_PROJECTIONS, _REFINEMENTS = 4, 2  # each gains the five digits that the shift leaves
+# On the diagonal of the equilibrated K, where smaller eigenvalues count as zero. Those of the rows are squares of N's
+# singular values, and those of the columns carry the rounding of P.
+_SHIFT, _ROW_SHIFT = 1e-11, 1e-14
+_PROJECTIONS, _REFINEMENTS = 8, 4  # each gains the few digits that the shifts leave
 _PASSES = 6  # of equilibration
 _TOUCHING = 1e-9  # of the terms of a constraint: a smaller slack is rounding
 _POLISHES = 6
@@ -59,7 +61,7 @@ class Matrices(ABC):
 
     @abstractmethod
     def shifted_inverse(self, free: Mask) -> Linear:
-        """Of K + shift diag(I, -I) on the free variables and held rows, which `free` marks; zero elsewhere."""
+        """Of K + diag(shift, -row shift) on the free variables and held rows, which `free` marks; zero elsewhere."""
 
 
 class DenseMatrices(Matrices):
@@ -91,7 +93,7 @@ class DenseMatrices(Matrices):
         K[:, :n, :n], K[:, n:, :n] = self.P, self.A[np.arange(count)[:, None] % len(self.A), rows]
         K[:, :n, n:] = K[:, n:, :n].transpose(0, 2, 1)
         K *= kept[:, :, None] & kept[:, None, :]
-        K.reshape(count, -1)[:, :: size + 1] += np.where(kept, np.where(places < n, _SHIFT, -_SHIFT), 1.0)
+        K.reshape(count, -1)[:, :: size + 1] += np.where(kept, np.where(places < n, _SHIFT, -_ROW_SHIFT), 1.0)
         inverse = np.linalg.inv(K)
 
         def solve(rhs: Array) -> Array:
@@ -125,7 +127,7 @@ class SparseMatrices(Matrices):
         if not len(places):
             return np.zeros_like
         K = sp.block_array([[self.P, self.A.T], [self.A, None]], format="csr")[places][:, places]
-        factors = splu(sp.csc_array(K + sp.diags_array(np.where(places < n, _SHIFT, -_SHIFT))))
+        factors = splu(sp.csc_array(K + sp.diags_array(np.where(places < n, _SHIFT, -_ROW_SHIFT))))
 
         def solve(rhs: Array) -> Array:
             out = np.zeros_like(rhs)
@@ -151,13 +153,17 @@ def _balanced(diagonal: Array, sums: Array, columns: Array) -> tuple[Array, Arra
     return _inverse(np.maximum(sums, np.sqrt(objective * np.maximum(diagonal, 0)))), objective
 
 
+def _is_negligible(change: Array, vector: Array) -> bool:
+    return bool((np.abs(change).max(axis=1) <= _ROW_SHIFT * np.abs(vector).max(axis=1)).all())
+
+
 class _System:
     """K for one choice of held constraints. A held bound takes its variable out of K."""
 
     def __init__(self, matrices: Matrices, held: Mask) -> None:
         self.matrices, self.n = matrices, matrices.columns.shape[1]
         self.free = np.hstack([~held[:, : self.n], held[:, self.n :]])
-        self.shift = np.where(np.arange(held.shape[1]) < self.n, _SHIFT, -_SHIFT)
+        self.shift = np.where(np.arange(held.shape[1]) < self.n, _SHIFT, -_ROW_SHIFT)
         self.inverse = matrices.shifted_inverse(self.free)
 
     def times(self, vector: Array) -> Array:
@@ -168,7 +174,7 @@ class _System:
         for _ in range(_PROJECTIONS):
             null = self.inverse(self.shift * self.inverse(self.shift * vector))
             vector = vector - null
-            if (np.abs(null).max(axis=1) <= _SHIFT * np.abs(vector).max(axis=1)).all():
+            if _is_negligible(null, vector):
                 break
         return vector
 
@@ -176,7 +182,10 @@ class _System:
         rhs = self._without_null_part(rhs * self.free)
         solution = self.inverse(rhs)
         for _ in range(_REFINEMENTS):
-            solution += self.inverse(rhs - self.times(solution))
+            change = self.inverse(rhs - self.times(solution))
+            solution += change
+            if _is_negligible(change, solution):
+                break
         return self._without_null_part(solution)
 
 

@@ -63,16 +63,16 @@ class CompactResult(Result):
     _parts: tuple[Array, int, int]
 
     @functools.cached_property
-    def products(self) -> float:  # type: ignore[override]
+    def products(self) -> float:
         return PRODUCTS_PER_STEP * self.iterations
 
     @functools.cached_property
-    def history(self) -> tuple[Progress, ...]:  # type: ignore[override]
+    def history(self) -> tuple[Progress, ...]:
         errors = self.primal_residual, self.dual_residual, self.gap
         return (Progress(self.iterations, self.seconds, self.products, self.objective, *errors),)
 
     @functools.cached_property
-    def _point(self) -> Point:  # type: ignore[override]
+    def _point(self) -> Point:
         answer, n, m = self._parts
         return Point(answer[2 * n + m : 3 * n + m], answer[3 * n + m :])
 

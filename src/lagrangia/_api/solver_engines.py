@@ -100,7 +100,7 @@ class KeptWorkingSet:
         if start is not None and not self.is_flat:
             return None
         if self.memory is None:
-            self.memory = loaded(program(), last and point_of(last))
+            self.memory = loaded(program(), None if last is None else point_of(last))
             if self.memory is None:
                 return None
             self.vectors = vectors_in(self.memory)
