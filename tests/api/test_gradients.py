@@ -114,3 +114,25 @@ def test_shapes_follow_the_data():
 def test_the_example_learns_the_cost():
     hidden, learned = runpy.run_path("examples/learn_cost.py")["main"]()
     assert learned == pytest.approx(hidden, abs=0.01)
+
+
+def test_ill_conditioned_rows_are_not_taken_for_dependent():
+    """Second differences of zero leave a straight line, so x is the projection of -q on those."""
+    n, rng = 2000, np.random.default_rng(0)
+    A, dx = sp.diags_array([1.0, -2, 1], offsets=[0, 1, 2], shape=(n - 2, n)), rng.standard_normal(n)
+    solver = lg.Solver(sp.eye_array(n), np.linspace(1, 2, n), A, 0, 0)
+    assert solver.solve(warm_start=-np.linspace(1, 2, n)).status == "optimal"
+    lines = np.linalg.qr(np.vander(np.arange(n), 2))[0]
+    assert solver.gradients(dx).q == pytest.approx(-lines @ (lines.T @ dx), abs=1e-4)
+
+
+def test_dependent_rows_at_random_against_the_pseudoinverse():
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        A, dx = rng.standard_normal((6, 3)) @ rng.standard_normal((3, 8)), rng.standard_normal(8)
+        solver = lg.Solver(np.eye(8), rng.standard_normal(8), A, np.zeros(6), np.zeros(6))
+        solver.solve()
+        found = solver.gradients(dx)
+        assert found.q == pytest.approx(np.linalg.pinv(A) @ A @ dx - dx, abs=1e-8)
+        assert A.T @ (found.l + found.u) == pytest.approx(dx + found.q, abs=1e-8)
+        assert np.abs(found.l + found.u).max() < 10 * np.abs(np.linalg.pinv(A.T) @ dx).max()

@@ -58,7 +58,9 @@ class Batch:
     @property
     def entries(self) -> int:
         """Of the first problem's matrices."""
-        return sum(each[0].nnz if isinstance(each, list) else int(np.count_nonzero(each[:1])) for each in (self.P, self.A))
+        return sum(
+            each[0].nnz if isinstance(each, list) else int(np.count_nonzero(each[:1])) for each in (self.P, self.A)
+        )
 
     def problem(self, k: int) -> tuple[Any, ...]:
         """The arguments of `solve_qp`."""

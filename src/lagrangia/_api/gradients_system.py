@@ -29,6 +29,7 @@ LARGEST_DENSE = 200
 # singular values, and those of the columns carry the rounding of P.
 _SHIFT, _ROW_SHIFT = 1e-11, 1e-14
 _PROJECTIONS, _REFINEMENTS = 8, 4  # each gains the few digits that the shifts leave
+_POWERS, _KEPT = 16, 0.1  # a vector that one more power changes by less than this share is in the null space
 _PASSES = 6  # of equilibration
 _TOUCHING = 1e-9  # of the terms of a constraint: a smaller slack is rounding
 _POLISHES = 6
@@ -153,8 +154,8 @@ def _balanced(diagonal: Array, sums: Array, columns: Array) -> tuple[Array, Arra
     return _inverse(np.maximum(sums, np.sqrt(objective * np.maximum(diagonal, 0)))), objective
 
 
-def _is_negligible(change: Array, vector: Array) -> bool:
-    return bool((np.abs(change).max(axis=1) <= _ROW_SHIFT * np.abs(vector).max(axis=1)).all())
+def _is_within(share: float, change: Array, vector: Array) -> Mask:
+    return np.abs(change).max(axis=1, keepdims=True) <= share * np.abs(vector).max(axis=1, keepdims=True)
 
 
 class _System:
@@ -169,12 +170,22 @@ class _System:
     def times(self, vector: Array) -> Array:
         return np.hstack(self.matrices.times(vector[:, : self.n], vector[:, self.n :]))
 
+    def _null_part(self, vector: Array) -> Array:
+        """The shifted inverse times the shift keeps K's null space, and its powers remove all the rest."""
+        null = self.inverse(self.shift * vector)
+        for _ in range(_POWERS):
+            again = self.inverse(self.shift * null)
+            kept = _is_within(_KEPT, again - null, null)
+            if (kept | _is_within(_ROW_SHIFT, again, vector)).all():
+                break
+            null = np.where(kept, null, again)
+        return again
+
     def _without_null_part(self, vector: Array) -> Array:
-        """The shifted inverse times the shift keeps K's null space and all but removes the rest."""
         for _ in range(_PROJECTIONS):
-            null = self.inverse(self.shift * self.inverse(self.shift * vector))
+            null = self._null_part(vector)
             vector = vector - null
-            if _is_negligible(null, vector):
+            if _is_within(_ROW_SHIFT, null, vector).all():
                 break
         return vector
 
@@ -184,7 +195,7 @@ class _System:
         for _ in range(_REFINEMENTS):
             change = self.inverse(rhs - self.times(solution))
             solution += change
-            if _is_negligible(change, solution):
+            if _is_within(_ROW_SHIFT, change, solution).all():
                 break
         return self._without_null_part(solution)
 
