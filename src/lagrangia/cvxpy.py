@@ -22,7 +22,7 @@ from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from cvxpy.utilities.psd_utils import TriangleKind
 
 import lagrangia as lg
-from lagrangia import _adapters
+from lagrangia import _adapters, _checks
 from lagrangia._api.conic import Resolver
 from lagrangia._forms.conic import Cones
 from lagrangia._forms.crossed import uncrossed
@@ -32,7 +32,9 @@ from lagrangia._model.problem import program_problem
 __all__ = ["Lagrangia"]
 
 _DEFAULT_TOL = 1e-8  # a point on a curved cone has only half the digits of its objective
-_NEARLY = 1e-6  # a run that cannot go on is "optimal_inaccurate" if it came this close: the default of `solve`
+_POWER_TOL = 1e-9  # on a power cone the last iterate lies further from the central path, which costs more digits
+_NEARLY = 1e-6  # the default of `solve`: what will do if a run cannot go on
+_NEWTON_STEPS = 200  # after these the interior point has stalled, and first-order steps gain the last digits slowly
 _BISECTION_STEPS = 2000  # at the edge of feasibility a query may have no answer, and the next one serves as well
 _STATUSES = {
     "optimal": settings.OPTIMAL,
@@ -122,7 +124,7 @@ class Lagrangia(ConicSolver):
         self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
     ) -> lg.Result:
         given = {name: value for name, value in solver_opts.items() if name != "use_quad_obj"}
-        options = {"tol": _DEFAULT_TOL, "verbose": verbose} | self._options | _adapters.known(given)
+        options = {"verbose": verbose} | self._options | _adapters.known(given)
         cache = {} if solver_cache is None else solver_cache
         memory = cache[self.name()] = (warm_start and cache.get(self.name())) or _Memory()
         try:
@@ -134,7 +136,10 @@ class Lagrangia(ConicSolver):
         except lg.InputError as error:
             hint = "; psd_wrap skips CVXPY's own test, so mend the matrix first" if "convex" in str(error) else ""
             raise _Refusal(f"Solver '{self.name()}' cannot take this problem: {error}{hint}") from error
-        result = _adapters.interruptible(solve, options)
+        if cones is None or options.keys() & {"tol", "checkpoint"} or options.get("method", "auto") != "auto":
+            result = _adapters.interruptible(solve, {"tol": _DEFAULT_TOL} | options)
+        else:
+            result = _as_far_as_newton_goes(solve, _POWER_TOL if len(cones.power) else _DEFAULT_TOL, options)
         if result.status == "optimal":
             memory.optimum = result
         return _without_rows(result, slice(first, first + len(crossed))) if crossed else result
@@ -179,6 +184,21 @@ def _translated(data: Any, dims: Any) -> tuple[Program, Cones | None]:
     sizes = np.array(dims.soc, np.int32), np.array(dims.psd, np.int32)
     cones = Cones(first, *sizes, dims.exp, np.array(dims.p3d, float).ravel())
     return program._replace(u=np.append(program.u[:first], b[first:])), cones
+
+
+def _as_far_as_newton_goes(solve: Callable[..., lg.Result], tol: float, options: dict[str, Any]) -> lg.Result:
+    """Nobody asked for `tol`, so it is not worth a long wait: if it is not reached soon, `_NEARLY` will do."""
+    steps, seconds = options.get("max_iter"), options.get("time_limit")
+    is_short = steps is not None and _checks.count("max_iter", steps) <= _NEWTON_STEPS
+    first = _adapters.interruptible(solve, options | {"tol": tol, "max_iter": steps if is_short else _NEWTON_STEPS})
+    if is_short or first.status not in ("iteration_limit", "numerical_error"):
+        return first
+    rest = {
+        "max_iter": steps and steps - first.iterations,
+        "time_limit": seconds and max(seconds - first.seconds, 0.0),
+    }
+    last = _adapters.interruptible(solve, options | rest | {"tol": _NEARLY, "warm_start": first})
+    return replace(last, iterations=first.iterations + last.iterations, seconds=first.seconds + last.seconds)
 
 
 def _changes(old: Program, new: Program) -> dict[str, Any]:

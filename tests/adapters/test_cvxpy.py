@@ -138,3 +138,15 @@ def test_exponentials_far_from_one():
         assert problem.solve(solver=Lagrangia(), max_iter=200) == pytest.approx(np.exp(11), rel=1e-6)
     problem = cp.Problem(cp.Maximize(cp.entr(x) + 10 * x))
     assert problem.solve(solver=Lagrangia(), max_iter=200) == pytest.approx(np.exp(9), rel=1e-6)
+
+
+def test_only_the_default_accuracy_gives_way(monkeypatch):
+    monkeypatch.setattr("lagrangia.cvxpy._NEWTON_STEPS", 2)
+    x = cp.Variable(3)
+    problem = cp.Problem(cp.Minimize(cp.sum(x)), [cp.norm(x - [1, 2, 3]) <= 1])
+    for options, tol in ({}, 1e-6), ({"max_iter": 100, "time_limit": 60}, 1e-6), ({"tol": 1e-9}, 1e-9):
+        value = problem.solve(solver=Lagrangia(), warm_start=False, **options)
+        assert problem.status == "optimal" and value == pytest.approx(6 - np.sqrt(3), rel=10 * tol)
+    with pytest.warns(UserWarning, match="inaccurate"):
+        problem.solve(solver=Lagrangia(), warm_start=False, max_iter=3)
+    assert (problem.status, problem.solver_stats.num_iters) == ("user_limit", 3)
