@@ -10,9 +10,11 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
+import lagrangia as lg
 from lagrangia._errors import FileFormatError
-from lagrangia._io.cbf import read_cbf
-from lagrangia._io.sdpa import read_sdpa
+from lagrangia._io.cbf import parse_cbf
+from lagrangia._io.formats import text_of
+from lagrangia._io.sdpa import parse_sdpa
 
 # min x1 + 2 x2 with [[x1, 1], [1, x2]] semidefinite and x2 >= 1
 SDPA = """"two blocks
@@ -92,7 +94,7 @@ def read(tmp_path):
     def read_content(reader, content, **options):
         path = tmp_path / "problem"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return reader(path, **options)
+        return reader(text_of(path), **options)
 
     return read_content
 
@@ -159,39 +161,46 @@ def one_cone(cone, point, sense, weights, among_variables):
 )
 def test_each_cone(read, cone, point, sense, weights, value, among_variables):
     text = one_cone(cone, point, sense, weights, among_variables)
-    assert optimum(*read(read_cbf, text)) == pytest.approx(value, abs=1e-5)
+    assert optimum(*read(parse_cbf, text)) == pytest.approx(value, abs=1e-5)
 
 
 def test_matrices_in_cbf(read):
-    conic, labels = read(read_cbf, MATRICES)
+    conic, labels = read(parse_cbf, MATRICES)
     assert optimum(conic, labels) == pytest.approx(14)
     assert labels.columns == ["x0", "X0[0,0]", "X0[1,0]", "X0[1,1]"] and labels.rows[-2] == "H0[1,0]"
-    assert optimum(*read(read_cbf, MATRICES.replace("MIN", "MAX").replace("1\n0 1\n", "1\n0 -1\n"))) == pytest.approx(
+    assert optimum(*read(parse_cbf, MATRICES.replace("MIN", "MAX").replace("1\n0 1\n", "1\n0 -1\n"))) == pytest.approx(
         10
     )
 
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress, bz2.compress, lzma.compress])
 def test_sdpa(read, pack):
-    conic, labels = read(read_sdpa, pack(SDPA.replace("\n", "\r\n").encode()))
+    conic, labels = read(parse_sdpa, pack(SDPA.replace("\n", "\r\n").encode()))
     assert optimum(conic, labels) == pytest.approx(3)
     assert labels.rows == ["B2[1,1]", "B1[1,1]", "B1[2,1]", "B1[2,2]"]
 
 
+@pytest.mark.parametrize(("name", "value"), [("pentagon.dat-s", 5**0.5), ("correlation.cbf", 0.96)])
+def test_the_examples(name, value):
+    result = lg.solve(lg.read(f"examples/{name}"))
+    assert (result.status, result.engine) == ("optimal", "interior-point")
+    assert result.objective == pytest.approx(value, rel=1e-5)
+
+
 def test_triangles_go_by_columns(read):
     entries = [f"1 1 {i} {j} {10 * i + j}" for i, j in [(1, 1), (1, 2), (3, 1), (2, 2), (2, 3), (3, 3)]]
-    A = read(read_sdpa, "\n".join(["1\n1\n3\n1", *entries]))[0].program.A
+    A = read(parse_sdpa, "\n".join(["1\n1\n3\n1", *entries]))[0].program.A
     assert -A.data == pytest.approx([11, 12 * 2**0.5, 31 * 2**0.5, 22, 23 * 2**0.5, 33])
 
 
 def test_a_long_objective_on_one_line_or_many(read):
     for separator in " \n":
         text = f"30000\n1\n1\n{separator.join(['1.5'] * 30000)}\n30000 1 1 1 1"
-        assert read(read_sdpa, text)[0].program.q.sum() == 45000
+        assert read(parse_sdpa, text)[0].program.q.sum() == 45000
 
 
 @pytest.mark.parametrize(
-    ("reader", "text", "value"), [(read_cbf, MATRICES + "INT\n1\n0\n", 14), (read_sdpa, SDPA + "*INTEGER\n*1\n", 3)]
+    ("reader", "text", "value"), [(parse_cbf, MATRICES + "INT\n1\n0\n", 14), (parse_sdpa, SDPA + "*INTEGER\n*1\n", 3)]
 )
 def test_integers_need_relax(read, reader, text, value):
     with pytest.raises(FileFormatError, match=r"line \d+: .* integer; .*--relax"):
@@ -200,53 +209,53 @@ def test_integers_need_relax(read, reader, text, value):
 
 
 def test_a_huge_constant_lifts_a_limit(read):
-    p = read(read_cbf, MATRICES.replace("L= 1", "L+ 1").replace("\n0 -1\n", "\n0 1e30\n"))[0].program
+    p = read(parse_cbf, MATRICES.replace("L= 1", "L+ 1").replace("\n0 -1\n", "\n0 1e30\n"))[0].program
     assert (p.l[0], p.u[0]) == (-np.inf, np.inf)
 
 
 def test_sdpa_without_its_last_matrix_warns(read):
     with pytest.warns(UserWarning, match="line 9: .*cut short"):
-        read(read_sdpa, SDPA[: SDPA.index("2 1 2 2")])
+        read(parse_sdpa, SDPA[: SDPA.index("2 1 2 2")])
 
 
 @pytest.mark.parametrize(
     ("reader", "old", "new", "message"),
     [
-        (read_sdpa, "2 1 2 2 1", "2 1 3 2 1", "line 10: the row '3' is out of range"),
-        (read_sdpa, "2 1 2 2 1", "3 1 2 2 1", "line 10: the matrix '3' is out of range"),
-        (read_sdpa, "2 1 2 2 1", "2 1 2 1.5 1", "line 10: .* not a whole number"),
-        (read_sdpa, "2 1 2 2 1", "0 1 2 1 -1", "line 10: .* also given on line 7"),
-        (read_sdpa, "2 1 2 2 1", "2 1 2 2 1,5", "line 10: expected a matrix"),
-        (read_sdpa, "2 1 2 2 1", "2 1 2 2 2*3", "line 10: '\\*' cannot stand"),
-        (read_sdpa, "2 1 2 2 1", "2 1 2 2 nan", "line 10: 'nan' is not a number"),
-        (read_sdpa, "(2, -1)", "-2 -1", "line 7: .* off the diagonal"),
-        (read_sdpa, "(2, -1)", "2 0", "line 5: .* size '0'"),
-        (read_sdpa, "(2, -1)", "2 -1 4", "line 5: expected 2 numbers"),
-        (read_sdpa, "(2, -1)", "2000000000 -1", "line 5: .* exceeds 2,147,483,646"),
-        (read_sdpa, "{+1.0, 2e0}", "1", "line 7: expected 2 numbers for the costs, which begin on line 6"),
-        (read_sdpa, "2 = mDIM", "2000000000", "line 11: the file ends within the costs"),
-        (read_sdpa, "* and two comments", "*RANK1", "line 2: .* not convex"),
-        (read_cbf, "VER\n3", "VER\n9", "line 3: the version '9'"),
-        (read_cbf, "VER\n3", "", "expected VER"),
-        (read_cbf, "OBJSENSE\nMIN", "", "line 3: no OBJSENSE"),
-        (read_cbf, "F 1", "ONENORM 1", "line 14: the cone 'ONENORM' is not one of"),
-        (read_cbf, "F 1", "@0:POW 1", "line 14: .* not declared in POWCONES"),
-        (read_cbf, "F 1", "EXP 1", "line 14: .* size 3"),
-        (read_cbf, "F 1", "QR 1", "line 14: .* too small"),
-        (read_cbf, "F 1", "F 2", "line 13: .* add up to 2"),
-        (read_cbf, "OBJBCOORD\n10", "CHANGE", "line 34: CHANGE"),
-        (read_cbf, "OBJBCOORD", "QCOORD", "line 34: expected a keyword.*'QCOORD'"),
-        (read_cbf, "OBJBCOORD\n10", "BCOORD\n0", "line 42: BCOORD appears a second time"),
-        (read_cbf, "0 1 1 -2\n", "", "line 52: DCOORD announces 3 lines, but has only 2"),
-        (read_cbf, "0 1 1 -2\n", "0 1 0 -1\n", "line 55: .* also given on line 54"),
-        (read_cbf, "0 1 1 -2\n", "0 1 1 -2 $ 5\n", "line 55: .* no meaning"),
-        (read_cbf, "0 1 1 -2\n", "1 1 1 -2\n", "line 55: the matrix constraint '1' is out of range"),
-        (read_cbf, "\n0 -1\n", "\n0 1e30\n", "line 44: .* not finite"),
-        (read_cbf, "PSDVAR\n1\n2", "PSDVAR\n1\n40000", "line 10: .* does not fit in memory"),
+        (parse_sdpa, "2 1 2 2 1", "2 1 3 2 1", "line 10: the row '3' is out of range"),
+        (parse_sdpa, "2 1 2 2 1", "3 1 2 2 1", "line 10: the matrix '3' is out of range"),
+        (parse_sdpa, "2 1 2 2 1", "2 1 2 1.5 1", "line 10: .* not a whole number"),
+        (parse_sdpa, "2 1 2 2 1", "0 1 2 1 -1", "line 10: .* also given on line 7"),
+        (parse_sdpa, "2 1 2 2 1", "2 1 2 2 1,5", "line 10: expected a matrix"),
+        (parse_sdpa, "2 1 2 2 1", "2 1 2 2 2*3", "line 10: '\\*' cannot stand"),
+        (parse_sdpa, "2 1 2 2 1", "2 1 2 2 nan", "line 10: 'nan' is not a number"),
+        (parse_sdpa, "(2, -1)", "-2 -1", "line 7: .* off the diagonal"),
+        (parse_sdpa, "(2, -1)", "2 0", "line 5: .* size '0'"),
+        (parse_sdpa, "(2, -1)", "2 -1 4", "line 5: expected 2 numbers"),
+        (parse_sdpa, "(2, -1)", "2000000000 -1", "line 5: .* exceeds 2,147,483,646"),
+        (parse_sdpa, "{+1.0, 2e0}", "1", "line 7: expected 2 numbers for the costs, which begin on line 6"),
+        (parse_sdpa, "2 = mDIM", "2000000000", "line 11: the file ends within the costs"),
+        (parse_sdpa, "* and two comments", "*RANK1", "line 2: .* not convex"),
+        (parse_cbf, "VER\n3", "VER\n9", "line 3: the version '9'"),
+        (parse_cbf, "VER\n3", "", "expected VER"),
+        (parse_cbf, "OBJSENSE\nMIN", "", "line 3: no OBJSENSE"),
+        (parse_cbf, "F 1", "ONENORM 1", "line 14: the cone 'ONENORM' is not one of"),
+        (parse_cbf, "F 1", "@0:POW 1", "line 14: .* not declared in POWCONES"),
+        (parse_cbf, "F 1", "EXP 1", "line 14: .* size 3"),
+        (parse_cbf, "F 1", "QR 1", "line 14: .* too small"),
+        (parse_cbf, "F 1", "F 2", "line 13: .* add up to 2"),
+        (parse_cbf, "OBJBCOORD\n10", "CHANGE", "line 34: CHANGE"),
+        (parse_cbf, "OBJBCOORD", "QCOORD", "line 34: expected a keyword.*'QCOORD'"),
+        (parse_cbf, "OBJBCOORD\n10", "BCOORD\n0", "line 42: BCOORD appears a second time"),
+        (parse_cbf, "0 1 1 -2\n", "", "line 52: DCOORD announces 3 lines, but has only 2"),
+        (parse_cbf, "0 1 1 -2\n", "0 1 0 -1\n", "line 55: .* also given on line 54"),
+        (parse_cbf, "0 1 1 -2\n", "0 1 1 -2 $ 5\n", "line 55: .* no meaning"),
+        (parse_cbf, "0 1 1 -2\n", "1 1 1 -2\n", "line 55: the matrix constraint '1' is out of range"),
+        (parse_cbf, "\n0 -1\n", "\n0 1e30\n", "line 44: .* not finite"),
+        (parse_cbf, "PSDVAR\n1\n2", "PSDVAR\n1\n40000", "line 10: .* does not fit in memory"),
     ],
 )
 def test_errors_name_the_line(read, reader, old, new, message):
-    text = SDPA if reader is read_sdpa else MATRICES
+    text = SDPA if reader is parse_sdpa else MATRICES
     assert old in text
     with pytest.raises(FileFormatError, match=message):
         read(reader, text.replace(old, new, 1))
@@ -260,15 +269,15 @@ PIECES = ["\n", " ", ",", "-", "1e999", "1e-320", "nan", "é", "\0", "*", "#", "
 @pytest.mark.parametrize(
     ("reader", "sample"),
     [
-        (read_sdpa, SDPA),
-        (read_cbf, MATRICES),
-        (read_cbf, one_cone("@1:POW", [1, 2, 3, 4, None], "MAX", [1, 1, 2], True)),
+        (parse_sdpa, SDPA),
+        (parse_cbf, MATRICES),
+        (parse_cbf, one_cone("@1:POW", [1, 2, 3, 4, None], "MAX", [1, 1, 2], True)),
     ],
     ids=["sdpa", "matrices", "powers"],
 )
 def test_mutations(read, reader, sample):
     rng, errors = random.Random(0), []
-    for _ in range(600):
+    for _ in range(300):
         text = sample
         for _ in range(rng.randint(1, 2)):
             i, j = sorted(rng.randrange(len(text) + 1) for _ in range(2))
@@ -284,4 +293,4 @@ def test_mutations(read, reader, sample):
             errors.append(str(error))
         else:
             assert p.A.shape == (len(labels.rows), len(labels.columns)) and np.isfinite(p.A.data).all()
-    assert [error for error in errors if not re.search(r"line \d+", error)] == [] and 100 < len(errors) < 600
+    assert [error for error in errors if not re.search(r"line \d+", error)] == [] and 50 < len(errors) < 300

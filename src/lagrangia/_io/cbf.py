@@ -7,13 +7,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from lagrangia._checks import INFINITY
-from lagrangia._errors import FileFormatError
 from lagrangia._forms.conic import Cones, ConicProgram
 from lagrangia._forms.program import Labels, Program
 from lagrangia._io.cbf_cones import FREE, NONNEGATIVE, NONPOSITIVE, ZERO, curved_cones, read_domains
 from lagrangia._io.cbf_sections import Sections
 from lagrangia._io.coordinates import (
-    RELAX,
     Integers,
     coefficients,
     refuse_repeats,
@@ -23,8 +21,9 @@ from lagrangia._io.coordinates import (
     triangle_size,
     whole_numbers,
 )
+from lagrangia._io.limits import RELAX
 from lagrangia._io.lines import Lines
-from lagrangia._io.text import FilePath, Text, read_text
+from lagrangia._io.text import Text
 from lagrangia._kernels.csc import Csc
 from lagrangia._types import Array, Mask
 
@@ -32,16 +31,9 @@ _NEWEST_VERSION = 4
 _ONE_TRIANGLE = "; list one triangle only"
 
 
-def read_cbf(path: FilePath, *, relax: bool = False) -> tuple[ConicProgram, Labels]:
-    """The program in a file, and names for its rows and columns."""
-    return parse_cbf(read_text(path), relax)
-
-
 def parse_cbf(text: Text, relax: bool = False) -> tuple[ConicProgram, Labels]:
-    try:
-        return _Reader(Sections(text), relax).read(Path(text.path).name.partition(".")[0])
-    except MemoryError:
-        raise FileFormatError(f"{text.path}: the problem does not fit in memory") from None
+    """The program in a file, and names for its rows and columns."""
+    return _Reader(Sections(text), relax).read(Path(text.path).name.partition(".")[0])
 
 
 class _Matrices(NamedTuple):

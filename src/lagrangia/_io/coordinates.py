@@ -14,7 +14,6 @@ from lagrangia._types import Array
 
 Integers = NDArray[np.int64]
 
-RELAX = "to solve the continuous relaxation, pass relax=True or --relax"
 _BYTES_PER_ROW = 250  # of a row or column: its name, its limits, and the copies made while reading
 _SURELY_FITS = 32 << 20  # bytes; asking the system takes longer than reading a small file
 

@@ -8,11 +8,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from lagrangia._checks import LARGEST_INDEX
-from lagrangia._errors import FileFormatError
 from lagrangia._forms.conic import Cones, ConicProgram
 from lagrangia._forms.program import Labels, Program
 from lagrangia._io.coordinates import (
-    RELAX,
     Integers,
     blanked,
     coefficients,
@@ -23,12 +21,11 @@ from lagrangia._io.coordinates import (
     triangle_size,
     whole_numbers,
 )
+from lagrangia._io.limits import RELAX
 from lagrangia._io.lines import Lines
-from lagrangia._io.text import FilePath, Text, read_text
+from lagrangia._io.text import Text
 from lagrangia._io.words import Words
 from lagrangia._kernels.csc import Csc
-
-MAX_LINE = 50_000_000  # the whole objective stands on one line
 
 _SEPARATORS = bytes.maketrans(b",(){}", b"     ")
 _COMMENT = re.compile(rb'["*=][^\n]*')
@@ -36,16 +33,9 @@ _EXTENSION = re.compile(rb"^[ \t]*\*(INTEGER|RANK1)\*?[ \t]*$", re.MULTILINE)
 _MARK_IN_A_WORD = re.compile(rb'["*=](?<=[\d.]["*=])[\d.+-]|\$')
 
 
-def read_sdpa(path: FilePath, *, relax: bool = False) -> tuple[ConicProgram, Labels]:
-    """The program in a file, and names for its rows and columns."""
-    return parse_sdpa(read_text(path, max_line=MAX_LINE), relax)
-
-
 def parse_sdpa(text: Text, relax: bool = False) -> tuple[ConicProgram, Labels]:
-    try:
-        return _parse(_lines(text, relax))
-    except MemoryError:
-        raise FileFormatError(f"{text.path}: the problem does not fit in memory") from None
+    """The program in a file, and names for its rows and columns."""
+    return _parse(_lines(text, relax))
 
 
 def _lines(text: Text, relax: bool) -> Lines:

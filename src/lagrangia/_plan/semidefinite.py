@@ -15,21 +15,26 @@ _FIRST_ORDER_SHARE = 0.6  # ...for this share of that cost
 _LEAST_SECONDS = 5.0  # nominal; a Newton run that is shorter is the surer way
 
 
-def semidefinite_attempts(
-    form: ConicForm, first_order: Callable[[str], list[Attempt]], start: Point | None = None
-) -> list[Attempt]:
+def semidefinite_attempts(form: ConicForm, first_order: Callable[[str], list[Attempt]]) -> list[Attempt]:
     """`first_order` gives the attempts of that route, with the reason for taking it."""
     prepared = Preparation(form.conic)
     if not prepared.may_fit():
         return first_order(f"the interior point would not fit: it needs about {prepared.bytes / 1e9:.3g} GB")
 
-    def newton(point: Point | None) -> Run | None:
-        return SemidefiniteRun(form, prepared, point) if prepared.fits() else None
+    def cold(_: Point | None) -> Run | None:
+        return SemidefiniteRun(form, prepared) if prepared.fits() else None
 
-    attempts = [Attempt(lambda _: newton(None), "Newton on the Schur complement")]
-    attempts += first_order("Newton stalled or did not fit; going on from the best point")
-    if start is not None and not prepared.split:
-        attempts.insert(0, Attempt(lambda _: newton(start), "Newton from the warm start", _WARM_STEPS))
+    def warm(point: Point | None) -> Run | None:
+        if point is None or prepared.split or not prepared.fits():  # no start gives the unknowns between cliques
+            return None
+        run = SemidefiniteRun(form, prepared)
+        return run if run.start_near(point) else None
+
+    attempts = [
+        Attempt(warm, "Newton on the Schur complement, from a warm start", _WARM_STEPS),
+        Attempt(cold, "Newton on the Schur complement"),
+        *first_order("Newton stalled or did not fit; going on from the best point"),
+    ]
     seconds = _EXPECTED_STEPS * prepared.seconds
     if seconds > _LEAST_SECONDS and (worth := seconds / _first_order_seconds(form)) > _FIRST_ORDER_STEPS:
         first = first_order(f"Newton would cost as much as {worth:,.0f} first-order steps, so those go first")[0]

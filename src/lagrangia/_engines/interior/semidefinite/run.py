@@ -26,17 +26,21 @@ class SemidefiniteRun(LongStepRun):
     state: State
     name, engine = "apd-implicit", "interior-point"
 
-    def __init__(self, form: Form, prepared: Preparation, start: Point | None = None) -> None:
-        """A split problem has unknowns that no start gives, so it takes none."""
-        assert not (start and prepared.split)
+    def __init__(self, form: Form, prepared: Preparation) -> None:
         self.form, self.prepared = form, prepared
         self.iteration = Iteration(prepared.problem, prepared.F, prepared.system, form.context.tol, self._pause)
         problem = prepared.problem
         self.costs = np.where(problem.signs > 0, problem.c, 0.0)
         self.block_costs = np.where(problem.block_signs[problem.layout.owners] < 0, problem.C, 0.0)
-        warm = start and self.iteration.near(*prepared.translation.forward(*start, prepared.scaling))
-        self.state = warm or self.iteration.central()
+        self.state = self.iteration.central()
         self._enter()
+
+    def start_near(self, point: Point) -> bool:
+        """Whether the point is near enough to the cones to start from. The problem must not be split."""
+        state = self.iteration.near(*self.prepared.translation.forward(*point, self.prepared.scaling))
+        self.state = state or self.state
+        self._enter()
+        return state is not None
 
     @property
     def notes(self) -> Sequence[str]:  # type: ignore[override]
