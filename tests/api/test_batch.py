@@ -44,6 +44,7 @@ def test_problems_without_an_optimum_do_not_disturb_the_others():
     ub = np.array([[1, 1], [1, 1], [1, np.inf], [1, 1]])
     result = lg.solve_qp_batch(None, q, A, l, None, 0, ub)
     assert list(result.status) == ["infeasible", "optimal", "unbounded", "optimal"]
+    assert all(isinstance(status, lg.Status) for status in result.status)
     assert result.objective == pytest.approx([np.inf, 1, -np.inf, 1]) and result.x[3] == pytest.approx([0, 1])
     assert proves_infeasible((None, q[0], A, l[0], np.array([np.inf]), np.zeros(2), ub[0]), result.certificate[0])
     assert not result.gradients(np.ones((4, 2))).l[[0, 2]].any()

@@ -182,6 +182,8 @@ class _Work:
         self._in_waves(solve, pieces, _PIECES_AT_ONCE * thread_count())
 
     def solve_the_rest(self, *, threaded: bool) -> None:
+        if self.deadline.passed:
+            return
         rest = np.flatnonzero(self.reports[:, 0] != OPTIMAL).tolist()
         in_sequence = self.batch.shares_matrices and not self.is_small and self.options.get("method", "auto") == "auto"
         pieces = _cut(rest, _SEQUENCE if in_sequence else 1)
@@ -212,22 +214,14 @@ class _Work:
         answers, reports = self.answers, self.reports
         certificates: list[Array | None] = [None] * count
         status, engine = np.empty(count, object), np.empty(count, object)
-        status.fill(Status.OPTIMAL)
-        engine.fill(ENGINE)
-        for k in np.flatnonzero(reports[:, 0] != OPTIMAL).tolist():
-            if (other := self.others.get(k)) is None:
-                status[k], engine[k] = Status.INTERRUPTED if self.interrupted else Status.TIME_LIMIT, "none"
-                answers[k], reports[k, 1:] = math.nan, (0, math.nan, math.inf, math.inf, math.inf)
-            else:
-                status[k], engine[k], certificates[k] = other.status, other.engine, other.certificate
-                answers[k] = np.concatenate((other.x, other.y, other.z, other.x, other.y))
-                reports[k, 1:] = (
-                    other.iterations,
-                    other.objective,
-                    other.primal_residual,
-                    other.dual_residual,
-                    other.gap,
-                )
+        left = reports[:, 0] != OPTIMAL
+        status[:], engine[:] = [Status.OPTIMAL], ENGINE
+        status[left], engine[left] = [Status.INTERRUPTED if self.interrupted else Status.TIME_LIMIT], "none"
+        answers[left], reports[left, 1:] = math.nan, (0, math.nan, math.inf, math.inf, math.inf)
+        for k, other in self.others.items():
+            status[k], engine[k], certificates[k] = other.status, other.engine, other.certificate
+            answers[k] = np.concatenate((other.x, other.y, other.z, other.x, other.y))
+            reports[k, 1:] = other.iterations, other.objective, other.primal_residual, other.dual_residual, other.gap
         x, y, z = np.split(answers[:, : 2 * n + m], [n, n + m], axis=1)
         objective, primal, dual, gap = reports[:, 2:].T.copy()
         return BatchResult(
