@@ -120,7 +120,7 @@ def scratch_for(start: Unsigned, first: Unsigned) -> Scratch:
         np.empty(first[-1], uint32),
         np.empty(tallest, int64),
         np.empty(tallest, int64),
-        np.empty((3, 4 * STRIP + WIDEST), int64),
+        np.empty((4, 4 * STRIP + WIDEST), int64),
         np.empty(room),
         np.empty(widest * widest),
         np.zeros(4 * STRIP * widest),

@@ -69,6 +69,18 @@ def load_strided(typing: Any, array: Any, place: Any, stride: Any) -> Any:
 
 
 @intrinsic
+def gather(typing: Any, array: Any, places: Any, shift: Any) -> Any:
+    """The entries `shift` beyond each of four places."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first = builder.gep(_data(context, builder, signature, arguments, 0), [arguments[2]])
+        places = cgutils.unpack_tuple(builder, arguments[1])
+        return _packed(builder, (builder.load(builder.gep(first, [place])) for place in places))
+
+    return _Vector()(array, types.UniTuple(types.int64, LANES), types.int64), generate
+
+
+@intrinsic
 def store(typing: Any, array: Any, place: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         builder.store(arguments[2], _at(builder, _data(context, builder, signature, arguments, 0), arguments[1]), 8)

@@ -5,15 +5,27 @@ earlier panel is spread over the front's columns before it is multiplied out, wi
 straight to their places, and no single number has to be scattered.
 """
 
-from lagrangia._kernels.casts import int64, uint64
+from lagrangia._kernels.casts import int64, uint32, uint64
 from lagrangia._kernels.jit import kernel
+from lagrangia._kernels.prefetch import prefetch
 from lagrangia._linalg.blocks import padded
 from lagrangia._linalg.factors import STRIP, Factors, Scratch
 from lagrangia._linalg.flags import increment, wait_for
-from lagrangia._linalg.lanes import load, load_strided, minus_product, splat, store, subtract_tiles, times
+from lagrangia._linalg.lanes import (
+    gather,
+    load,
+    load_strided,
+    minus_product,
+    splat,
+    store,
+    subtract_tiles,
+    times,
+    with_lane,
+)
 from lagrangia._linalg.simplicial import Mending
 from lagrangia._types import Array
 
+_AHEAD = 3  # donors; they lie all over the memory, and are fetched so long before their turn
 _SCATTER = 14  # scattering a number costs as much as this many products of padding
 
 
@@ -40,15 +52,21 @@ def factor_panel(factors: Factors, scratch: Scratch, values: Array, signs: Array
 
     for t in range(updates[b], updates[b + 1]):
         donor, place = donors[t], places[t]
-        stop = start[donor + 1]
+        stop, ahead = start[donor + 1], min(t + _AHEAD, updates[b + 1] - 1)
+        prefetch(rows, places[ahead])
+        prefetch(start, donors[ahead])
+        prefetch(entries, places[ahead] if donors[ahead] < singles else place)
+        prefetch(pivots, donors[ahead] if donors[ahead] < singles else donor)
         if donor < singles:
-            reach, pivot = 0, pivots[donor]
-            for p in range(place, stop):
-                i, scale = int64(local[rows[p]]), entries[p] * pivot
-                relative[uint64(reach)] = i
-                reach += i < width
-                for j in range(reach):
-                    front[uint64(i * stride + relative[j])] -= entries[uint64(place + j)] * scale
+            p, j = int64(place), int64(local[rows[place]])
+            while j < width:  # the columns that share a vector of the front go together
+                begin, column, scaled = p, j & -4, splat(0.0)
+                while j < width and j < column + 4:
+                    scaled, p = with_lane(scaled, j & 3, entries[uint64(p)] * pivots[donor]), p + 1
+                    j = int64(local[rows[uint64(p)]]) if p < stop else width
+                for q in range(uint32(begin), stop):
+                    home = local[rows[q]] * stride + column
+                    store(front, home, minus_product(load(front, home), scaled, splat(entries[q])))
             continue
         s = donor - singles
         depth = int64(first[s + 1]) - first[s]
@@ -101,7 +119,8 @@ def _update(entries: Array, pivots: Array, scratch: Scratch, part: tuple[int, in
     zero before and after, and scattered from there.
     """
     _, relative, homes, table, front, packed, product, _ = scratch
-    groups, slab_of, saved = table[0], table[1], table[2]  # a vector's first column, the first slab that it needs
+    groups, slab_of = table[0], table[1]  # of each vector: its first column, and the first slab that it needs
+    saved, sources = table[2], table[3]
     origin, step, column, depth, top, reach, bottom = part
     count, latest = 0, -1
     for j in range(top, reach):
@@ -110,27 +129,21 @@ def _update(entries: Array, pivots: Array, scratch: Scratch, part: tuple[int, in
     wide = padded(reach - top)
     scatter = (4 * count - wide) * depth > _SCATTER * (reach - top)
 
-    count, latest, j = 0, -1, top
+    count, j = 0, top
     while j < reach:
-        target = j - top if scatter else relative[uint64(j)]
-        source = origin + (j >> 2) * step + (j & 3)
-        if target >> 2 != latest:
-            latest, sink = target >> 2, 4 * count * depth
-            groups[uint64(count)], slab_of[uint64(count)] = 4 * latest, j >> 2
-            count += 1
-            if (j | target) & 3 == 0 and j + 3 < reach and (scatter or relative[uint64(j + 3)] == target + 3):
-                for k in range(depth):
-                    store(
-                        packed, sink + 4 * k, times(load(entries, source + 4 * k), load_strided(pivots, column + k, 0))
-                    )
-                j += 4
-                continue
-            for k in range(depth):
-                store(packed, sink + 4 * k, splat(0.0))
-        sink = 4 * (count - 1) * depth + (target & 3)
+        target, sink = j - top if scatter else relative[uint64(j)], 4 * count * depth
+        groups[uint64(count)], slab_of[uint64(count)], used = target & -4, j >> 2, splat(0.0)
+        for i in range(4):
+            sources[i] = origin + (j >> 2) * step + (j & 3)
+        while j < reach and target < groups[uint64(count)] + 4:
+            sources[target & 3], used = origin + (j >> 2) * step + (j & 3), with_lane(used, target & 3, 1.0)
+            j += 1
+            target = j - top if scatter else relative[uint64(min(j, reach - 1))]
+        count += 1
+        four = sources[0], sources[1], sources[2], sources[3]
         for k in range(depth):
-            packed[uint64(sink + 4 * k)] = entries[uint64(source + 4 * k)] * pivots[uint64(column + k)]
-        j += 1
+            scale = times(used, load_strided(pivots, column + k, 0))
+            store(packed, sink + 4 * k, times(gather(entries, four, 4 * k), scale))
 
     slabs = (bottom + 3) >> 2
     for strip in range(top >> 2, slabs, STRIP):

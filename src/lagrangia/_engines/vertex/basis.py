@@ -17,15 +17,39 @@ from lagrangia._linalg.graph import Unsigned
 from lagrangia._types import Array
 
 _CANCELLED = 1e-14  # a difference this much smaller than its terms is rounding
-_MOST_UPDATES = 2000
+_MOST_UPDATES = 8192
 UPDATES, CREDIT, SPENT = range(3)  # positions in `counts`
+
+
+class Vector(NamedTuple):
+    """All zero between uses."""
+
+    values: Array
+    bits: NDArray[np.uint64]
+
+
+class Updates(NamedTuple):
+    """Factor e has the pivot 1 / inverse[e] in positions[e], and other entries start[e]:start[e + 1] in that column.
+
+    The entries of each row are also chained, from `latest` through `earlier` to zero, which is no entry.
+    """
+
+    positions: Unsigned
+    inverse: Array
+    start: Unsigned
+    index: Unsigned
+    value: Array
+    owner: Unsigned
+    earlier: Unsigned
+    latest: Unsigned
+    sums: Vector  # one for each factor
 
 
 class Basis(NamedTuple):
     """Rows and columns are numbered by their pivots.
 
     With m rows, column k of the triangles L, U', L' and U (t = 0 to 3) has the entries from start[t m + k] on in
-    `index` and `value`. The columns of the updates follow, each with its pivot first.
+    `index` and `value`.
     """
 
     variables: Unsigned  # the variable in each position
@@ -35,14 +59,8 @@ class Basis(NamedTuple):
     start: Unsigned
     index: Unsigned
     value: Array
+    updates: Updates
     counts: Integers  # the updates, the work that they may yet cause before a new factorization pays, and all work
-
-
-class Vector(NamedTuple):
-    """All zero between uses."""
-
-    values: Array
-    bits: NDArray[np.uint64]
 
 
 @kernel
@@ -58,7 +76,7 @@ def basis_of(state: Elimination, first_slack: int) -> Basis:
             done += 1
         places[i] = k = rank[columns + i]
         rows[k], inverse[k] = i, 1.0 / pivots[k]
-    start = np.zeros(4 * m + _MOST_UPDATES + 2, uint32)
+    start = np.zeros(4 * m + 2, uint32)
     index, value = np.empty(0, uint32), np.empty(0)
     for filling in range(2):
         for v in range(len(rank)):
@@ -79,11 +97,22 @@ def basis_of(state: Elimination, first_slack: int) -> Basis:
         if not filling:
             for k in range(4 * m):
                 start[k + 2] += start[k + 1]
-            size = 4 * int64(start[4 * m + 1]) + 24 * m
-            index, value = np.empty(size, uint32), np.empty(size)
+            index, value = np.empty(start[-1], uint32), np.empty(start[-1])
+    size, most = 3 * len(index) + 24 * m + 8, min(_MOST_UPDATES, m + 64)
+    updates = Updates(
+        np.empty(most, uint32),
+        np.empty(most),
+        np.empty(most + 1, uint32),
+        np.empty(size, uint32),
+        np.empty(size),
+        np.empty(size, uint32),
+        np.empty(size, uint32),
+        np.zeros(m, uint32),
+        Vector(np.zeros(most), np.zeros(most // 64 + 1, uint64)),
+    )
     allowed = np.zeros(3, int64)
-    allowed[CREDIT] = 3 * counts[WORK] + 40_000
-    return Basis(variables, rows, places, inverse, start, index, value, allowed)
+    updates.start[0], allowed[CREDIT] = 1, 3 * counts[WORK] + 40_000
+    return Basis(variables, rows, places, inverse, start, index, value, updates, allowed)
 
 
 @kernel(inner=True, borrows=True)
@@ -94,20 +123,47 @@ def add(vector: Vector, k: int, term: float) -> None:
 
 
 @kernel(inner=True, borrows=True)
+def _spread(updates: Updates, position: int, change: float, before: int) -> int:
+    """Pass a change of one entry on to the sums of the factors before the given one. Returns the entries visited."""
+    p, visited = updates.latest[uint64(position)], 0
+    while p:
+        if updates.owner[p] < before:
+            add(updates.sums, int64(updates.owner[p]), updates.value[p] * change)
+        p, visited = updates.earlier[p], visited + 1
+    return visited
+
+
+@kernel(inner=True, borrows=True)
+def _undo_updates(updates: Updates, count: int, vector: Vector) -> int:
+    """Multiply by the transposed inverses, the latest first. Only factors that meet a nonzero are looked at."""
+    (values, bits), (sums, due), visited = vector, updates.sums, 0
+    for word in range((len(updates.latest) + 63) >> 6 if count else 0):
+        pending = bits[word]
+        while pending:
+            k = 64 * word + int64(trailing_zeros(pending))
+            visited += _spread(updates, k, values[uint64(k)], count)
+            pending &= pending - uint64(1)
+    for word in range((count - 1) >> 6, -1, -1):
+        while due[word]:
+            bit = uint64(63) - leading_zeros(due[word])
+            due[word] ^= uint64(1) << bit
+            e = 64 * word + int64(bit)
+            k, old = int64(updates.positions[e]), values[updates.positions[e]]
+            add(vector, k, -sums[e])
+            values[uint64(k)], sums[e] = values[uint64(k)] * updates.inverse[e], 0.0
+            if values[uint64(k)] != old:
+                visited += 2 + _spread(updates, k, values[uint64(k)] - old, e)
+    return 6 * visited
+
+
+@kernel(inner=True, borrows=True)
 def solve(basis: Basis, vector: Vector, transposed: bool, negligible: float) -> None:
     """Multiply by the inverse of the basis, or of its transpose, in place."""
-    _, _, _, inverse, start, index, value, counts = basis
+    _, _, _, inverse, start, index, value, updates, counts = basis
     values, bits = vector
     m, words, work, visited = len(inverse), (len(inverse) + 63) >> 6, 0, 0
     if transposed:
-        for e in range(4 * m + counts[UPDATES] - 1, 4 * m - 1, -1):
-            total, k = 0.0, int64(index[start[e]])
-            for p in range(start[e] + 1, start[e + 1]):
-                total += value[p] * values[index[p]]
-            if total != 0.0:
-                add(vector, k, -total)
-            values[uint64(k)] *= value[start[e]]
-        work += start[4 * m + counts[UPDATES]] - start[4 * m] + 6 * counts[UPDATES]
+        work = _undo_updates(updates, counts[UPDATES], vector)
 
     triangle = m if transposed else 0
     for word in range(words):
@@ -136,14 +192,15 @@ def solve(basis: Basis, vector: Vector, transposed: bool, negligible: float) -> 
             pending = bits[word] & ((uint64(1) << bit) - uint64(1))
 
     if not transposed:
-        for e in range(4 * m, 4 * m + counts[UPDATES]):
-            entry = values[index[start[e]]]
+        positions, inverse, start, index, value, _, _, _, _ = updates
+        for e in range(counts[UPDATES]):
+            entry = values[positions[e]]
             if abs(entry) > negligible:
-                values[index[start[e]]] = entry = entry * value[start[e]]
+                values[positions[e]] = entry = entry * inverse[e]
                 for p in range(start[e] + 1, start[e + 1]):
                     add(vector, int64(index[p]), -value[p] * entry)
-                work += 2 * (start[e + 1] - start[e])
-        work += 2 * counts[UPDATES]
+                work += 3 * (start[e + 1] - start[e])
+        work += counts[UPDATES]
     counts[CREDIT] -= work
     counts[SPENT] += work + 3 * visited + 2 * words
 
@@ -176,16 +233,15 @@ def collect(vector: Vector, size: int, negligible: float, numbers: Unsigned, ent
 @kernel(inner=True, borrows=True)
 def update(basis: Basis, position: int, positions: Unsigned, entries: Array, count: int) -> None:
     """Put in `position` the column whose product with the inverse has these entries."""
-    _, _, _, inverse, start, index, value, counts = basis
-    e = 4 * len(inverse) + counts[UPDATES]
+    pivots, inverse, start, index, value, owner, earlier, latest, _ = basis.updates
+    e = basis.counts[UPDATES]
     end = start[e] + 1
     for k in range(count):
-        if positions[k] == position:
-            index[start[e]], value[start[e]] = position, 1.0 / entries[k]
-        else:
-            index[end], value[end] = positions[k], entries[k]
-            end += 1
-    start[e + 1] = end
-    counts[UPDATES] += 1
-    if counts[UPDATES] == _MOST_UPDATES or end + len(inverse) > len(index):
-        counts[CREDIT] = -1
+        i, p = positions[k], start[e] if positions[k] == position else end
+        index[p], value[p], owner[p], earlier[p], latest[i] = i, entries[k], e, latest[i], p
+        end += i != position
+    # The pivot's own entry stays in its row's chain, as a zero, so that the factor is looked at.
+    pivots[e], inverse[e], value[start[e]], start[e + 1] = position, 1.0 / value[start[e]], 0.0, end
+    basis.counts[UPDATES] += 1
+    if e + 1 == len(pivots) or end + len(latest) > len(index):
+        basis.counts[CREDIT] = -1
