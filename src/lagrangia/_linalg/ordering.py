@@ -22,10 +22,7 @@ _HOPED_SAVING = 1 / 3
 
 
 def best_order(graph: Graph, factorizations: int, first: Mask | None) -> tuple[Tree, Blocks]:
-    if first is not None:
-        reduction = reduction_of(graph, first)
-    else:
-        reduction = reduction_of(graph) if _has_long_rows(graph) else None
+    reduction = reduction_of(graph, first) if first is not None or _has_long_rows(graph) else None
     tree = tree_of(graph, reduction.expand(greedy_order(reduction.graph)) if reduction else greedy_order(graph))
     blocks = blocks_of(tree)
     if not blocks.panels:

@@ -37,7 +37,7 @@ class Updates(NamedTuple):
     positions: Unsigned
     inverse: Array
     start: Unsigned
-    index: Unsigned
+    targets: Unsigned
     value: Array
     owner: Unsigned
     earlier: Unsigned
@@ -49,7 +49,7 @@ class Basis(NamedTuple):
     """Rows and columns are numbered by their pivots.
 
     With m rows, column k of the triangles L, U', L' and U (t = 0 to 3) has the entries from start[t m + k] on in
-    `index` and `value`.
+    `targets` and `value`.
     """
 
     variables: Unsigned  # the variable in each position
@@ -57,7 +57,7 @@ class Basis(NamedTuple):
     places: Unsigned  # the pivot of each row
     inverse: Array  # of D
     start: Unsigned
-    index: Unsigned
+    targets: Unsigned
     value: Array
     updates: Updates
     counts: Integers  # the updates, the work that they may yet cause before a new factorization pays, and all work
@@ -77,7 +77,7 @@ def basis_of(state: Elimination, first_slack: int) -> Basis:
         places[i] = k = rank[columns + i]
         rows[k], inverse[k] = i, 1.0 / pivots[k]
     start = np.zeros(4 * m + 2, uint32)
-    index, value = np.empty(0, uint32), np.empty(0)
+    targets, value = np.empty(0, uint32), np.empty(0)
     for filling in range(2):
         for v in range(len(rank)):
             k, side = rank[v], m * (v >= columns)
@@ -90,15 +90,15 @@ def basis_of(state: Elimination, first_slack: int) -> Basis:
                 if other > k and entries[p] != 0.0:
                     own, mirrored = uint32(side + k + 2 - filling), uint32(2 * m + side + other + 2 - filling)
                     if filling:
-                        index[start[own]], index[start[mirrored]] = other, k
+                        targets[start[own]], targets[start[mirrored]] = other, k
                         value[start[own]] = value[start[mirrored]] = entries[p] * inverse[k]
                     start[own] += 1
                     start[mirrored] += 1
         if not filling:
             for k in range(4 * m):
                 start[k + 2] += start[k + 1]
-            index, value = np.empty(start[-1], uint32), np.empty(start[-1])
-    size, most = 3 * len(index) + 24 * m + 8, min(_MOST_UPDATES, m + 64)
+            targets, value = np.empty(start[-1], uint32), np.empty(start[-1])
+    size, most = 3 * len(targets) + 24 * m + 8, min(_MOST_UPDATES, m + 64)
     updates = Updates(
         np.empty(most, uint32),
         np.empty(most),
@@ -112,7 +112,7 @@ def basis_of(state: Elimination, first_slack: int) -> Basis:
     )
     allowed = np.zeros(3, int64)
     updates.start[0], allowed[CREDIT] = 1, 3 * counts[WORK] + 40_000
-    return Basis(variables, rows, places, inverse, start, index, value, updates, allowed)
+    return Basis(variables, rows, places, inverse, start, targets, value, updates, allowed)
 
 
 @kernel(inner=True, borrows=True)
@@ -159,7 +159,7 @@ def _undo_updates(updates: Updates, count: int, vector: Vector) -> int:
 @kernel(inner=True, borrows=True)
 def solve(basis: Basis, vector: Vector, transposed: bool, negligible: float) -> None:
     """Multiply by the inverse of the basis, or of its transpose, in place."""
-    _, _, _, inverse, start, index, value, updates, counts = basis
+    _, _, _, inverse, start, targets, value, updates, counts = basis
     values, bits = vector
     m, words, work, visited = len(inverse), (len(inverse) + 63) >> 6, 0, 0
     if transposed:
@@ -175,7 +175,7 @@ def solve(basis: Basis, vector: Vector, transposed: bool, negligible: float) -> 
             if abs(entry) > negligible:
                 visited += 4 + start[uint64(triangle + 1) + k] - start[uint64(triangle) + k]
                 for p in range(start[uint64(triangle) + k], start[uint64(triangle + 1) + k]):
-                    add(vector, int64(index[p]), -value[p] * entry)
+                    add(vector, int64(targets[p]), -value[p] * entry)
             values[k] = entry * inverse[k] if abs(entry) > negligible else 0.0
             pending = bits[word] & (~uint64(1) << bit)
     triangle = 2 * m if transposed else 3 * m
@@ -188,17 +188,17 @@ def solve(basis: Basis, vector: Vector, transposed: bool, negligible: float) -> 
             if abs(entry) > negligible:
                 visited += 4 + start[uint64(triangle + 1) + k] - start[uint64(triangle) + k]
                 for p in range(start[uint64(triangle) + k], start[uint64(triangle + 1) + k]):
-                    add(vector, int64(index[p]), -value[p] * entry)
+                    add(vector, int64(targets[p]), -value[p] * entry)
             pending = bits[word] & ((uint64(1) << bit) - uint64(1))
 
     if not transposed:
-        positions, inverse, start, index, value, _, _, _, _ = updates
+        positions, inverse, start, targets, value, _, _, _, _ = updates
         for e in range(counts[UPDATES]):
             entry = values[positions[e]]
             if abs(entry) > negligible:
                 values[positions[e]] = entry = entry * inverse[e]
                 for p in range(start[e] + 1, start[e + 1]):
-                    add(vector, int64(index[p]), -value[p] * entry)
+                    add(vector, int64(targets[p]), -value[p] * entry)
                 work += 3 * (start[e + 1] - start[e])
         work += counts[UPDATES]
     counts[CREDIT] -= work
@@ -233,15 +233,15 @@ def collect(vector: Vector, size: int, negligible: float, numbers: Unsigned, ent
 @kernel(inner=True, borrows=True)
 def update(basis: Basis, position: int, positions: Unsigned, entries: Array, count: int) -> None:
     """Put in `position` the column whose product with the inverse has these entries."""
-    pivots, inverse, start, index, value, owner, earlier, latest, _ = basis.updates
+    pivots, inverse, start, targets, value, owner, earlier, latest, _ = basis.updates
     e = basis.counts[UPDATES]
     end = start[e] + 1
     for k in range(count):
         i, p = positions[k], start[e] if positions[k] == position else end
-        index[p], value[p], owner[p], earlier[p], latest[i] = i, entries[k], e, latest[i], p
+        targets[p], value[p], owner[p], earlier[p], latest[i] = i, entries[k], e, latest[i], p
         end += i != position
     # The pivot's own entry stays in its row's chain, as a zero, so that the factor is looked at.
     pivots[e], inverse[e], value[start[e]], start[e + 1] = position, 1.0 / value[start[e]], 0.0, end
     basis.counts[UPDATES] += 1
-    if e + 1 == len(pivots) or end + len(latest) > len(index):
+    if e + 1 == len(pivots) or end + len(latest) > len(targets):
         basis.counts[CREDIT] = -1

@@ -10,8 +10,10 @@ from lagrangia._engines.vertex.tableau import (
     LAST_RESORT,
     LEAST_PIVOT,
     NEGLIGIBLE,
+    NO,
     PAUSED,
     STALE,
+    YES,
     add_column,
     basic_rates,
     best_priced,
@@ -109,7 +111,7 @@ def dual_steps(s: Simplex, basis: Basis, tolerance: float, until: int) -> int:
         for k in range(length):
             add(vector, int64(places[k]), entries[k])
             own += entries[k] * entries[k]
-        solve(basis, vector, np.bool_(False), NEGLIGIBLE)
+        solve(basis, vector, NO, NEGLIGIBLE)
         bound = low[leaving] if sign > 0.0 else high[leaving]
         fall = (bound - x[leaving]) / pivot
         for k in range(in_column):
@@ -125,7 +127,7 @@ def dual_steps(s: Simplex, basis: Basis, tolerance: float, until: int) -> int:
             j = int64(dual.moving[k])
             x[j] = high[j] if x[j] == low[j] else low[j]
             confine(s, j)
-        move(dual, in_row, sign * step, np.bool_(True))
+        move(dual, in_row, sign * step, YES)
         dual.value[leaving] = sign * step
         exchange(s, basis, leaving, entering, in_column)
         if flips:

@@ -13,8 +13,10 @@ from lagrangia._engines.vertex.tableau import (
     DONE,
     LAST_RESORT,
     LEAST_PIVOT,
+    NO,
     PAUSED,
     STALE,
+    YES,
     add_column,
     basic_rates,
     best_priced,
@@ -121,13 +123,13 @@ def push(s: Simplex, basis: Basis, gaining: bool, tolerance: float, until: int) 
             if not pivot * check > 0.0:
                 step = np.inf
             else:
-                move(side, count, sign * step, np.bool_(True))
+                move(side, count, sign * step, YES)
                 side.value[j] += sign * step if is_basic else -sign * step
                 if not is_basic:
                     x[leaving] = high[leaving] if sign * pivot > 0.0 else low[leaving]
                 if gaining:
                     d[leaving], reference = -d[j] / pivot, weight[j] / (pivot * pivot)
-                    move(dual, in_row, d[leaving], np.bool_(False))
+                    move(dual, in_row, d[leaving], NO)
                     for k in range(in_row):
                         other = int64(dual.moving[k])
                         weight[other] = max(weight[other], reference * dual.rates[k] * dual.rates[k])
@@ -135,7 +137,7 @@ def push(s: Simplex, basis: Basis, gaining: bool, tolerance: float, until: int) 
                     weight[leaving] = max(reference, 1.0)
                 exchange(s, basis, leaving, entering, in_column)
         elif step < np.inf:
-            move(side, count, sign * step, np.bool_(True))
+            move(side, count, sign * step, YES)
             side.value[j] = 0.0 if is_basic else low[j] if sign > 0.0 else high[j]
             confine(s, j)
 
@@ -144,7 +146,7 @@ def push(s: Simplex, basis: Basis, gaining: bool, tolerance: float, until: int) 
                 _note_direction(s, j, sign, count)
             s.cost[j], d[j] = s.cost[j] - d[j], 0.0
         elif step == np.inf and not is_basic:  # the feasible set holds a line, and has no vertex
-            move(side, count, x[j], np.bool_(True))
+            move(side, count, x[j], YES)
             x[j] = 0.0
         s.merit[j] = 0.0
         counts[CURSOR] += not gaining

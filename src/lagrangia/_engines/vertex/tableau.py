@@ -1,11 +1,17 @@
 """What every kind of step needs: a row or a column of the tableau, pricing, and the exchange of two variables."""
 
+from typing import Any
+
 import numpy as np
 
 from lagrangia._engines.vertex.basis import Basis, add, collect, solve, update
 from lagrangia._engines.vertex.state import PIVOTS, Side, Simplex, confine, excess
 from lagrangia._kernels.casts import int64, uint32, uint64
 from lagrangia._kernels.jit import kernel
+
+# For a plain True and False, Numba would compile the callee once each.
+YES: Any = np.True_
+NO: Any = np.False_
 
 DONE, PAUSED, STALE = range(3)  # why a kernel returns; STALE asks for a new factorization
 
@@ -24,7 +30,7 @@ def add_column(s: Simplex, basis: Basis, j: int, factor: float) -> None:
 @kernel(inner=True, borrows=True)
 def basic_rates(s: Simplex, basis: Basis) -> int:
     """List the basic variables that fall as the columns just added rise, with their rates. Returns their number."""
-    solve(basis, s.vector, np.bool_(False), NEGLIGIBLE)
+    solve(basis, s.vector, NO, NEGLIGIBLE)
     count = collect(s.vector, s.A.rows, NEGLIGIBLE, s.positions, s.primal.rates)
     for k in range(count):
         s.primal.moving[k] = basis.variables[s.positions[k]]
@@ -41,7 +47,7 @@ def tableau_row(s: Simplex, basis: Basis, j: int) -> tuple[int, int, int]:
     _, _, _, moving, rates = s.dual
     places, entries = s.inverse_row
     add(s.vector, s.position[j], 1.0)
-    solve(basis, s.vector, np.bool_(True), NEGLIGIBLE)
+    solve(basis, s.vector, YES, NEGLIGIBLE)
     length, count, visited = collect(s.vector, s.A.rows, NEGLIGIBLE, places, entries), 0, 0
     for t in range(length):
         i, rate = basis.rows[places[t]], entries[t]

@@ -81,7 +81,7 @@ def _measure(line: Any, row: Any, columns: Records, log: Aggregation, skipped: i
 
 
 @kernel(inner=True, borrows=True)
-def _implying(entries: Any, j: int, upper: bool, state: State, log: Aggregation, lines: Records) -> int:
+def _implying(entries: Any, j: int, upper: int, state: State, log: Aggregation, lines: Records) -> int:
     """The place in column j of a row that implies one of its bounds; -1 if that is infinite, -2 if no row does."""
     column, trial = state.columns[j], lines[len(lines) - 1]
     bound, other = (column.ub, column.lb) if upper else (column.lb, column.ub)
@@ -154,8 +154,8 @@ def _substitute(P: Csc, At: Csc, state: State, log: Aggregation, lines: Records,
                 continue
             if free + read + _TALLEST * length > len(data):
                 break
-            below = _implying(entries, j, np.bool_(False), state, log, lines)
-            above = _implying(entries, j, np.bool_(True), state, log, lines) if below > -2 else -2
+            below = _implying(entries, j, int64(0), state, log, lines)
+            above = _implying(entries, j, int64(1), state, log, lines) if below > -2 else -2
             if above == -2:
                 continue
 
