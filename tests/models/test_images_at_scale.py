@@ -35,9 +35,9 @@ def copies(build, data, tol):
         tracemalloc.stop()
 
 
-@pytest.mark.parametrize(("bounds", "most"), [((0, 1), 35), ((), 45)])
-def test_copies_of_an_image(bounds, most):
-    assert copies(lambda image: models.tv_deblur(image, KERNEL, 2e-3, *bounds), noisy(192), 1e-2) <= most
+@pytest.mark.parametrize("bounds", [(0, 1), ()])
+def test_copies_of_an_image(bounds):
+    assert copies(lambda image: models.tv_deblur(image, KERNEL, 2e-3, *bounds), noisy(256), 1e-2) <= 35
 
 
 @pytest.mark.parametrize("shape", [(1500, 40), (40, 1500)])

@@ -15,7 +15,7 @@ from lagrangia._kernels.jit import kernel
 from lagrangia._types import Array, Indices
 from lagrangia.functions._base import Function, Set, Step, is_number
 from lagrangia.functions._box import Box, unchecked_box
-from lagrangia.functions._partition import DiagonalPlusRankOnes, Partition, clipping_jacobian, ratio
+from lagrangia.functions._partition import DiagonalPlusRankOnes, Partition, Planes, clipping_jacobian, ratio
 from lagrangia.operators._base import Operator
 
 
@@ -56,7 +56,11 @@ class GroupL2(Function):
         rest = [1 if k in axes else length for k, length in enumerate(shape)]
         bound = copy.copy(self)
         bound.axis, bound.argument_shape = axes, shape
-        bound._adopt(Partition(np.broadcast_to(np.arange(math.prod(rest), dtype=np.int32).reshape(rest), shape)))
+        count = math.prod(rest)
+        if axes == (0,) and shape[0]:
+            bound._adopt(Planes(shape[0], count))
+        else:
+            bound._adopt(Partition(np.broadcast_to(np.arange(count, dtype=np.int32).reshape(rest), shape)))
         return bound
 
     def value(self, x: Array) -> float:

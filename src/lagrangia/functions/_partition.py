@@ -73,6 +73,32 @@ class Partition:
         return (np.bincount(self.labels, values, self.count) / self.sizes)[self.labels]
 
 
+class Planes(Partition):
+    """Entry i of each of several consecutive planes is in group i, as in an image's gradient. It needs no labels."""
+
+    def __init__(self, planes: int, count: int) -> None:
+        self.planes, self.count, self.size = planes, count, planes * count
+
+    @cached_property
+    def labels(self) -> Indices:  # type: ignore[override]
+        return np.tile(np.arange(self.count, dtype=np.int32), self.planes)
+
+    def _stacked(self, v: Array) -> Array:
+        return self.checked(v).reshape(self.planes, self.count)
+
+    def dots(self, u: Array, v: Array) -> Array:
+        return np.einsum("ij,ij->j", self._stacked(u), self._stacked(v))
+
+    def scaled(self, v: Array, factors: Array) -> Array:
+        return (self._stacked(v) * factors).ravel()
+
+    def per_group(self, step: Step) -> Step:
+        return step[: self.count] if isinstance(step, np.ndarray) else step
+
+    def pooled(self, values: Array) -> Array:
+        return np.tile(self._stacked(values).mean(axis=0), self.planes)
+
+
 def ratio(top: Step, bottom: Array) -> Array:
     """top / bottom, and 0 where the bottom is 0."""
     return top / np.where(bottom != 0, bottom, np.inf)

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 import scipy.sparse as sp
@@ -40,6 +40,8 @@ class Grid(Operator):
         return out
 
     def _backward(self, y: Array, product: Callable[[Operator, Array], Array]) -> Array:
+        if len(self.column_spans) == 1 and len(self.present) > 1:
+            return reduce(np.add, (product(cell, y[rows]) for rows, _, cell in self.present))
         out = np.zeros(self.shape[1])
         for rows, columns, cell in self.present:
             out[columns] += product(cell, y[rows])

@@ -8,15 +8,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from lagrangia import _checks
 from lagrangia._errors import InputError
-from lagrangia._kernels.csc import Csc
 from lagrangia._kernels.jit import kernel
 from lagrangia._types import Array
 from lagrangia.operators._base import Operator
-from lagrangia.operators._matrices import Sparse
 
 
 class OnGrid(Operator):
@@ -56,20 +53,27 @@ class Convolution(OnGrid):
         np.add.at(impulse, np.ix_(*offsets), weights)
         self.spectrum, self.mass = fft.rfftn(impulse), float(np.abs(weights).sum())
 
-    def _filtered(self, image: Array, spectrum: Any) -> Array:
-        return self.fft.irfftn(self.fft.rfftn(image) * spectrum, self.padded_shape, overwrite_x=True)
+    def _filtered(self, image: Array, mirrored: bool) -> Array:
+        """In place: conj(F) S is the conjugate of F conj(S)."""
+        spectrum = self.fft.rfftn(image)
+        if mirrored:
+            np.conjugate(spectrum, out=spectrum)
+        spectrum *= self.spectrum
+        if mirrored:
+            np.conjugate(spectrum, out=spectrum)
+        return self.fft.irfftn(spectrum, self.padded_shape, overwrite_x=True)
 
     def apply(self, x: Array) -> Array:
         if self.border == "periodic":
-            return self._filtered(x.reshape(self.grid_shape), self.spectrum).ravel()
-        return self._filtered(x[self.sources], self.spectrum)[self.window].ravel()
+            return self._filtered(x.reshape(self.grid_shape), False).ravel()
+        return self._filtered(x[self.sources], False)[self.window].ravel()
 
     def adjoint(self, y: Array) -> Array:
         if self.border == "periodic":
-            return self._filtered(y.reshape(self.grid_shape), self.spectrum.conj()).ravel()
+            return self._filtered(y.reshape(self.grid_shape), True).ravel()
         padded = np.zeros(self.padded_shape)
         padded[self.window] = y.reshape(self.grid_shape)
-        spread = self._filtered(padded, self.spectrum.conj())
+        spread = self._filtered(padded, True)
         return np.bincount(self.sources.ravel(), spread.ravel(), self.shape[1]).astype(float, copy=False)
 
     @cached_property
@@ -113,9 +117,24 @@ class Gradient(OnGrid):
             return None
         places = np.arange(self.shape[1]).reshape(self.grid_shape)
         first, last = (np.concatenate([places.take(i, k).ravel() for k in range(places.ndim)]) for i in (0, -1))
-        rows, ones = np.arange(len(first)), np.ones(len(first))
-        entries = np.append(ones, -ones), (np.append(rows, rows), np.append(first, last))
-        return Sparse(Csc.from_scipy(sp.coo_array(entries, shape=(len(rows), self.shape[1]))))
+        return _Differences(first, last, self.shape[1])
+
+
+class _Differences(Operator):
+    """x[first] - x[last]. A sparse matrix would hold an index for every pixel."""
+
+    def __init__(self, first: np.ndarray, last: np.ndarray, size: int) -> None:
+        self.first, self.last, self.shape = first, last, (len(first), size)
+
+    def apply(self, x: Array) -> Array:
+        return x[self.first] - x[self.last]
+
+    def adjoint(self, y: Array) -> Array:
+        return np.bincount(np.append(self.first, self.last), np.append(y, -y), self.shape[1])
+
+    @property
+    def cost(self) -> float:
+        return sum(self.shape)
 
 
 def _flat(v: Array, size: int) -> Array:

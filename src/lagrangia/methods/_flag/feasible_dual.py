@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from lagrangia._engines.subproblem import Accuracy, Warm, block_solver
-from lagrangia._forms.form import Form, Point
+from lagrangia._forms.form import Form
 from lagrangia._types import Array
 from lagrangia.functions._base import Function, Set
 from lagrangia.functions._box import EVERYTHING, Box
@@ -30,24 +30,24 @@ def needs_feasible_dual(form: Form) -> bool:
     )
 
 
-def with_feasible_dual(form: Form, point: Point) -> Point:
-    """x with a nearby y in dom h* for which -K'y is in dom g*; or the same point, if that could not yet prove `tol`.
+def made_feasible(form: Form, x: Array, y: Array) -> bool:
+    """Moves y into dom h* with -K'y in dom g*. False, with y spoilt, if that could not yet prove `tol`.
 
     The iteration's own y meets both conditions only in the limit, tens of times later than x is good. The sets
     have interior, so reflecting y in dom h* and projecting it on K'y = -z gets there in a few rounds.
     """
     domains = [rows.h.dual_domain() or EVERYTHING for rows in form.rows]
-    pieces, y = list(zip(domains, form.row_spans, strict=True)), point.y.copy()
-    for domain, span in pieces:
-        y[span] = domain.project(y[span])
-    x = point.x if form.g is EVERYTHING else form.g.prox(point.x)
+    pieces = list(zip(domains, form.row_spans, strict=True))
+    inside = np.concatenate([domain.project(y[span]) for domain, span in pieces])
+    x = x if form.g is EVERYTHING else form.g.prox(x)
     weights = [
-        _freedom(h) * form.dual.norm(y[span]) / math.sqrt(size)
+        _freedom(h) * form.dual.norm(inside[span]) / math.sqrt(size)
         for (size, h), span in zip(form.rows, form.row_spans, strict=True)
     ]
-    if not (min(weights) > 0 and (allowed := _allowed_gap(form, x, y)) > 0):
-        return point
-    y[:], (z, margin) = point.y, _normal(form, x, y, _MARGIN * allowed)
+    if not (min(weights) > 0 and (allowed := _allowed_gap(form, x, inside)) > 0):
+        return False
+    z, margin = _normal(form, x, inside, _MARGIN * allowed)
+    del inside
     accuracy = Accuracy(0.0 if margin else _REDUCTION, margin, _MOST_STEPS)
     parts = [form.part([j], [0]) for j in range(len(form.rows))]
     squares = SmoothSum([(DiagonalQuadratic(w * w), part) for w, part in zip(weights, parts, strict=True)])
@@ -64,7 +64,7 @@ def with_feasible_dual(form: Form, point: Point) -> Point:
         if 1 - share <= form.context.tol / 10:
             break
     y *= share
-    return Point(point.x, y) if 1 - share <= math.sqrt(form.context.tol) else point
+    return 1 - share <= math.sqrt(form.context.tol)
 
 
 def _freedom(h: Function) -> float:

@@ -13,8 +13,8 @@ from lagrangia._transforms.reformulate import Mismatch
 from lagrangia._types import Array
 from lagrangia.functions._box import point
 from lagrangia.methods._base import reformulated_for
-from lagrangia.methods._flag.options import Flag
-from lagrangia.methods._flag.plug_in import PrimalMap
+from lagrangia.methods._flag.options import Flag, primal_map_of
+from lagrangia.methods._flag.plug_in import PrimalMap, Workings
 
 _ROUNDING = 1e-8
 _TRIALS_PER_POINT = 20
@@ -63,9 +63,9 @@ def _excesses(method: Flag, form: Form, rho: float, rng: np.random.Generator) ->
     xi = form.g.prox(rng.standard_normal(form.n), 0.1)
     b = form.K.apply(xi)
     form = form.replaced(rows=[Rows(span.stop - span.start, point(b[span])) for span in form.row_spans])
-    tested = method._primal_map(form)
+    tested = primal_map_of(method, form)
     vars(tested)["looks_ahead"] = False  # that repair keeps the bound, but is no map of z alone
-    sigma = tested._sigma if method.strongly_convex else 0.0
+    sigma = Workings(tested).sigma if method.strongly_convex else 0.0
     z, multiplier = xi, np.zeros(form.m)
 
     def squared(v: Array) -> float:
@@ -77,7 +77,7 @@ def _excesses(method: Flag, form: Form, rho: float, rng: np.random.Generator) ->
             multiplier = 10 ** rng.uniform(-2, 1) * rng.standard_normal(form.m)
         tau = 10 ** rng.uniform(0, 2) if method.strongly_convex else 1.0
         following = tested.apply(z, multiplier, rho, tau)
-        residual, apart = form.K.apply(following) - b, (xi - following)[tested._strong_span]
+        residual, apart = form.K.apply(following) - b, (xi - following)[Workings(tested).strong_span]
         terms = [
             form.objective(following),
             -form.objective(xi),

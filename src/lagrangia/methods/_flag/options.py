@@ -15,7 +15,7 @@ from lagrangia.methods._base import Method, first_penalty
 from lagrangia.methods._flag.anchored import AnchoredRun
 from lagrangia.methods._flag.fused import FusedRun
 from lagrangia.methods._flag.maps import MAPS, PaperMap
-from lagrangia.methods._flag.plug_in import PrimalMap
+from lagrangia.methods._flag.plug_in import PrimalMap, Workings, form_for
 from lagrangia.methods._flag.run import FlagRun
 from lagrangia.methods._flag.split_form import for_splitting
 from lagrangia.methods._flag.splitting import SplittingRun
@@ -93,9 +93,9 @@ class Flag(Method):
         if self._anchors:
             return smooth_rows_in_objective(form, lambda h: not h.offers("prox"))
         if not self.strongly_convex:
-            return self._map_class._reformulate(form)
-        path = curvature_in_prox(form, measure=True).then(self._map_class._reformulate)
-        if not 0 < self._primal_map(path.form)._sigma < math.inf:
+            return form_for(self._map_class, form)
+        path = curvature_in_prox(form, measure=True).then(lambda moved: form_for(self._map_class, moved))
+        if not 0 < Workings(self._primal_map(path.form)).sigma < math.inf:
             raise Mismatch(
                 "a strongly convex objective when strongly_convex is set: in the second block for the ADMM and "
                 "Chambolle-Pock maps, and for the others in every block, slacks included"
@@ -109,7 +109,7 @@ class Flag(Method):
         made = kind(form, self.delta or (0.02 if self._is_ergodic and self.restart is not None else 0.5))
         made.accuracy = EXACT if self.restart is None else Accuracy(0.01, max_steps=200)
         made.varying = self.strongly_convex
-        made.looks_ahead = self.strongly_convex and made.lipschitz > made._sigma / 4
+        made.looks_ahead = self.strongly_convex and made.lipschitz > Workings(made).sigma / 4
         return made
 
     @property
@@ -145,10 +145,15 @@ class Flag(Method):
         )
 
 
+def primal_map_of(method: Flag, form: Form) -> PrimalMap:
+    return method._primal_map(form)
+
+
 def _largest_penalty(primal_map: PrimalMap, rho: float) -> float:
     """The rate 1/k^2 needs P <= sigma / 2, and the norm of P is taken to grow linearly with rho."""
-    low, high = primal_map._metric_norm(rho), primal_map._metric_norm(2 * rho)
-    room = primal_map._sigma / 2 - max(2 * low - high, 0.0)
+    workings = Workings(primal_map)
+    low, high = workings.metric_norm(rho), workings.metric_norm(2 * rho)
+    room = workings.sigma / 2 - max(2 * low - high, 0.0)
     if room <= 0:
         raise InputError("the map's P exceeds half the strong convexity for every rho")
     return room * rho / (high - low) if high > low else math.inf

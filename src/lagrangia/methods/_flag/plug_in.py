@@ -72,3 +72,19 @@ class PrimalMap(ABC):
         """z+ and its images. `mean` and `t` are FLAG's x and t."""
         following = np.array(self.apply(z.copy(), multiplier.copy(), rho, tau), np.float64).reshape(z.shape)
         return following, self._images(following)
+
+
+class Workings:
+    """What FLAG needs of a map beyond what users write and see."""
+
+    def __init__(self, primal_map: PrimalMap) -> None:
+        self.map, self.strong_span, self.metric_norm = primal_map, primal_map._strong_span, primal_map._metric_norm
+        self.step, self.images, self.residual = primal_map._step, primal_map._images, primal_map._residual
+
+    @property
+    def sigma(self) -> float:
+        return self.map._sigma
+
+
+def form_for(kind: type[PrimalMap], form: Form) -> Reformulation:
+    return kind._reformulate(form)

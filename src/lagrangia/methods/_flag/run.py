@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from lagrangia._engines.base import Restartable
 from lagrangia._forms.form import Form, Point
 from lagrangia._types import Array
-from lagrangia.methods._flag.plug_in import PrimalMap
+from lagrangia.methods._flag.plug_in import PrimalMap, Workings
 
 
 @dataclass
@@ -45,6 +45,7 @@ class FlagRun(Restartable):
         rho_range: tuple[float, float],
     ) -> None:
         self.form, self.map, self.mu = form, primal_map, mu
+        self.workings = Workings(primal_map)
         self.ergodic, self.strong, self.rho_range = ergodic, strong, rho_range
         self.restart(start, rho)
 
@@ -53,8 +54,8 @@ class FlagRun(Restartable):
         return self.state.rho
 
     def restart(self, start: Point, penalty: float) -> None:
-        rho, images = min(max(penalty, self.rho_range[0]), self.rho_range[1]), self.map._images(start.x)
-        self.state = State(start.x, start.x, images, start.y, self.map._residual(images), rho)
+        rho, images = min(max(penalty, self.rho_range[0]), self.rho_range[1]), self.workings.images(start.x)
+        self.state = State(start.x, start.x, images, start.y, self.workings.residual(images), rho)
 
     @property
     def tau(self) -> float:
@@ -66,8 +67,8 @@ class FlagRun(Restartable):
 
     def step(self) -> None:
         s, tau = self.state, self.tau
-        s.z, s.images = self.map._step(s.z, s.images, self.multiplier(), s.rho, tau, s.x, s.t)
-        residual = self.map._residual(s.images)
+        s.z, s.images = self.workings.step(s.z, s.images, self.multiplier(), s.rho, tau, s.x, s.t)
+        residual = self.workings.residual(s.images)
         s.y = s.y + self.mu * s.rho * tau * residual
         s.x, s.miss = s.x + (s.z - s.x) / s.t, s.miss + (residual - s.miss) / s.t
         s.t = (1 + math.sqrt(1 + 4 * s.t**2)) / 2 if self.strong else s.t + 1

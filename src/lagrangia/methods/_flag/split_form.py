@@ -11,7 +11,7 @@ from lagrangia.functions._base import Function
 from lagrangia.functions._box import EVERYTHING
 from lagrangia.functions._quadratic import DiagonalQuadratic
 from lagrangia.functions._sums import SmoothSum
-from lagrangia.methods._flag.feasible_dual import needs_feasible_dual, with_feasible_dual
+from lagrangia.methods._flag.feasible_dual import made_feasible, needs_feasible_dual
 from lagrangia.operators._base import Diagonal, Operator, multiple_of_identity
 
 _COPY_GAIN = 0.15  # of the block's norm, for the rows that take over its prox part
@@ -25,7 +25,13 @@ def for_splitting(form: Form) -> Reformulation:
     path = folded.then(_prox_parts_in_rows).then(one_block)
     if not needs_feasible_dual(form):
         return path
-    return replace(path, back=lambda found: with_feasible_dual(form, path.back(found)))
+
+    def back(found: Point) -> Point:
+        x, y = path.back(found)
+        y = y.copy() if np.may_share_memory(y, found.y) else y
+        return Point(x, y) if made_feasible(form, x, y) else path.back(found)
+
+    return replace(path, back=back)
 
 
 def is_one_prox(form: Form) -> bool:
