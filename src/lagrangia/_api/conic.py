@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from lagrangia import _checks
+from lagrangia._api.short_way import solve_short
 from lagrangia._api.solve import solve
 from lagrangia._api.warm_start import starting_point
 from lagrangia._errors import InputError
@@ -49,6 +50,17 @@ def solve_conic(
             "ep": a number of triples with y exp(x / y) <= z.
             "p": the exponents a of triples with x^a y^(1 - a) >= |z|.
     """
+    if (
+        type(b) is np.ndarray
+        and b.ndim == 1
+        and b.dtype == np.float64
+        and np.abs(b).max(initial=0.0) < _checks.INFINITY
+    ):
+        zeros, curved = _checked_cones(cones, len(b))
+        if not len(curved.semidefinite):
+            l, own = _lower_limits(b, zeros), curved if curved.first_row < len(b) else None
+            if (result := solve_short(P, q, A, l, b, lb, ub, options, own)) is not None:
+                return result
     return solve(conic_problem(P, q, A, b, cones, lb, ub), **options)
 
 
@@ -89,10 +101,14 @@ def conic_problem(P: Any, q: Any, A: Any, b: Any, cones: Mapping[str, Any], lb: 
     zeros, curved = _checked_cones(cones, m)
     if m and np.abs(u).max() >= _checks.INFINITY:
         _lift_limits(u, zeros, curved.first_row)
-    l = u.copy()
-    l[zeros:] = -np.inf
-    program = Program(hessian, q, rows, l, u, *_checks.bounds(("lb", "ub"), lb, ub, n))
+    program = Program(hessian, q, rows, _lower_limits(u, zeros), u, *_checks.bounds(("lb", "ub"), lb, ub, n))
     return program_problem(program, cones=curved if curved.first_row < m else None)
+
+
+def _lower_limits(b: Array, zeros: int) -> Array:
+    l = b.copy()
+    l[zeros:] = -np.inf
+    return l
 
 
 def _lift_limits(b: Array, zeros: int, linear: int) -> None:

@@ -20,11 +20,11 @@ _FIRST_ORDER_SHARE = 0.3  # ...for this share of that cost
 _SPLITTING_STEPS, _MOST_ENTRIES = 50_000, 3_000_000  # of proximal ADMM, and of a matrix that it is to factorize
 
 
-class _Prepared:
+class PreparedCones:
     """A conic program as Newton sees it. The `plain` one has neither presolve nor elimination."""
 
-    def __init__(self, form: ConicForm, kept: Kept, plain: bool = False) -> None:
-        self.form, self.kept, self.plain = form, kept, plain
+    def __init__(self, form: ConicForm, kept: Kept | None = None, plain: bool = False) -> None:
+        self.form, self.kept, self.plain = form, kept or Kept(), plain
 
     @cached_property
     def path(self) -> Reformulation[ConicForm]:
@@ -47,15 +47,13 @@ def conic_route(form: ConicForm, start: Point | None, kept: Kept | None = None) 
         from lagrangia._plan.semidefinite import semidefinite_attempts
 
         return InTurn(form, semidefinite_attempts(form, lambda why: _first_order(form, why)), start)
-    main = _Prepared(form, kept or Kept())
+    main = PreparedCones(form, kept)
     system = main.system
     if not system.fits():
         return InTurn(form, _first_order(form, f"a factorization of {system.bytes / 1e9:.3g} GB would not fit"), start)
     attempts = [
         Attempt(lambda _: main.barrier(None), "Newton with a barrier"),
-        Attempt(
-            lambda _: _Prepared(form, Kept(), plain=True).barrier(None), "once more, on the whole saddle-point system"
-        ),
+        Attempt(lambda _: PreparedCones(form, plain=True).barrier(None), "once more, on the whole saddle-point system"),
         *_first_order(form, "Newton stalled; going on from its best point"),
     ]
     step_cost = 1e-9 * (form.program.A.nnz + form.program.P.nnz) + 3e-8 * (form.n + form.m) + 3e-5

@@ -92,6 +92,10 @@ class Prepared:
         )
 
 
+def pays_for_presolve(program: Program) -> bool:
+    return program.A.nnz + program.P.nnz >= _TINY
+
+
 def newton_attempts(main: Prepared, warm: bool) -> list[Attempt]:
     """The barrier method, and all that may follow if it stalls."""
     other = Prepared(main.form, presolve=not main.presolve, eliminate=False)
@@ -121,7 +125,7 @@ def program_route(form: ProgramForm, start: Point | None, kept: Kept | None = No
 
 
 def newton_route(form: ProgramForm, start: Point | None, kept: Kept | None = None) -> Run:
-    main = Prepared(form, presolve=form.program.A.nnz + form.program.P.nnz >= _TINY, kept=kept)
+    main = Prepared(form, presolve=pays_for_presolve(form.program), kept=kept)
     smaller = main.smaller.form
     if smaller.n == 0:
         return InTurn(form, newton_attempts(main, warm=False), start)

@@ -20,7 +20,7 @@ from lagrangia._types import Array, Indices
 F = TypeVar("F", ProgramForm, ConicForm)
 
 _PASSES = 3  # each takes the square root of what unevenness is left
-_WIDEST_RANGE = 1e7  # of the entries; beyond it, the units that they came in would still show after those passes
+_WIDEST_SPREAD = log(1e6)  # beyond it, the units that the data came in would still show after those passes
 _LEAST, _MOST = 0.1, 1e3  # typical bounds and costs in this range stay as they are
 _NO_SIZES = np.zeros(0, np.int32)
 _LOG_STEPS = 50
@@ -52,12 +52,11 @@ def _balanced(p: Program, first_row: int, second_order: Indices) -> tuple[Progra
         if i == end:
             end, cone = end + (second_order[cone] if cone < len(second_order) else 3), cone + 1
     rows, columns, sizes = np.ones(m), np.ones(n), np.zeros(m)
-    smallest, largest = inf, 0.0
-    for entry in A.data:
-        smallest, largest = min(smallest, abs(entry) or inf), max(largest, abs(entry))
-    if largest > _WIDEST_RANGE * smallest:
-        _least_logarithms(A, leader, rows, columns)
-    for _ in range(_PASSES):
+    spread = _spread_of_units(A, leader)
+    is_wide = spread > _WIDEST_SPREAD
+    if is_wide:
+        _least_logarithms(A, leader, spread, rows, columns)
+    for _ in range(2 * _PASSES if is_wide else _PASSES):
         _even_out(A, leader, rows, columns, sizes)
 
     sizes = np.empty(m + n)
@@ -115,10 +114,25 @@ def _even_out(A: Csc, leader: Indices, rows: Array, columns: Array, sizes: Array
 
 
 @kernel
-def _least_logarithms(A: Csc, leader: Indices, rows: Array, columns: Array) -> None:
+def _spread_of_units(A: Csc, leader: Indices) -> float:
+    """The logarithm of the range of the rows' and the columns' largest entries."""
+    n = len(A.indptr) - 1
+    tops, smallest, largest = np.zeros(n + A.rows), inf, 0.0
+    for j in range(n):
+        for k in range(uint32(A.indptr[j]), uint32(A.indptr[j + 1])):
+            i, entry = uint32(n + leader[uint32(A.indices[k])]), abs(A.data[k])
+            tops[j], tops[i] = max(tops[j], entry), max(tops[i], entry)
+    for top in tops:
+        smallest, largest = min(smallest, top or inf), max(largest, top)
+    return log(largest / smallest) if largest else 0.0
+
+
+@kernel
+def _least_logarithms(A: Csc, leader: Indices, spread: float, rows: Array, columns: Array) -> None:
     """Curtis and Reid's scales, with the least sum of squared logarithms of the entries, by conjugate gradients.
 
-    Unlike Ruiz's, they give the same matrix whatever the units that it came in.
+    Unlike Ruiz's, they give the same matrix whatever the units that it came in. But entries that are truly
+    tiny make them drift along a chain of rows, so they are not taken if they span far more than the `spread`.
     """
     n, size = len(columns), len(columns) + len(rows)
     logs, counts, residual, direction, image = np.zeros((5, size))
@@ -146,6 +160,8 @@ def _least_logarithms(A: Csc, leader: Indices, rows: Array, columns: Array) -> N
         for i in range(size):
             logs[i] += squares / curvature * direction[i]
             residual[i] -= squares / curvature * image[i]
+    if max(np.ptp(logs[:n]), np.ptp(logs[n:])) > 2 * spread:
+        return
     for j in range(n):
         columns[j] = exp(logs[j])
     for i in range(len(rows)):

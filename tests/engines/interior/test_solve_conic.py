@@ -165,3 +165,19 @@ def test_any_warm_start_leads_to_the_optimum():
         known, rng = known_conic(seed), np.random.default_rng(seed)
         start = tuple(10.0 ** (seed % 10 - 3) * rng.standard_normal(len(v)) for v in (known.x, known.y))
         assert_solves(known.data, solve_conic(*known.data, warm_start=start, max_iter=200))
+
+
+@pytest.mark.parametrize("product", [4, 2.001, 2.000001])
+def test_a_narrow_miss_is_certified(product):
+    """x + 2 y <= 4 keeps x y at 2 or below."""
+    A, b = [[1, 2], [-1, -1], [-1, 1], [0, 0]], [4, 0, 0, 2 * math.sqrt(product)]
+    result = solve_conic(None, [0, 0], A, b, {"l": 1, "q": [3]}, tol=1e-8)
+    assert result.status == "infeasible" and result.iterations < 20
+
+
+def test_tiny_entries_along_a_chain_do_not_run_the_scales_away():
+    stages, drift = 100, np.array([[0.9, 1e-12], [0.1, 0.9]])
+    A = sp.eye_array(2 * stages) - sp.kron(sp.eye_array(stages, k=-1), drift)
+    b = A @ np.ones(2 * stages)
+    result = lg.solve_qp(sp.eye_array(2 * stages), np.ones(2 * stages), A, -np.inf, b, -5, 5, max_iter=40)
+    assert (result.status, result.engine) == ("optimal", "interior-point")

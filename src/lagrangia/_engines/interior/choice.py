@@ -7,7 +7,6 @@ from lagrangia._forms.conic import Cones
 from lagrangia._forms.program import Program
 
 _LEAST_DENSE = 20_000  # entries; below this, calls to LAPACK cost more than they save
-_WORTH_A_RIVAL, _FILLED = 1e-3, 1.9  # normal equations this dear and this much fuller than the whole system
 
 
 def newton_system(
@@ -23,19 +22,7 @@ def newton_system(
     entries = program.A.nnz + program.P.nnz
     if eliminate and entries >= _LEAST_DENSE and (dense := _dense_system(program)):
         return dense
-    system = SparseSystem(program, NewtonSystem.cones, eliminate, earlier)
-    if (
-        eliminate
-        and system.cost > _WORTH_A_RIVAL
-        and system.pattern.upper.nnz > _FILLED * (entries + sum(program.A.shape))
-    ):
-        whole = SparseSystem(program, NewtonSystem.cones, False, earlier)
-        return whole if _step_cost(whole) < 0.75 * _step_cost(system) else system
-    return system
-
-
-def _step_cost(system: NewtonSystem) -> float:
-    return system.cost + 4 * system.solve_cost
+    return SparseSystem(program, NewtonSystem.cones, eliminate, earlier)
 
 
 def _dense_system(program: Program) -> DenseSystem | None:

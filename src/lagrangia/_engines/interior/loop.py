@@ -38,10 +38,11 @@ _SHORT_SHARE, _LONG_SHARE = 0.9, 0.99  # of the way to a curved cone's boundary,
 _CENTRALITY, _BACK_OFF, _MOST_BACK_OFFS = 1e-2, 0.9, 40  # a step is cut until each cone has this share of mu
 _LEAST_FREE = 1e-8  # on free variables among cones, once a factorization has failed
 _USUAL_RATIO = 100.0
-RAY_EVIDENCE, _ENDLESS = 1e3, 1e40  # growth of kappa / tau
+_STUCK, _LONG_IDLE = 0.9, 10
+_RAY_EVIDENCE, _ENDLESS = 1e3, 1e40  # growth of kappa / tau
 _ROUGH = 30.0  # times what is allowed, by which a direction that only guides the next may miss
 _DEAR = 2  # corrections of a direction, from which more directions are not worth their solves
-_WARM = 1.0  # a warm start gets products of this multiple of its error
+_WARM = 2.0  # a warm start gets products of this multiple of its error
 _NEARLY, _SPOILT = 1e-5, 1e3  # an error that was that small and has grown this much will not fall again
 _ENOUGH = 0.9  # steps this long need no more correctors
 
@@ -85,8 +86,21 @@ def _take_stock(work: Workspace) -> None:
     lost = not s.x_sum + s.y_sum + s.products < inf or s.kappa > _ENDLESS * s.least_kappa
     spoilt = s.best < _NEARLY and s.error > _SPOILT * s.best and s.idle > 4 and not s.kappa > 10 * s.least_kappa
     s.stalled = s.stalled or lost or spoilt or s.idle > (_EMBEDDED_PATIENCE if s.embedded else _PATIENCE)
-    near = max(s.gap, s.products / s.size, 1e-3 * s.error) < 2 * s.asked
-    s.ready = near or s.idle % 4 == 3 or s.kappa > RAY_EVIDENCE * s.least_kappa
+    near = max(s.gap, s.products / s.magnitude, 1e-3 * s.error) < 2 * s.asked
+    s.ready = _suspects_a_ray(work) or near or (s.idle % 4 == 3 and s.best < _NEARLY)
+
+
+@kernel(inner=True, borrows=True)
+def _suspects_a_ray(work: Workspace) -> bool:
+    """Tests of rays are dear. The embedding has kappa for evidence; without it, a residual that will not fall."""
+    s = work.state[0]
+    if not s.retries:
+        primal = s.primal > max(_STUCK * s.last_primal, 1e-10 * (1 + s.x_top))
+        dual = s.dual > max(_STUCK * s.last_dual, 1e-10 * (1 + s.q_top + s.y_top))
+        s.stuck = s.stuck + 1 if (primal or dual) and s.best > _NEARLY and s.steps > 1 else 0
+        s.last_primal, s.last_dual = s.primal, s.dual
+    s.suspect = s.kappa > _RAY_EVIDENCE * s.least_kappa if s.embedded else s.stuck >= 2 or s.idle >= _LONG_IDLE
+    return s.suspect > 0
 
 
 @kernel(inner=True, borrows=True)
@@ -105,7 +119,7 @@ def _begin(work: Workspace, system: Reduced) -> None:
     if s.warm:
         start.lift(work)
         steps.measure(work, energy)
-        start.widen(work, _WARM * max(s.error, s.tol) * s.size / s.degree)
+        start.widen(work, _WARM * max(s.error, s.tol) * s.magnitude / s.degree)
     else:
         start.push_inside(work, top)
     steps.move(work, slot, 0.0, 0.0)
@@ -147,7 +161,7 @@ def _newton(work: Workspace, system: Reduced) -> None:
             steps.aim(work, slot, 0.0, 0.0, best)
         elif stage == 1:
             sigma = min(1.0, max(1 + _change(work, best) / total, 1e-3)) ** 3
-            target = max(sigma * mu, min(0.1 * mu, 1e-3 * s.tol * s.size / s.degree))
+            target = max(sigma * mu, min(0.1 * mu, 1e-3 * s.tol * s.magnitude / s.degree))
             share = 1 - target / mu if s.embedded else 1.0
             steps.aim(work, slot, target, min(1.0, 10 * min(primal, dual)), best)
         elif min(primal, dual) > _ENOUGH or (s.embedded and s.corrections >= _DEAR):
@@ -236,8 +250,8 @@ def _ratio(work: Workspace) -> float:
 def _allow(work: Workspace, mu: float) -> float:
     """Set the residuals that a direction may leave. Returns the weight for free variables."""
     s = work.state[0]
-    level = 0.01 * max(s.products, 0.01 * s.tol * s.size)
-    cap = min(1.0, level / s.size)
+    level = 0.01 * max(s.products, 0.01 * s.tol * s.magnitude)
+    cap = min(1.0, level / s.magnitude)
     dual, primal = min(level / (1e-9 + s.x_sum), cap * (1 + s.q_top)), min(level / (1e-9 + s.y_sum), cap)
     s.dual_allowed = max(_FORCING * s.dual, dual, 1e-15 * (1 + s.y_top))
     s.primal_allowed = max(_FORCING * s.primal, primal, 1e-15 * (1 + s.x_top))

@@ -91,6 +91,7 @@ def split(program: Program, starts: Indices, eliminate: bool) -> Split:
     for i in range(m):
         row_fill += float(At.indptr[i + 1] - At.indptr[i]) ** 2
     is_tall = m > 2 * several and fill > max(_LEAST_FILL, 4 * row_fill)  # the ordering had better eliminate rows
+    is_tall |= cones == 0 and m > n and fill > max(_LEAST_FILL, 4.0 * entries)
     size, kept, products = 0, 0, 0.0
     for i in range(n + m):
         length = A.indptr[i + 1] - A.indptr[i] if i < n else 0

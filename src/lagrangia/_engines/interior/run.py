@@ -54,6 +54,10 @@ class BarrierRun(Run):
     def worth_checking(self) -> bool:
         return self._ready
 
+    @property
+    def suspects_a_ray(self) -> bool:
+        return bool(self.state["suspect"])
+
     def stride(self, done: int) -> int:
         return 1 if self.system.cost > _WORTH_A_VERDICT else _STRIDE
 
@@ -78,12 +82,11 @@ class BarrierRun(Run):
         return [Point(w[:n], w[n:])]
 
     def rays(self) -> list[Point]:
-        """While the residuals fall at full speed, no ray is to be expected."""
         s, n, w = self.state, self.n, self.work.vectors[POINT]
         if s["embedded"]:
             growth = s["kappa"] / s["least_kappa"]
-            return [*self.points(), *_without_noise(w[:n], w[n:], growth)] if growth > loop.RAY_EVIDENCE else []
-        if s["idle"] == 0 and s["error"] < 1e-2:
+            return [*self.points(), *_without_noise(w[:n], w[n:], growth)] if s["suspect"] else []
+        if not s["suspect"] and not self.stalled:
             return []
         dw = self.work.dw[s["slot"]]
         return [Point(dw[:n], dw[n:]), *self.points()]

@@ -100,9 +100,9 @@ def measure(work: Workspace, energy: float) -> None:
         y_top,
         y_sum,
     )
-    s.size = 1 + abs(linear + energy / 2) + abs(support - energy / 2)
-    s.gap = abs(linear + energy - support) / s.size
-    s.error = max(s.gap, products / s.size, primal / (1 + x_top), dual / (1 + s.q_top + y_top))
+    s.magnitude = 1 + abs(linear + energy / 2) + abs(support - energy / 2)
+    s.gap = abs(linear + energy - support) / s.magnitude
+    s.error = max(s.gap, products / s.magnitude, primal / (1 + x_top), dual / (1 + s.q_top + y_top))
 
 
 @kernel(borrows=True)

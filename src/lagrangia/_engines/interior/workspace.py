@@ -47,6 +47,9 @@ CARRIED = (
     "careful",  # whether the last direction needed refinement
     "best",  # the least error so far
     "idle",  # steps since that fell
+    "stuck",  # steps in a row that left the primal or the dual residual as it was
+    "last_primal",
+    "last_dual",
     "retries",
     "kappa",
     "least_kappa",
@@ -58,7 +61,21 @@ CARRIED = (
     "tol",  # the accuracy that the steps provide for
 )
 MEASURED = (
-    *("products", "primal", "dual", "x_top", "x_sum", "y_top", "y_sum", "size", "gap", "error", "ready", "stalled"),
+    *(
+        "products",
+        "primal",
+        "dual",
+        "x_top",
+        "x_sum",
+        "y_top",
+        "y_sum",
+        "magnitude",
+        "gap",
+        "error",
+        "ready",
+        "stalled",
+        "suspect",
+    ),
     *("dual_allowed", "primal_allowed", "tau_curvature"),
     *("excess", "dual_rounding", "primal_rounding", "dx_top", "dy_top"),
 )
@@ -66,6 +83,7 @@ _COUNTERS = ("corrections", "slot")
 
 
 def _record(numbers: tuple[str, ...], counters: tuple[str, ...] = ()) -> np.dtype[Any]:
+    assert not set(numbers + counters) & set(dir(np.record)), "Python would read the attribute, not the field"
     return np.dtype((np.record, [(name, "f8") for name in numbers] + [(name, "i8") for name in counters]))
 
 
