@@ -8,6 +8,7 @@ demo: $(VENV)/.core
 	$(BIN)/lagrangia solve examples/bakery.mps
 
 test: lint
+	$(BIN)/lagrangia compile
 	PATH="$(abspath $(BIN)):$$PATH" OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal $(PYTEST_OPTIONS)
 
 lint: $(VENV)/.dev

@@ -30,7 +30,7 @@ def twice(x):
 def site(tmp_path):
     source, package = Path(lagrangia.__file__).parent, tmp_path / "site" / "lagrangia"
     (package / "_kernels").mkdir(parents=True)
-    for name in "_atomic.py", "_kernels/__init__.py", "_kernels/jit.py", "_kernels/cache.py":
+    for name in "_atomic.py", "_kernels/__init__.py", "_kernels/jit.py", "_kernels/cache.py", "_kernels/plain.py":
         shutil.copy(source / name, package / name)
     for name, text in {"__init__.py": "", "leaf.py": LEAF.format(step=1), "top.py": TOP}.items():
         (package / name).write_text(text)

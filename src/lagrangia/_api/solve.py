@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable
 from typing import Any
 
+from lagrangia._api.short_way import solve_short
 from lagrangia._api.small import solve_small
 from lagrangia._api.warm_start import starting_point
 from lagrangia._errors import InputError
@@ -82,5 +83,5 @@ def solve_qp(
     P and A are dense, sparse or matrix-free; P holds both triangles, or is None for an LP.
     A bound that is None, or at least 1e20 in size, is no bound.
     """
-    result = solve_small(P, q, A, l, u, lb, ub, options)
+    result = solve_small(P, q, A, l, u, lb, ub, options) or solve_short(P, q, A, l, u, lb, ub, options)
     return solve(quadratic_program(P, q, A, l, u, lb, ub, copy=False), **options) if result is None else result

@@ -14,6 +14,7 @@ import inspect
 import os
 import pickle
 import sys
+import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
@@ -41,6 +42,15 @@ def folders() -> list[Path]:
     return [Path(__file__).parents[1] / "__pycache__" / "kernels", Path(os.path.expanduser(personal), "lagrangia")]
 
 
+def writable_folder() -> Path | None:
+    for folder in folders():
+        with contextlib.suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    return None
+
+
 class KernelCache:
     """What a dispatcher asks of its cache. `on_miss` is called before each compilation."""
 
@@ -64,12 +74,12 @@ class KernelCache:
         if compiled.library.has_dynamic_globals:  # it holds addresses of this process
             return
         name, payload = self._file_name(signature), serialize.dumps(compiled._reduce())
-        for folder in folders():
-            with contextlib.suppress(OSError):
-                folder.mkdir(parents=True, exist_ok=True)
-                with atomic_write(folder / name) as stream:
-                    stream.write(hashlib.sha256(payload).digest() + payload)
-                return
+        if (folder := writable_folder()) is not None:
+            with contextlib.suppress(OSError), atomic_write(folder / name) as stream:
+                stream.write(hashlib.sha256(payload).digest() + payload)
+
+    def holds(self, signature: Any) -> bool:
+        return any(os.path.isfile(folder / self._file_name(signature)) for folder in folders())
 
     def flush(self) -> None:
         """Nothing goes stale: changed code has another name."""

@@ -9,14 +9,45 @@ import numba
 from numba.extending import is_jitted
 
 from lagrangia._kernels.cache import KernelCache
+from lagrangia._kernels.plain import is_interpreting, twin_of
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-@functools.cache
-def _announce_compilation() -> None:
-    """Once per process. As a logged warning it reaches standard error unless the application says otherwise."""
-    logging.getLogger("lagrangia").warning("lagrangia: compiling kernels; later runs load them from disk")
+_ON_NO_MATCH = "_compile_for_args"  # private to Numba; tests/api/test_first_answer.py covers it
+_PARTS = {
+    "_certify": "the checks",
+    "_engines.active_set": "the active-set engine",
+    "_engines.fits": "the engine for fits",
+    "_engines.interior": "the interior-point engine",
+    "_engines.vertex": "the simplex steps",
+    "_io": "the file readers",
+    "_transforms.presolve": "presolve",
+    "methods": "the first-order methods",
+}
+_announced: set[str] = set()
+
+
+def _announce_compilation(missing: Any) -> None:
+    """Once for each part. As a logged warning it reaches standard error unless the application says otherwise."""
+    module = missing.py_func.__module__.removeprefix("lagrangia.")
+    part = next((part for home, part in _PARTS.items() if module.startswith(home)), None if _announced else "kernels")
+    if part is not None and part not in _announced:
+        advice = "" if _announced else "; later runs load from disk, and `lagrangia compile` builds everything ahead"
+        _announced.add(part)
+        logging.getLogger("lagrangia").warning("lagrangia: compiling %s%s", part, advice)
+
+
+def is_stored(compiled: Any, *arguments: Any) -> bool:
+    """Whether calling a kernel with such arguments would need no compilation."""
+    return not is_jitted(compiled) or vars(compiled)["_cache"].holds(tuple(map(numba.typeof, arguments)))
+
+
+def _compile_or_interpret(dispatcher: Any, *arguments: Any, **named: Any) -> Any:
+    """What Numba calls for a function to run, when it has none loaded for these arguments."""
+    if is_interpreting(dispatcher.py_func.__module__):
+        return twin_of(dispatcher)
+    return getattr(type(dispatcher), _ON_NO_MATCH)(dispatcher, *arguments, **named)
 
 
 @overload
@@ -41,8 +72,9 @@ def kernel(function: Any = None, /, *, reassociate: bool = False, inner: bool = 
             no_cpython_wrapper=inner,
             _nrt=not borrows,
         )
-        if not inner and is_jitted(dispatcher):
-            vars(dispatcher)["_cache"] = KernelCache(dispatcher, lambda missing: _announce_compilation())
+        if is_jitted(dispatcher):
+            vars(dispatcher)["_cache"] = KernelCache(dispatcher, _announce_compilation)
+            vars(dispatcher)[_ON_NO_MATCH] = functools.partial(_compile_or_interpret, dispatcher)
         return cast(F, dispatcher)
 
     return compiled if function is None else compiled(function)

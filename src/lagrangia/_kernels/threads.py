@@ -23,6 +23,10 @@ def thread_count() -> int:
     for variable in ("LAGRANGIA_NUM_THREADS", "OMP_NUM_THREADS"):
         if os.environ.get(variable, "").isdecimal():
             return max(1, int(os.environ[variable]))
+    return core_count()
+
+
+def core_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

@@ -10,6 +10,7 @@ from lagrangia._forms.form import Form, Point
 from lagrangia._run.restarts import Restarted
 from lagrangia._transforms.pipeline import prepared
 from lagrangia._transforms.reformulate import Mismatch, Reformulation
+from lagrangia._transforms.scaling import equilibrated
 from lagrangia.methods._base import Method, reformulated_for, run_of, wants_scaling
 from lagrangia.methods._names import NAMED
 
@@ -29,9 +30,13 @@ def method_for(method: str | Method) -> Method | None:
 
 def start_method(form: Form, method: Method, start: Point | None = None) -> Run:
     """Start `method` on `form`, warm if `start` is given. Raises `Mismatch` if it does not apply."""
+
+    def scaled(smaller: Form) -> Reformulation:
+        return equilibrated(smaller) if wants_scaling(method, smaller) else Reformulation(smaller)
+
     path = Reformulation(form)
     if method.restart is not None if method.precondition is None else method.precondition:
-        path = prepared(form, presolve=True, scale=lambda smaller: wants_scaling(method, smaller))
+        path = prepared(form, presolve=True, scale=scaled)
         if path.form.n == 0 < form.n:
             reformulated_for(method, form)
             return Translated(form, path, NothingLeft(path.form, method.name))

@@ -1,7 +1,8 @@
 """The one place where presolve and scaling are composed."""
 
+import functools
 from collections.abc import Callable
-from functools import singledispatch
+from typing import Any
 
 import numpy as np
 
@@ -11,14 +12,16 @@ from lagrangia._transforms.centring import centred
 from lagrangia._transforms.reformulate import Reformulation
 from lagrangia._transforms.scaling import equilibrated
 
-
-def prepared(form: Form, *, presolve: bool, scale: bool | Callable[[Form], bool]) -> Reformulation:
-    """A form of the same kind, smaller and better scaled. A function as `scale` is asked about the smaller one."""
-    path = presolved(form) if presolve else Reformulation(form)
-    return path.then(equilibrated) if (scale(path.form) if callable(scale) else scale) else path
+Rule = Callable[[Any], Reformulation]
 
 
-@singledispatch
+def prepared(form: Form, *, presolve: bool | Rule, scale: bool | Rule) -> Reformulation:
+    """A form of the same kind, smaller and better scaled. True stands for the rule that suits the papers' methods."""
+    rules = [usual if rule is True else rule for rule, usual in ((presolve, presolved), (scale, equilibrated)) if rule]
+    return functools.reduce(Reformulation.then, rules[1:], rules[0](form)) if rules else Reformulation(form)
+
+
+@functools.singledispatch
 def presolved(form: Form) -> Reformulation:
     return Reformulation(form) if isinstance(form, ArrayForm) else centred(form)
 

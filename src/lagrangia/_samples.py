@@ -1,0 +1,154 @@
+"""Small problems of every kind. Solving them compiles the kernels, for the types that real problems bring."""
+
+import itertools
+import tempfile
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+import lagrangia as lg
+from lagrangia import functions as fn
+from lagrangia._api.first_answer import FIRST_ANSWERS
+
+
+def _matrix(m: int, n: int, density: float = 1.0) -> Any:
+    rng = np.random.default_rng(0)
+    if density == 1:
+        return rng.standard_normal((m, n))
+    return sp.random_array((m, n), density=density, format="csc", random_state=rng) + sp.eye_array(m, n)
+
+
+def _program(m: int, n: int, density: float, curved: bool) -> tuple[Any, ...]:
+    A = _matrix(m, n, density)
+    middle = A @ np.full(n, 0.5)
+    P = sp.diags_array([np.full(n, 3.0), np.ones(n - 1), np.ones(n - 1)], offsets=[0, 1, -1]) if curved else None
+    return P, np.cos(np.arange(n)), A, middle - np.arange(m) % 2, middle, np.zeros(n), np.ones(n)
+
+
+def _interior() -> None:
+    for (m, n, density), curved in itertools.product(
+        [(200, 700, 0.005), (600, 1200, 0.01), (150, 700, 1)], (False, True)
+    ):
+        data = _program(m, n, density, curved)
+        solver = lg.Solver(*data)
+        lg.solve_qp(*data, warm_start=solver.solve())
+        lg.solve_qp(*data)
+        solver.update(q=1.01 * data[1])
+        solver.solve()
+        solver.gradients(data[1])
+    P, q, A, l, u, lb, ub = _program(200, 700, 0.005, False)
+    lg.solve_qp(P, q, A, l + 1e3, u + 1e3, lb, ub)
+    _cones({"l": 2, "q": [3, 40], "ep": 1, "p": [0.3]}, 51)
+    _cones({"z": 1, "q": [3]}, 4)
+
+
+def _cones(cones: dict[str, Any], rows: int) -> None:
+    for A in _matrix(rows, max(rows // 2, 2)), _matrix(rows, rows, 0.02):
+        for P in None, sp.eye_array(A.shape[1]):
+            data = P, np.ones(A.shape[1]), A, np.ones(rows), cones
+            lg.solve_conic(*data, warm_start=lg.solve_conic(*data, max_iter=40), max_iter=40)
+    lg.solve_conic(*data, method="flag", max_iter=40)
+
+
+def _semidefinite() -> None:
+    _cones({"s": [3, 2]}, 9)
+    _cones({"l": 1, "s": [20]}, 211)
+    _cones({"z": 1, "q": [3], "s": [2] * 30}, 94)
+    for side in 6, 130:
+        i, j = np.triu_indices(side)
+        diagonal = sp.eye_array(len(i), format="csc")[:, np.flatnonzero(i == j)]
+        lg.solve_conic(None, np.ones(side), -diagonal, 1.0 * (j == i + 1), {"s": [side]}, max_iter=40)
+
+
+def _small_programs() -> None:
+    for curved in False, True:
+        data = _program(3, 5, 1, curved)
+        lg.solve_qp(*data, max_iter=100)
+        lg.solve_qp(data[0], data[1], sp.csc_array(data[2]), *data[3:], callback=lambda _: False, max_iter=100)
+    solver = lg.Solver(*data)
+    solver.update(q=2 * solver.solve().x)
+    solver.solve()
+    solver.gradients(data[1])
+    for A in data[2], np.stack([data[2]] * 2):
+        lg.solve_qp_batch(data[0].toarray(), np.stack([data[1]] * 2), A, *data[3:]).gradients(np.ones((2, 5)))
+    lg.solve_qp(None, [1.0], [[1.0], [1.0]], [2.0, 0.0], [3.0, 1.0])
+
+
+def _vertices() -> None:
+    for shape in (3, 5, 1), (60, 200, 0.02):
+        lg.solve_qp(*_program(*shape, False), method="flag", vertex=True, tol=1e-4)
+
+
+def _fits() -> None:
+    for m, n in (60, 8), (30, 300):
+        for X in (
+            _matrix(m, n),
+            np.asfortranarray(_matrix(m, n)),
+            _matrix(m, n, 0.1).tocsc(),
+            _matrix(m, n, 0.1).tocsr(),
+        ):
+            _models(X, X @ np.cos(np.arange(n)) + np.sin(np.arange(m)))
+
+
+def _models(X: Any, y: Any) -> None:
+    models, labels, groups = lg.models, y > np.median(y), np.arange(X.shape[1]) // 2
+    for intercept in False, True:
+        lg.solve(models.lasso(X, y, 0.1, intercept=intercept))
+        lg.solve(models.group_lasso(X, y, groups, 0.1, intercept=intercept))
+        lg.solve(models.svm(X, labels, 1.0, intercept=intercept), max_iter=30)
+        lg.solve(models.svm(X, labels, 1.0, intercept=intercept, squared=True))
+        lg.solve(models.logistic_regression(X, labels, 0.1, intercept=intercept))
+        lg.solve(models.logistic_regression(X, labels, 0.0, 1.0, intercept=intercept))
+    lg.solve(models.sqrt_lasso(X, y, 1.0), max_iter=3)
+
+
+def _first_order() -> None:
+    models, image, blur = lg.models, np.abs(_matrix(8, 8)), np.ones((3, 3)) / 9
+    x, X = lg.Variable((4, 3)), _matrix(6, 12)
+    sets = fn.SecondOrderCone(), fn.ExponentialCone(), fn.PowerCone(0.5), fn.GroupL2(axis=0)
+    for problem in (
+        models.tv_denoise(image, 0.1),
+        models.tv_deblur(image, blur, 0.1),
+        models.poisson_deblur(image, blur, 0.1),
+        models.robust_pca(image),
+        models.group_basis_pursuit(X, X[:, 0], np.arange(12) // 2),
+    ):
+        lg.solve(problem, max_iter=30)
+    for each in sets:
+        lg.solve(lg.Problem(each(x) + fn.L1()(X @ x - 1)), "flag", max_iter=30)
+    for curved in False, True:
+        lg.solve_qp(*_program(200, 700, 0.005, curved), method="flag", max_iter=30)
+
+
+def _files() -> None:
+    x = lg.Variable(2)
+    problem = lg.Problem(fn.SquaredL2()(x), [x.sum() >= 0.1, x <= 1])
+    with tempfile.TemporaryDirectory() as folder:
+        for name in "sample.qps", "sample.lp":
+            lg.write(problem, Path(folder, name))
+            lg.read(Path(folder, name))
+        Path(folder, "sample.dat-s").write_text("1\n1\n2\n1.5\n1 1 1 1 1.0\n")
+        lg.read(Path(folder, "sample.dat-s"))
+
+
+SAMPLES: dict[str, Callable[[], None]] = {
+    # The longest first, and those that share kernels with another last.
+    "interior point": _interior,
+    "small programs": _small_programs,
+    "fits": _fits,
+    "vertices": _vertices,
+    "files": _files,
+    "first-order methods": _first_order,
+    "semidefinite cones": _semidefinite,
+}
+
+
+def solve_samples(kind: str) -> str:
+    FIRST_ANSWERS.left = 0
+    with warnings.catch_warnings(action="ignore"):
+        SAMPLES[kind]()
+    return kind
