@@ -6,6 +6,7 @@ To keep `--help` instant, these modules import NumPy, Rich and the solver only i
 import click
 
 from lagrangia._cli.compare import compare
+from lagrangia._cli.compile import compile_kernels
 from lagrangia._cli.fit import fit
 from lagrangia._cli.methods import methods
 from lagrangia._cli.solve import solve
@@ -26,7 +27,7 @@ Exit status: 0 optimal, 1 any other outcome of a solve, 2 bad input.
 
 @click.group(
     cls=Commands,
-    commands=[solve, fit, compare, methods],
+    commands=[solve, fit, compare, methods, compile_kernels],
     epilog=_EXAMPLES,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
