@@ -110,7 +110,10 @@ class FitSolver:
         options.started = started
         start = point_of(first) if math.isfinite(first.objective) else None
         result = run_plan(plan_for(form_of(problem, options.context())), start, layout_of(problem), options)
-        totals = {"iterations": first.iterations + result.iterations, "products": first.products + result.products}
+        totals: dict[str, Any] = {
+            "iterations": first.iterations + result.iterations,
+            "products": first.products + result.products,
+        }
         history = tuple(each._replace(iteration=each.iteration + first.iterations) for each in result.history)
         if not result.iterations:
             return replace(result, **totals, history=history, method=first.method, _engine=first.engine)

@@ -66,8 +66,8 @@ def judge_each_least_squares(samples: Samples, tables: Array, points: Array) -> 
     _each_separable_gap(tables, points, pulls, sums)
     intercepts, losses, loss_gaps, shares, values, gaps = sums
     objectives = (values + losses).tolist()
-    gaps = map(relative, (gaps + (np.sqrt(loss_gaps) + (1 - shares) * np.sqrt(losses)) ** 2).tolist(), objectives)
-    return list(map(FitVerdict, points, intercepts.tolist(), slopes, pulls, shares.tolist(), objectives, gaps))
+    errors = map(relative, (gaps + (np.sqrt(loss_gaps) + (1 - shares) * np.sqrt(losses)) ** 2).tolist(), objectives)
+    return list(map(FitVerdict, points, intercepts.tolist(), slopes, pulls, shares.tolist(), objectives, errors))
 
 
 def relative(gap: float, objective: float) -> float:

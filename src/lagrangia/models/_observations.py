@@ -122,7 +122,7 @@ def _have_same_entries(first: Design | Operator, second: Design | Operator) -> b
     if not isinstance(first, Design) or not isinstance(second, Design):
         return False
     alike = (first.shape, first.by_rows) == (second.shape, second.by_rows)
-    return alike and all(map(np.array_equal, first.lines, second.lines))
+    return alike and all(np.array_equal(first.lines[k], second.lines[k]) for k in range(3))
 
 
 def _checked(name: str, X: Any, target: Any, loss: int, intercept: bool, sample_weight: Any) -> Observations:

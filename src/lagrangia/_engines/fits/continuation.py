@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from lagrangia._engines.base import LongStepRun
-from lagrangia._engines.fits.gram import Gram, solve_on
-from lagrangia._engines.fits.lasso import Lasso, minimize
+from lagrangia._engines.fits.faces import Accuracy, Gram
+from lagrangia._engines.fits.gram import WorkingSet, solve_on
+from lagrangia._engines.fits.groups import GroupLasso, minimize_on_groups
 from lagrangia._engines.fits.pattern import SparseFit
+from lagrangia._forms.fit import Penalty
 from lagrangia._forms.form import Form, Point
 from lagrangia._types import Array
 from lagrangia.functions._partition import Partition
@@ -59,7 +61,7 @@ class WorkingSetRun(LongStepRun):
         self.size = fit.A.shape[1]
         self.partition = fit.penalty.groups or Partition(np.arange(self.size))
         basis, lengths, _ = np.linalg.svd(fit.free, full_matrices=False)
-        self.gram = Gram(fit.A, basis[:, lengths > 1e-12 * lengths.max(initial=0.0)])
+        self.gram = WorkingSet(fit.A, basis[:, lengths > 1e-12 * lengths.max(initial=0.0)])
         self.b, self.settled = self.gram.projected(fit.loss.b), False
         none = np.zeros(0, np.intp)
         self.state = s = State(none, np.zeros(0), self.b, -self.b)
@@ -171,14 +173,21 @@ class WorkingSetRun(LongStepRun):
         if t != s.t:
             s.earlier_t, s.earlier_length, s.t = s.t, float(np.linalg.norm(s.residual)), t
         if len(s.x):
-            starts = np.append(0, np.cumsum(self._sizes()))
-            weights, ridge = t * penalty.weights[s.groups], t * penalty.ridge[self.gram.chosen]
-            lasso = Lasso(self.gram.matrix, self.gram.rows @ s.c, starts, weights, ridge, penalty.nonnegative)
-            rounding = 1e-15 * float(np.abs(lasso.c).max() / weights.min())
-            s.x, solved = minimize(lasso, s.x, max(s.accuracy, rounding), self.form.context.expired)
-            s.failures += not solved
+            s.failures += not self._minimize(t * penalty.weights[s.groups], t * penalty.ridge[self.gram.chosen])
         self._measure()
         s.fitted = self._exact_fit()
+
+    def _minimize(self, weights: Array, ridge: Array) -> bool:
+        s, G, expired = self.state, self.gram.matrix, self.form.context.expired
+        linear = self.gram.rows @ s.c
+        accuracy = max(s.accuracy, 1e-15 * float(np.abs(linear).max() / weights.min()))
+        if self.penalty.groups is not None:
+            lasso = GroupLasso(G, linear, np.append(0, np.cumsum(self._sizes())), weights, ridge)
+            s.x, solved = minimize_on_groups(lasso, s.x, accuracy, expired)
+            return solved
+        table = Penalty.of(len(s.x), weights, ridge, (0.0, np.inf) if self.penalty.nonnegative else None).table
+        s.x, whole = s.x.copy(), Gram(np.arange(len(s.x)), G)
+        return whole.minimize(table, s.x, linear - G @ s.x, Accuracy(accuracy, 0.0, 0.0), expired)
 
     def _exact_fit(self) -> Array | None:
         """Least squares on the support. If that leaves no residual and keeps the signs, y certifies it."""

@@ -29,8 +29,8 @@ _ITERATIONS = 40  # of conjugate gradients in one of those steps
 _CALLS = 4e4  # what such a step costs beside its arithmetic
 _EPOCHS = 15  # that square data usually takes, with shrinking
 _FAR, _TRIAL = 0.3, 0.1  # a gap this large after this share of Newton's cost shows that the dual is ill conditioned
-_EPOCHS_PER_STEP = 12  # the work between two looks at all rows
-_PROGRESS = 0.01  # or less, if the gap has fallen to this share
+_EPOCHS_PER_STEP = 25  # the work between two looks at all rows
+_PROGRESS = 1e-4  # or less, if the gap has fallen to this share
 _MOST_ROWS = 3000  # of a Gram matrix
 _VISIT = 15  # what a visit to a row costs beside its entries
 
@@ -66,6 +66,8 @@ class DualDescent(Iteration):
     def aim(self, goal: Goal) -> None:
         super().aim(goal)
         self.is_prepared, self.spent, self.rent = False, 0.0, 0.0
+        self.outlook = math.inf
+        """What coordinate descent would still cost at its last rate."""
 
     def suits(self, penalty: Penalty) -> bool:
         return penalty.is_even_ridge
@@ -97,15 +99,20 @@ class DualDescent(Iteration):
         doubtful = _doubtful(self.a, self.cap, slope)
         size = len(doubtful)
         price = self.rows.T.costs(doubtful)[1] + STREAMED * size**2 * (20 + size / 10)
-        if self.is_all_gram or (0 < size <= _MOST_ROWS and price < self.rent):
+        if self.is_all_gram or (0 < size <= _MOST_ROWS and price < min(self.rent, self.outlook)):
             self._solve_on_gram(np.arange(m) if self.is_all_gram else doubtful, slope)
             self.spent += price
+            self._measure()
         else:
-            cost = self._descend(doubtful)
+            cost, before = self._descend(doubtful), self.gap
             self.spent, self.rent = self.spent + cost, self.rent + cost
-        self._measure()
+            self._measure()
+            is_falling = self.tol < self.gap < before
+            self.outlook = (
+                cost * math.log(self.gap / self.tol) / math.log(before / self.gap) if is_falling else math.inf
+            )
         self._review(0.0)
-        budget = newton_cost(self.samples) * (_TRIAL if self.gap > _FAR and self.steps > 1 else 1.0)
+        budget = newton_cost(self.samples) * (_TRIAL if self.gap > _FAR else 1.0)
         if self.gap > self.tol and (self.stalled or self.spent > budget):
             # Far from the optimum, the x of a dual point can be much worse than none.
             start = Start(self.x, self.intercept, self.slopes) if self.gap < 0.1 else Start(np.zeros(len(self.x)))
@@ -127,7 +134,8 @@ class DualDescent(Iteration):
         _, _, _, scale, _, free, has_intercept = self.samples
         (m, n), stiffness = self.rows.shape, 10 * self.stiffness
         matrix = self.rows.T.gram(chosen, 0, np.sqrt(self.inverse), np.zeros(n), np.zeros(m))
-        matrix *= np.outer(scale[chosen], scale[chosen])
+        matrix *= scale[chosen]
+        matrix *= scale[chosen, None]
         if has_intercept:
             matrix += stiffness * np.outer(free[chosen], free[chosen])
         table, gram = np.zeros((4, m)), Gram(chosen, matrix)

@@ -71,8 +71,8 @@ class Gram:
         new.order[:count] = np.searchsorted(kept, self.order[:count])
         return new
 
-    def minimize(self, table: Array, x: Array, pull: Array, accuracy: Accuracy, expired: Callable[[], bool]) -> None:
-        """Move the chosen entries of x, and with them those of `pull`, the model's negative gradient."""
+    def minimize(self, table: Array, x: Array, pull: Array, accuracy: Accuracy, expired: Callable[[], bool]) -> bool:
+        """Move the chosen entries of x, and those of `pull`, the model's negative gradient. False if it gave up."""
         gap, objective, forcing = accuracy
         enough, rent = 0.0, 3.0 * self.count**2
         for _ in range(_MOST_CALLS):
@@ -80,8 +80,9 @@ class Gram:
                 self.matrix, self.chosen, table, x, pull, self.L, self.order, self.ridge, self.count,
                 gap, objective, forcing, enough, rent,
             )  # fmt: skip
-            if not enough or expired():
-                return
+            if enough <= 0 or expired():
+                break
+        return enough == 0
 
     def minima(self, tables: Array, x: Array, pull: Array, accuracy: Accuracy) -> Array:
         """For one penalty after another, in one call."""
@@ -134,9 +135,10 @@ def _minimize(
     enough: float,
     rent: float,
 ) -> tuple[int, float, float]:
-    """Returns the size of the factor and, if there is more to do, the `enough` and the `rent` with which to go on.
+    """Returns the size of the factor, and the `enough` and the `rent` with which to go on.
 
-    `rent` is the work of the sweeps since the last Newton step.
+    `enough` is zero once it is done, and negative if it gave up. `rent` is the work of the sweeps since the last
+    Newton step.
     """
     size = len(chosen)
     own, work, factored = np.empty((7, size)), np.empty((5, size)), np.zeros(size, np.bool_)
@@ -165,10 +167,11 @@ def _minimize(
         rent += (moves + 20.0) * size
         if enough == 0:
             enough = max(1.0, forcing * worst)
-        done = not worst > enough or steps >= _MOST_NEWTON_STEPS
+        enough = 0.0 if not worst > enough else -1.0 if steps >= _MOST_NEWTON_STEPS else enough
+        done = enough <= 0
     for k in range(size):
         all_x[chosen[k]], all_pull[chosen[k]] = x[k], pull[k]
-    return count, 0.0 if done else enough, rent
+    return count, enough, rent
 
 
 @kernel(inner=True, borrows=True)

@@ -11,7 +11,7 @@ from lagrangia._types import Array
 _DENSE_FROM = 0.05  # the density from which the BLAS beats a sparse product
 
 
-class Gram:
+class WorkingSet:
     """With the span of the free columns, whose orthonormal basis is `basis`, projected out."""
 
     def __init__(self, A: Any, basis: Array) -> None:

@@ -14,7 +14,6 @@ from lagrangia._types import Array
 _MOST_TRIALS = 40
 _FLAT = 0.05  # of the first slope: where a line search may end
 _CURVED = 0.2  # of the curvature that a parabola with its minimum there would have
-_LONGEST = 8.0  # Newton steps
 
 
 @kernel(inner=True, borrows=True, reassociate=True)
@@ -65,12 +64,12 @@ def search_line(
     du: Array,
     linear: float,
     quadratic: float,
-    may_exceed: bool,
+    longest: float,
     noise: float,
     slopes: Array,
     curvature: Array,
 ) -> tuple[float, float]:
-    """Move u to about the minimum of the losses at u + t du, plus linear t + quadratic t^2 / 2.
+    """Move u to about the minimum of the losses at u + t du, plus linear t + quadratic t^2 / 2, up to `longest`.
 
     `slopes` comes in as it is at u, and goes out with `curvature` as it is there. A change below `noise`
     counts as none. Returns t and the slope at t = 0.
@@ -78,7 +77,7 @@ def search_line(
     initial = linear
     for i in range(len(u)):
         initial += slopes[i] * du[i]
-    t, low, high, longest = 1.0, 0.0, np.inf, _LONGEST if may_exceed else 1.0
+    t, low, high = 1.0, 0.0, np.inf
     trial = 0
     while True:
         first, second = _derivatives(loss, weight, multipliers, sharpness, u, du, t, slopes, curvature)

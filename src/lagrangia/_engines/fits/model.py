@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from lagrangia._engines.fits.faces import Accuracy, Gram
+from lagrangia._engines.fits.groups import GroupLasso, minimize_on_groups
 from lagrangia._engines.fits.hessian import Hessian
-from lagrangia._engines.fits.lasso import Lasso, minimize
 from lagrangia._engines.fits.ridge import RidgeSolver
 from lagrangia._engines.fits.sweeps import minimize_by_sweeps
 from lagrangia._forms.fit import L1, LOWER, RIDGE, SQUARED, UPPER, Penalty, Samples
@@ -72,7 +72,7 @@ class Model:
         is_growing = level > 1 or np.count_nonzero(scores[wanted] > 1) > 1.05 * used + 1
         if len(wanted) > room:
             wanted = np.sort(wanted[np.argsort(-scores[wanted], kind="stable")[:room]])
-        return wanted, level, is_growing
+        return wanted, level, bool(is_growing)
 
     def _on_working_set(
         self, table: Array, x: Array, pull: Array, accuracy: Accuracy, expired: Callable[[], bool]
@@ -137,10 +137,10 @@ class Model:
         columns = gram.chosen
         starts = np.flatnonzero(np.diff(groups.labels[columns], prepend=-1, append=-1))
         weights, linear = level * table[L1, columns[starts[:-1]]], gram.matrix @ x[columns] + pull[columns]
-        lasso = Lasso(gram.matrix, linear, starts, weights, table[RIDGE, columns], False)
+        lasso = GroupLasso(gram.matrix, linear, starts, weights, table[RIDGE, columns])
         share = max(accuracy.gap, 0.1 * accuracy.forcing**2, 0.2 * _WHILE_GROWING * is_growing)
         rounding = 1e-15 * float(np.abs(linear).max() / weights.min())
-        x[columns], solved = minimize(lasso, x[columns], max(share, rounding), expired)
+        x[columns], solved = minimize_on_groups(lasso, x[columns], max(share, rounding), expired)
         self.failures += not solved and not expired()
         self.has_failed = self.failures >= _MOST_FAILURES
 

@@ -14,13 +14,14 @@ from lagrangia._engines.fits.hessian import Hessian
 from lagrangia._engines.fits.iteration import AIM, Goal, Iteration, Start
 from lagrangia._engines.fits.losses import search_line, summarize
 from lagrangia._engines.fits.model import Model
-from lagrangia._forms.fit import HINGE, L1, LOGISTIC, RIDGE, Samples
+from lagrangia._forms.fit import HINGE, L1, LOGISTIC, LOWER, RIDGE, UPPER, Samples
 from lagrangia._kernels.jit import kernel
 from lagrangia._types import Array
 
 _STALE = 0.08  # the relative change of the curvature from which a Hessian is made anew
 _LOOSEST, _TIGHTEST = 0.2, 0.02  # forcing terms
 _FIRST_SHARPNESS, _GROWTH, _SHARPEST = 0.5, 2.0, 1e6  # in inverse margins; rounding grows with it
+_LONGEST = 8.0  # Newton steps; far from the optimum, the losses flatten and those fall short
 _NOISE = 1e-14  # of the objective
 _INNER_SHARE = 3.0  # the multipliers move once the subproblem's gap is below this multiple of the hinge's own
 _HINGE_PATIENCE = 60  # its gap does not fall at every step
@@ -52,15 +53,15 @@ class Newton(Iteration):
         super().aim(goal)
         self.sharpness, self.is_measured, self.may_reuse = _FIRST_SHARPNESS * _GROWTH**2, False, True
 
-    def _search(self, du: Array, linear: float, quadratic: float) -> tuple[float, float]:
+    def _search(self, du: Array, linear: float, quadratic: float, longest: float) -> tuple[float, float]:
         _, loss, weight, *_ = self.samples
         return search_line(
             loss, weight, self.multipliers, self.sharpness, self.u, du,
-            linear, quadratic, self.penalty.is_smooth, _NOISE * self.objective, self.slopes, self.curvature,
+            linear, quadratic, longest, _NOISE * self.objective, self.slopes, self.curvature,
         )  # fmt: skip
 
     def _refresh(self) -> None:
-        self._search(np.zeros(len(self.u)), 0.0, 0.0)
+        self._search(np.zeros(len(self.u)), 0.0, 0.0, 1.0)
         self._measure()
 
     def _measure(self) -> None:
@@ -102,7 +103,7 @@ class Newton(Iteration):
         self.x, self.intercept = new if t == 1 else self.x + t * dx, self.intercept + t * dc
         before = self.gap
         self._measure()
-        self.may_reuse = t == 1 and self.gap < 0.3 * before
+        self.may_reuse = t >= 1 and self.gap < 0.3 * before
         self._review(0.0 if loss == HINGE else -slope * t)
         self.stalled |= model.has_failed
         return self
@@ -119,15 +120,18 @@ class Newton(Iteration):
             model.replace(hessian)
         return model
 
-    def _penalty_along(self, new: Array) -> tuple[float, float]:
-        """The coefficients of t and t^2 / 2 in a bound on the penalty, which is exact at both ends of the step."""
+    def _penalty_along(self, new: Array) -> tuple[float, float, float]:
+        """The coefficients of t and t^2 / 2 in a bound on the penalty, which is exact at both ends of the step.
+
+        The third number is the t up to which that bound holds.
+        """
         table, groups = self.penalty.table, self.penalty.groups
-        linear, quadratic, kinks = _along(table, self.x, new)
+        linear, quadratic, kinks, longest = _along(table, self.x, new)
         if groups is not None:
             both = groups.lengths(new) + groups.lengths(self.x)
             change = groups.dots(new - self.x, new + self.x) / np.where(both > 0, both, 1.0)
             kinks = float(table[L1, groups.leaders].dot(change))
-        return linear + kinks, quadratic
+        return linear + kinks, quadratic, longest if groups is None else 1.0
 
 
 @kernel(reassociate=True)
@@ -139,10 +143,19 @@ def _drift(old: Array, new: Array) -> float:
 
 
 @kernel
-def _along(table: Array, x: Array, new: Array) -> tuple[float, float, float]:
+def _along(table: Array, x: Array, new: Array) -> tuple[float, float, float, float]:
     linear = quadratic = kinks = 0.0
+    longest = _LONGEST
     for j in range(len(x)):
         linear += table[RIDGE, j] * x[j] * (new[j] - x[j])
         quadratic += table[RIDGE, j] * (new[j] - x[j]) ** 2
         kinks += table[L1, j] * (abs(new[j]) - abs(x[j]))
-    return linear, quadratic, kinks
+        step = new[j] - x[j]
+        if step != 0.0:
+            is_shrinking = table[L1, j] > 0 and x[j] * step < 0
+            longest = min(
+                longest,
+                (table[UPPER if step > 0 else LOWER, j] - x[j]) / step,
+                -x[j] / step if is_shrinking else np.inf,
+            )
+    return linear, quadratic, kinks, max(0.99 * longest, 1.0)

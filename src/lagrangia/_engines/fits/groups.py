@@ -1,4 +1,4 @@
-"""The subproblem on the working set:  minimize  x'G x / 2 - c'x + sum_g w_g |x_g| + sum_j r_j x_j^2 / 2."""
+"""A group penalty on a Gram matrix:  minimize  x'G x / 2 - c'x + sum_g w_g |x_g| + sum_j r_j x_j^2 / 2."""
 
 import math
 from collections.abc import Callable
@@ -16,23 +16,22 @@ _NEWTON_TRIES = 4
 _ROUNDING = 1e-14  # of the value: a change that says nothing
 
 
-class Lasso(NamedTuple):
+class GroupLasso(NamedTuple):
     G: Array
     c: Array
     starts: np.ndarray
     """Group g is x[starts[g]:starts[g + 1]]."""
     weights: Array
     ridge: Array
-    nonnegative: bool
 
     def value(self, x: Array) -> float:
         return float(x @ ((self.G @ x + self.ridge * x) / 2 - self.c) + self.weights @ self.lengths(x))
 
     def lengths(self, x: Array) -> Array:
-        return np.abs(x) if len(self.weights) == len(x) else np.sqrt(np.add.reduceat(x * x, self.starts[:-1]))
+        return np.sqrt(np.add.reduceat(x * x, self.starts[:-1]))
 
 
-def minimize(p: Lasso, x: Array, accuracy: float, expired: Callable[[], bool]) -> tuple[Array, bool]:
+def minimize_on_groups(p: GroupLasso, x: Array, accuracy: float, expired: Callable[[], bool]) -> tuple[Array, bool]:
     """From x until no group's optimality condition is off by more than `accuracy` of its weight.
 
     ACG runs for as long as a Newton step on the support would take; then that is tried, and so on in turn.
@@ -48,30 +47,14 @@ def minimize(p: Lasso, x: Array, accuracy: float, expired: Callable[[], bool]) -
         if accelerate(p, metric, work, memory, chunk, accuracy) <= accuracy:
             return work[0], True
         steps, chunk = steps + chunk, chunk + chunk // 4
-        if (better := (_on_support if len(p.weights) == size else _on_groups)(p, work[0])) is not None:
+        if (better := _on_groups(p, work[0])) is not None:
             work[0] = work[1] = better
             work[2] = work[3] = p.G @ better
             memory[0] = 1.0
     return work[0], False
 
 
-def _on_support(p: Lasso, x: Array) -> Array | None:
-    """Newton's step with the signs held; entries that would cross zero are dropped. None if it is no better."""
-    support, signs = np.flatnonzero(x), np.sign(x)
-    for _ in range(_NEWTON_TRIES):
-        if not len(support):
-            return None
-        values = solve_on(p.G, support, (p.c - p.weights * signs)[support], p.ridge[support])
-        if values is None or (agree := values * signs[support] > 0).mean() < 0.8:
-            return None
-        trial = np.zeros(len(x))
-        trial[support[agree]], support = values[agree], support[agree]
-        if agree.all():
-            break
-    return trial if p.value(trial) <= p.value(x) else None
-
-
-def _on_groups(p: Lasso, x: Array) -> Array | None:
+def _on_groups(p: GroupLasso, x: Array) -> Array | None:
     """Newton's steps on the groups that are not zero, where the penalty is smooth. One that turns round is dropped."""
     labels, best = np.repeat(np.arange(len(p.weights)), np.diff(p.starts)), None
     for _ in range(_NEWTON_TRIES):
@@ -100,13 +83,13 @@ def _on_groups(p: Lasso, x: Array) -> Array | None:
 
 
 @kernel(reassociate=True)
-def accelerate(p: Lasso, metric: Array, work: Array, memory: Array, steps: int, accuracy: float) -> float:
+def accelerate(p: GroupLasso, metric: Array, work: Array, memory: Array, steps: int, accuracy: float) -> float:
     """ACG with the gradient restart, in the diagonal `metric` times a constant L that is found by backtracking.
 
     `work` starts with x, the last x and their products with G; `memory` is the momentum's t, and L.
     Returns the last step's length, as a share of the weights.
     """
-    G, c, starts, weights, ridge, nonnegative = p
+    G, c, starts, weights, ridge = p
     x, last, Gx, G_last, new, G_new = work[0], work[1], work[2], work[3], work[4], work[5]
     t, L, error, n = memory[0], memory[1], np.inf, len(c)
     for _ in range(steps):
@@ -117,7 +100,7 @@ def accelerate(p: Lasso, metric: Array, work: Array, memory: Array, steps: int, 
             for j in range(starts[g], starts[g + 1]):
                 center = x[j] + beta * (x[j] - last[j])
                 v = center - step * (Gx[j] + beta * (Gx[j] - G_last[j]) + ridge[j] * center - c[j])
-                new[j] = v = max(v, 0.0) if nonnegative else v
+                new[j] = v
                 squared += v * v
             threshold = step * weights[g]
             share = 1 - threshold / math.sqrt(squared) if squared > threshold * threshold else 0.0
