@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -100,3 +102,9 @@ def test_rows_marked_first_wait_for_no_other():
     order = analyze(upper, first=first).tree.order
     L = np.tril(eliminated(upper, order, 170), -1)
     assert sorted(order) == list(range(170)) and not L[np.ix_(first[order], ~first[order])].any()
+
+
+def test_without_metis_the_greedy_order_serves(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pymetis", None)
+    upper = upper_of(grid(22, 22, 22))
+    assert analyze(upper, factorizations=1000).flops == analyze(upper, factorizations=1).flops

@@ -6,6 +6,8 @@ worth more than it costs, and the cheaper of the two factorizations wins. Costs 
 from the clock.
 """
 
+from importlib.util import find_spec
+
 import numpy as np
 
 from lagrangia._kernels.casts import uint32
@@ -31,6 +33,8 @@ def best_order(graph: Graph, factorizations: int, first: Mask | None) -> tuple[T
     # No order has less fill than the matrix has entries, so a nearly dense one has nothing to gain.
     saving = _HOPED_SAVING * factorizations * _SECONDS_PER_FLOP * tree.flops
     if saving < _dissection_cost(graph) / 4 or tree.fill < 1.5 * len(graph.neighbours):
+        return tree, blocks
+    if find_spec("pymetis") is None:  # it has no wheels for some platforms
         return tree, blocks
     reduction = reduction or reduction_of(graph)
     if saving < _dissection_cost(reduction.graph) or len(reduction.graph.neighbours) == 0:
