@@ -10,9 +10,9 @@ from programs import kkt_error
 import lagrangia as lg
 
 
-@pytest.mark.parametrize("rank", [0, 3, 12])
-def test_follows_a_long_sequence_of_changes(rank):
-    rng, n, m = np.random.default_rng(rank), 12, 9
+@pytest.mark.parametrize(("n", "rank"), [(12, 0), (12, 3), (12, 12), (30, 40)])
+def test_follows_a_long_sequence_of_changes(n, rank):
+    rng, m = np.random.default_rng(rank), 9
     root, A = rng.standard_normal((rank, n)), rng.standard_normal((m, n))
     data = {"P": root.T @ root, "q": np.zeros(n), "A": A, "l": -np.ones(m), "u": np.ones(m)}
     data |= {"lb": -np.ones(n), "ub": np.ones(n)}

@@ -88,3 +88,11 @@ def test_compression_keeps_every_entry(order, shape):
     dense = np.array(rng.standard_normal(shape) * (rng.random(shape) < 0.1), order=order)
     own = compressed(dense)
     assert own.nnz == np.count_nonzero(dense) and np.array_equal(own.to_scipy().toarray(), dense)
+
+
+@pytest.mark.parametrize("n", [5, 24, 33, 50])
+def test_an_optimum_that_no_constraint_touches_takes_one_step(n):
+    rng = np.random.default_rng(n)
+    root, q = rng.standard_normal((2 * n, n)), rng.standard_normal(n)
+    result = solved_alone((root.T @ root, q, np.ones((1, n)), -1e3, 1e3, None, None))
+    assert result.iterations == 1 and result.x == pytest.approx(np.linalg.solve(root.T @ root, -q), abs=1e-12)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from lagrangia._engines.active_set import choice
-from lagrangia._engines.active_set.entries import compiled_load
+from lagrangia._engines.active_set.entries import compiled_load, load
 from lagrangia._engines.active_set.loading import expand
 from lagrangia._engines.active_set.rounds import CONFLICT, ENDLESS, OPTIMAL, PAUSED, UNSURE, advance, start_from
 from lagrangia._engines.active_set.workspace import by_constraint, memory_size
@@ -17,6 +17,7 @@ from lagrangia._engines.base import Run
 from lagrangia._forms.form import Point
 from lagrangia._forms.program import Program, ProgramForm
 from lagrangia._kernels.csc import Csc
+from lagrangia._kernels.plain import is_interpreting
 from lagrangia._types import Array
 
 METHOD, ENGINE = "apd-implicit", "active-set"
@@ -47,7 +48,9 @@ def loaded(program: Program, start: Point | None) -> Array | None:
     """A workspace's memory, ready for `advance`."""
     P, q, A, l, u, lb, ub, constant = program
     memory = np.zeros(memory_size(len(q), len(l)))
-    if not compiled_load()(memory, dense(P), dense(A), q, l, u, lb, ub, float(constant)):
+    if not (load if is_interpreting() else compiled_load())(
+        memory, dense(P), dense(A), q, l, u, lb, ub, float(constant)
+    ):
         return None
     if start is not None:
         start_from(memory, np.concatenate(start))
@@ -119,4 +122,5 @@ class DenseRun(Run):
     def restore(self, snapshot: dict[str, Any]) -> None:
         super().restore(snapshot)
         self._load()
-        self._advance_to(self.state.steps)
+        if self.state.steps:
+            self._advance_to(self.state.steps)

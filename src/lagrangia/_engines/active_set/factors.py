@@ -11,22 +11,36 @@ import numpy as np
 
 from lagrangia._engines.active_set.lanes import WIDTH, Pointer, pointer, repeat, store
 from lagrangia._engines.active_set.products import add_combination
-from lagrangia._engines.active_set.rows import add_multiple, add_rows, clear, copy, dot_rows, padded, rotate, scale
+from lagrangia._engines.active_set.rows import add_multiple, add_rows, clear, copy, dot, dot_rows, padded, rotate, scale
 from lagrangia._engines.active_set.units import choose_units
-from lagrangia._engines.active_set.workspace import HELD, PROXIMAL, Workspace
+from lagrangia._engines.active_set.workspace import HELD, INVERTED, PROXIMAL, Workspace
 from lagrangia._kernels.casts import int64
 from lagrangia._kernels.jit import kernel
 
 _SINGULAR_PIVOT = 1e-9  # of the diagonal entry; a smaller pivot would amplify rounding in the later ones
 _ADDED_CURVATURE = 1e-7  # of the diagonal entry. If that makes P definite, it is convex but for rounding.
 _DEPENDENT = 1e-11  # the sine of the angle between a normal and the span of the held ones
-_GROUP = 8
+_GROUP = 8  # rows of a triangle that are treated as equally long
 _GATHER_COST = 6  # dense entries for the time of one gathered entry
 
 
 @kernel(inner=True)
+def _list_column(U: Pointer, stride: int, j: int, starts: Pointer, factors: Pointer) -> int:
+    """For `add_rows`: minus the nonzero entries above the diagonal. Returns their number."""
+    used = int64(0)
+    for k in range(j):
+        entry = U[k * stride + j]
+        starts[used], factors[used] = k * stride, -entry
+        used += entry != 0
+    return used
+
+
+@kernel(inner=True)
 def factorize(w: Workspace) -> bool:
-    """J for an empty working set, as the inverse of H's Cholesky factor. Returns whether P is surely convex."""
+    """H = U'U, with U's rows in `triangle` and the inverse of its diagonal in `pivot`, until J takes over.
+
+    Returns whether P is surely convex.
+    """
     n, stride, (indptr, indices, data) = w.n, w.stride, w.P
     for j in range(n):
         row, first, entries = pointer(w.triangle, j * stride), int64(indptr[j]), int64(indptr[j + 1] - indptr[j])
@@ -40,15 +54,13 @@ def factorize(w: Workspace) -> bool:
         if entries and not row[j] > 0:
             return False
     choose_units(w, w.response)
-    w.counts[HELD] = w.counts[PROXIMAL] = 0
-    clear(w.basis, n * stride)
+    w.counts[HELD] = w.counts[PROXIMAL] = w.counts[INVERTED] = 0
     for j in range(n):
-        row, inverse, skip = pointer(w.triangle, j * stride), pointer(w.basis, j * stride), j & -WIDTH
-        used = int64(0)
-        for k in range(j):
-            entry = w.triangle[k * stride + j]
-            w.starts[used], w.factors[used] = k * stride, -entry
-            used += entry != 0
+        row, skip, used = (
+            pointer(w.triangle, j * stride),
+            j & -WIDTH,
+            _list_column(w.triangle, stride, j, w.starts, w.factors),
+        )
         add_rows(pointer(row, skip), pointer(w.triangle, skip), w.starts, w.factors, used, w.width - skip)
         if row[j] < _SINGULAR_PIVOT * w.response[j]:
             w.proximal[j] = _ADDED_CURVATURE * w.response[j]
@@ -56,23 +68,40 @@ def factorize(w: Workspace) -> bool:
         if not w.proximal[j] / 2 < pivot < np.inf:
             return False
         w.counts[PROXIMAL] += w.proximal[j] > 0
-        factor = 1 / np.sqrt(pivot)
-        scale(pointer(row, skip), factor, w.width - skip)
-        inverse[j] = 1.0
-        _add_lower_rows(w, inverse, j, used)
-        scale(inverse, factor, padded(j + 1))
+        w.pivot[j] = 1 / np.sqrt(pivot)
+        scale(pointer(row, skip), w.pivot[j], w.width - skip)
     return True
 
 
 @kernel(inner=True)
-def _add_lower_rows(w: Workspace, out: Pointer, j: int, used: int) -> None:
-    """`add_rows` on a lower triangular J, a few rows at a time, each group as far as its last row can reach."""
-    first = 0
-    while first < used:
-        count = min(_GROUP, used - first)
-        length = padded(j - (used - first - count))
-        add_rows(out, w.basis, pointer(w.starts, first), pointer(w.factors, first), count, length)
-        first += count
+def invert(w: Workspace) -> None:
+    """J for an empty working set is the inverse of U'. An optimum that no constraint touches does without it."""
+    clear(w.basis, w.n * w.stride)
+    for j in range(w.n):
+        row, first, used = pointer(w.basis, j * w.stride), 0, _list_column(w.triangle, w.stride, j, w.starts, w.factors)
+        row[j] = 1.0
+        while first < used:
+            count = min(_GROUP, used - first)
+            length = padded(j - (used - first - count))  # as far as the group's last row can reach
+            add_rows(row, w.basis, pointer(w.starts, first), pointer(w.factors, first), count, length)
+            first += count
+        scale(row, w.pivot[j], padded(j + 1))
+    w.counts[INVERTED] = 1
+
+
+@kernel(inner=True)
+def solve_unconstrained(w: Workspace, rhs: Pointer, out: Pointer) -> None:
+    """out = H^-1 rhs, from U. What lies left of U's diagonal only meets zeros, or entries of `rhs` that are spent."""
+    half = w.coordinates
+    for j in range(w.n):
+        half[j], skip = rhs[j] * w.pivot[j], j & -WIDTH
+        add_multiple(pointer(rhs, skip), -half[j], pointer(w.triangle, j * w.stride + skip), w.width - skip)
+    clear(out, w.width)
+    for j in range(w.n - 1, -1, -1):
+        skip = j & -WIDTH
+        out[j] = (
+            half[j] - dot(pointer(w.triangle, j * w.stride + skip), pointer(out, skip), w.width - skip)
+        ) * w.pivot[j]
 
 
 @kernel(inner=True)
@@ -80,6 +109,8 @@ def project(w: Workspace, constraint: int) -> tuple[float, float]:
     """For the constraint's normal a, set `coordinates` to d = J a, and `direction` to the free rows of J times
     their part of d. Returns the squared norms of d and of that part.
     """
+    if not w.counts[INVERTED]:
+        invert(w)
     n, stride, d, held = w.n, w.stride, w.coordinates, int64(w.counts[HELD])
     used = 0
     if constraint < w.width:

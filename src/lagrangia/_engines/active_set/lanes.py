@@ -1,7 +1,7 @@
 """Pointers, and arithmetic on four numbers at once, for kernels whose loops are a few dozen entries long.
 
 At that length Numba's reference counts and the prologues of its vectorized loops cost more than the arithmetic.
-Each function here is a machine instruction or two, and has a NumPy twin that runs when the JIT is off.
+Each function here is a machine instruction or two, and has a NumPy twin for kernels that run uncompiled.
 A pointer does not keep its array alive: take one only from an argument of a kernel.
 """
 
@@ -14,6 +14,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, register_model
 from numba.np.arrayobj import populate_array
+
+from lagrangia._kernels.plain import with_twin
 
 WIDTH = 4
 ALL_LANES = 2**WIDTH - 1
@@ -39,7 +41,7 @@ _LANES = _Lanes()
 
 
 def _instruction(twin: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]:
-    return lambda typed: twin if numba.config.DISABLE_JIT else intrinsic(typed)
+    return lambda typed: twin if numba.config.DISABLE_JIT else with_twin(intrinsic(typed), twin)
 
 
 @_instruction(lambda array, start: array[start:])

@@ -7,7 +7,7 @@ step and go on later with the same iterates.
 import numpy as np
 from numba.extending import register_jitable
 
-from lagrangia._engines.active_set.factors import factorize
+from lagrangia._engines.active_set.factors import factorize, invert
 from lagrangia._engines.active_set.lanes import pointer
 from lagrangia._engines.active_set.rows import clear, copy
 from lagrangia._engines.active_set.steps import (
@@ -51,6 +51,7 @@ _FLATTER, _SLOW_ROUNDS = 1e-3, (5, 10)  # ...shrinks by this factor after these 
 _MOST_ROUNDS, _MOST_EXACT_ROUNDS = 20, 4  # with a proximal term, and without one
 _ANOTHER_ROUND = 1e-3  # above this share of the tolerance, a third round is worth its small cost
 _EXACT = 1e-2  # a dual residual below this share of the tolerance is carried into the next solve as it is
+_LEAST_DEFERRED = 24  # variables; with fewer, forming J costs next to nothing
 _GUESS = 1e-6  # a warm start's multiplier of this share of the largest marks its row as held
 
 
@@ -112,13 +113,16 @@ def advance(memory: Array, answer: Array, last_step: int, tol: float) -> Report:
     """Go on until the judge is content, or `last_step` steps have been taken since `begin`.
 
     At an optimum, `answer` holds x, y and z, and then x and y once more. A call after that counts its steps
-    from zero, and takes none unless `tol` is tighter.
+    from zero, and takes none unless `tol` is tighter. With no step allowed, it makes all the factors.
     """
     w = workspace(memory)
     counts, n, m = w.counts, w.n, w.m
     phase, outcome, verdict = counts[PHASE], PAUSED, (np.nan, np.inf, np.inf, np.inf)
-    if phase <= WARM and not _set_up(w, phase == WARM):
-        outcome = UNSURE
+    if phase <= WARM:
+        if not _set_up(w, phase == WARM):
+            outcome = UNSURE
+        elif last_step == 0 or n < _LEAST_DEFERRED:
+            invert(w)
     if phase == SOLVED:
         begin(w, int64(SOLVED))
     while outcome == PAUSED:

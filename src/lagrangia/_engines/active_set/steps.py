@@ -4,11 +4,18 @@ constraints, and their multipliers have the right signs.
 
 import numpy as np
 
-from lagrangia._engines.active_set.factors import back_substitute, hold, is_independent, project, release
+from lagrangia._engines.active_set.factors import (
+    back_substitute,
+    hold,
+    is_independent,
+    project,
+    release,
+    solve_unconstrained,
+)
 from lagrangia._engines.active_set.lanes import WIDTH, larger, largest, load, minus, nonzero, pointer, repeat, times
 from lagrangia._engines.active_set.products import add_combination, add_product, dual_residual, fill_image
 from lagrangia._engines.active_set.rows import add_multiple, clear, copy, dot, dot_rows, padded
-from lagrangia._engines.active_set.workspace import HELD, NOISE, OPEN_ROWS, PEAK, STATIONARY, Workspace
+from lagrangia._engines.active_set.workspace import HELD, INVERTED, NOISE, OPEN_ROWS, PEAK, STATIONARY, Workspace
 from lagrangia._kernels.casts import int64
 from lagrangia._kernels.jit import kernel
 
@@ -83,14 +90,30 @@ def correct(w: Workspace) -> None:
 
     This is the proximal step, the refinement that removes rounding, and the response to new data, all in one.
     """
-    n, held, d, move = w.n, int64(w.counts[HELD]), w.coordinates, w.direction
     copy(w.centre, w.value, w.width)
     w.numbers[PEAK] = 0.0
     _note_peak(w)
+    if w.counts[INVERTED]:
+        _move_onto_held(w)
+    else:
+        dual_residual(w, w.normal)
+        solve_unconstrained(w, w.normal, w.direction)
+        add_multiple(w.value, -1.0, w.direction, w.width)
+    w.counts[STATIONARY] = 0
+    _note_peak(w)
+    while _release_wrong_sign(w):
+        _note_peak(w)
+    for constraint in range(w.width + w.m):
+        w.side[constraint] *= w.side[constraint] != _IMPLIED
+    _follow_rows(w)
+
+
+@kernel(inner=True)
+def _move_onto_held(w: Workspace) -> None:
+    n, held, d, move = w.n, int64(w.counts[HELD]), w.coordinates, w.direction
     if held:
         fill_image(w, w.value)
     if w.counts[STATIONARY]:  # only bounds have changed since an optimum, which spares one of the two passes over J
-        w.counts[STATIONARY] = 0
         clear(d, n)
     else:
         dual_residual(w, w.normal)
@@ -107,12 +130,6 @@ def correct(w: Workspace) -> None:
     add_combination(w, w.value, w.basis, w.stride, move, n, w.width)
     back_substitute(w)
     _respond(w, 1.0)
-    _note_peak(w)
-    while _release_wrong_sign(w):
-        _note_peak(w)
-    for constraint in range(w.width + w.m):
-        w.side[constraint] *= w.side[constraint] != _IMPLIED
-    _follow_rows(w)
 
 
 @kernel(inner=True)
