@@ -154,3 +154,21 @@ print(lg.solve_qp(None, [1, 2], [[1, 1]], 1, 2, 0, **options).status)
 def test_a_foreign_operator_says_what_to_write(wrap):
     with pytest.raises(lg.InputError, match=r"as_operator\(A\) @ x"):
         wrap(np.eye(2)) @ lg.Variable(2)
+
+
+@both_methods
+@pytest.mark.parametrize("size", [1e6, 1e8])
+def test_large_numbers_beside_a_norm(size, method):
+    def status(objective, *constraints):
+        return lg.solve(lg.Problem(objective, constraints), method, max_iter=1500).status
+
+    x, w = lg.Variable(2), lg.Variable(5)
+    large = fn.L2()(w - size * np.arange(5)) + fn.L1(0.1)(w)
+    clash = x[0] - x[1] >= 1, x[0] - x[1] <= 0
+    assert status(fn.L2()(x), *clash, x.sum() >= size) != "optimal"
+    assert status(fn.L2()(x) + large, *clash, x.sum() + w.sum() >= size) != "optimal"
+    assert status(large + fn.L2()(x) - 1.5 * x[0]) != "optimal"
+    assert status(size * large - x[0], x[0] - x[1] == 0, x[1] + w.sum() >= 0) != "optimal"
+    rows = sp.block_diag([np.ones((2, 2)), size * np.eye(5)])
+    pursuit = lg.models.basis_pursuit(rows, [1, 1.1, *[size**2] * 5])
+    assert lg.solve(pursuit, method, max_iter=1500).status != "optimal"
