@@ -11,7 +11,7 @@ from lagrangia._transforms.reformulate import Reformulation
 _FACTORIZATIONS, _SOLVES = 30, 150  # of a typical interior-point solve
 _LEAST_RIVAL = 0.05  # nominal seconds; a quicker solve is not worth loading more kernels for
 _MOST_SETUP = 0.025  # the share of the rival's time that merely starting may take
-_FINISH, _LEAST_FINISH = 10, 0.5  # a finish may take this many interior-point solves, or nominal seconds
+_FINISH, _LEAST_FINISH = 25, 0.5  # a finish may take this many interior-point solves, or nominal seconds
 
 
 def _interior_cost(system: NewtonSystem) -> float:
