@@ -22,6 +22,8 @@ MODULES = [
     ".cvxpy",
     ".sklearn",
     ".scipy",
+    ".pyomo",
+    ".pulp",
 ]
 
 

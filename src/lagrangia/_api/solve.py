@@ -1,13 +1,16 @@
 """`solve` and `solve_qp`: check the options, start a method, drive it, and report."""
 
+import contextlib
 import os
 from collections.abc import Callable
 from typing import Any
 
+from lagrangia._api.first_answer import FIRST_ANSWERS
 from lagrangia._api.short_way import solve_short
 from lagrangia._api.small import solve_small
 from lagrangia._api.warm_start import starting_point
 from lagrangia._errors import InputError
+from lagrangia._forms.program import ProgramForm
 from lagrangia._model.fit import FitProblem
 from lagrangia._model.problem import Problem, form_of, layout_of, quadratic_program
 from lagrangia._plan.table import plan_for
@@ -58,7 +61,9 @@ def solve(
     if form.n == 0:
         raise InputError("the problem has no variable")
     start = starting_point(warm_start, form, layout_of(problem))
-    return run_plan(plan_for(form, method, vertex=vertex), start, layout_of(problem), options)
+    is_plain_program = isinstance(form, ProgramForm) and method == "auto"
+    with FIRST_ANSWERS.scope(form.n, form.m) if is_plain_program else contextlib.nullcontext():
+        return run_plan(plan_for(form, method, vertex=vertex), start, layout_of(problem), options)
 
 
 def checked_problem(problem: Any) -> Problem:
@@ -83,5 +88,13 @@ def solve_qp(
     P and A are dense, sparse or matrix-free; P holds both triangles, or is None for an LP.
     A bound that is None, or at least 1e20 in size, is no bound.
     """
+    if FIRST_ANSWERS.left and options.get("method", "auto") == "auto" and FIRST_ANSWERS.applies(_length(q), _length(A)):
+        with FIRST_ANSWERS.scope(_length(q), _length(A)):
+            return solve(quadratic_program(P, q, A, l, u, lb, ub, copy=False), **options)
     result = solve_small(P, q, A, l, u, lb, ub, options) or solve_short(P, q, A, l, u, lb, ub, options)
     return solve(quadratic_program(P, q, A, l, u, lb, ub, copy=False), **options) if result is None else result
+
+
+def _length(value: Any) -> int:
+    """Of input that has not been checked."""
+    return len(value) if isinstance(value, list | tuple) else (*getattr(value, "shape", ()), 0)[0]
