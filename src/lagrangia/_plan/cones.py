@@ -11,7 +11,9 @@ from lagrangia._plan.named import start_method
 from lagrangia._plan.programs import Kept
 from lagrangia._run.turns import Attempt, InTurn
 from lagrangia._transforms.balance import balanced
+from lagrangia._transforms.conic_boost import boosted
 from lagrangia._transforms.conic_presolve import conic_presolved
+from lagrangia._transforms.pipeline import prepared
 from lagrangia._transforms.reformulate import Mismatch, Reformulation
 
 _EXPECTED_FACTORIZATIONS = 20
@@ -28,7 +30,7 @@ class PreparedCones:
 
     @cached_property
     def path(self) -> Reformulation[ConicForm]:
-        return balanced(self.form) if self.plain else conic_presolved(self.form).then(balanced)
+        return prepared(self.form, presolve=not self.plain and conic_presolved, scale=balanced)
 
     @cached_property
     def system(self) -> NewtonSystem:
@@ -53,6 +55,7 @@ def conic_route(form: ConicForm, start: Point | None, kept: Kept | None = None) 
         return InTurn(form, _first_order(form, f"a factorization of {system.bytes / 1e9:.3g} GB would not fit"), start)
     attempts = [
         Attempt(lambda _: main.barrier(None), "Newton with a barrier"),
+        Attempt(lambda point: _turned(form, point), "once more, with the second-order cones turned to its best point"),
         Attempt(lambda _: PreparedCones(form, plain=True).barrier(None), "once more, on the whole saddle-point system"),
         *_first_order(form, "Newton stalled; going on from its best point"),
     ]
@@ -63,6 +66,12 @@ def conic_route(form: ConicForm, start: Point | None, kept: Kept | None = None) 
     elif start is not None:
         attempts.insert(0, Attempt(main.barrier, "Newton with a barrier, from the warm start"))
     return InTurn(form, attempts, start)
+
+
+def _turned(form: ConicForm, near: Point | None) -> Run | None:
+    if near is None or (path := boosted(form, near)) is None or (run := PreparedCones(path.form).barrier(None)) is None:
+        return None
+    return Translated(form, path, run)
 
 
 def _first_order(form: ConicForm, why: str) -> list[Attempt]:

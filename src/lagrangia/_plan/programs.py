@@ -15,7 +15,7 @@ from lagrangia._plan.named import NothingLeft, start_method
 from lagrangia._plan.simplex import simplex_attempts, simplex_finish
 from lagrangia._run.turns import Attempt, InTurn
 from lagrangia._transforms.balance import balanced
-from lagrangia._transforms.pipeline import presolved
+from lagrangia._transforms.pipeline import prepared
 from lagrangia._transforms.reformulate import Reformulation
 from lagrangia._transforms.scaling import equilibrated
 
@@ -41,7 +41,7 @@ class Prepared:
 
     @cached_property
     def smaller(self) -> Reformulation[ProgramForm]:
-        return presolved(self.form) if self.presolve else Reformulation(self.form)
+        return prepared(self.form, presolve=self.presolve, scale=False)
 
     @cached_property
     def path(self) -> Reformulation[ProgramForm]:

@@ -181,3 +181,10 @@ def test_tiny_entries_along_a_chain_do_not_run_the_scales_away():
     b = A @ np.ones(2 * stages)
     result = lg.solve_qp(sp.eye_array(2 * stages), np.ones(2 * stages), A, -np.inf, b, -5, 5, max_iter=40)
     assert (result.status, result.engine) == ("optimal", "interior-point")
+
+
+@pytest.mark.parametrize("x", [1e3, 1e4, 3e4, 1e5])
+def test_a_large_square_as_modelling_tools_state_it(x):
+    A = [[0, 1], [-1, 0], [-1, 0], [0, -2]]
+    result = solve_conic(None, [1, 0], A, [x, 1, -1, 0], {"z": 1, "q": [3]}, max_iter=200)
+    assert result.status == "optimal" and result.objective == pytest.approx(x * x, rel=1e-5)
