@@ -36,7 +36,8 @@ class Decomposition:
     """Cliques come before their parents. A block that stays whole is one clique."""
 
     def __init__(self, whole: Standard, splits: dict[int, list[Clique]]) -> None:
-        self.whole, self.cliques = whole.layout, []
+        self.whole = whole.layout
+        self.cliques: list[Clique] = []
         for k, side in enumerate(whole.layout.sides.tolist()):
             first = len(self.cliques)
             for clique in splits.get(k) or [Clique(k, np.arange(side), side, 0)]:

@@ -22,7 +22,8 @@ def summed(split: Decomposition, Z: Array) -> Array:
 
 
 def completed(split: Decomposition, U: Array) -> Array:
-    out, by_block = np.empty(split.whole.corner[-1]), [[] for _ in split.whole.sides]  # type: ignore[var-annotated]
+    out = np.empty(split.whole.corner[-1])
+    by_block: list[list[tuple[Clique, Array]]] = [[] for _ in split.whole.sides]
     for k, clique in enumerate(split.cliques):
         by_block[clique.block].append((clique, _square(split.problem.layout, k, U)))
     for block, cliques in enumerate(by_block):

@@ -137,7 +137,7 @@ class Iteration:
             tau = 1 + step * d.tau
             U = self.dU * (step / tau)
             U += state.U / tau
-            w, s, Z = ((now + step * move) / tau for now, move in zip((state.w, state.s, state.Z), d, strict=False))
+            w, s, Z = ((now + step * move) / tau for now, move in ((state.w, d.w), (state.s, d.s), (state.Z, d.Z)))
             trial = State(w, s, Z, U, state.R * ((1 - step * eta) / tau), (state.kappa + step * d.kappa) / tau)
             if self.enter(trial):
                 state.w, state.s, state.Z, state.U, state.R, state.kappa = w, s, Z, U, trial.R, trial.kappa
@@ -198,7 +198,7 @@ class Iteration:
         bend = target * (slacks.degree + 1) - aim @ y - aim_kappa + dZ @ blocks.sampled(self.layout, self.dU)
         rhs[:k] = -aim
         parts = eta * feasibility + shrinking + directions.centring(rhs, target, dZ, self.dU)
-        d = completed(parts, eta, aim, aim_kappa, bend)
+        d = completed(parts, eta, aim, aim_kappa, float(bend))
         miss = self._refine(state, d, eta)
         return (d, eta, miss) if np.isfinite(miss + d.tau) else None
 

@@ -55,13 +55,15 @@ class OrthogonalDirections(Directions):
         self.scalars = None if _is_plain(problem, len(self.held)) else Scalars(problem)
         sides = layout.sides
         owner = np.arange(len(sides)).repeat(sides * sides)
-        i, j = np.divmod(np.arange(len(owner)) - layout.corner[owner], sides[owner])
+        place = np.arange(len(owner)) - layout.corner[owner]
+        i, j = place // sides[owner], place % sides[owner]
         self.upper, first = (i <= j).nonzero()[0], (sides.cumsum() - sides)[owner]
-        self.lower = (layout.corner[owner] + j * sides[owner] + i)[self.upper]
-        self.i, self.j = (first + i)[self.upper], (first + j)[self.upper]
+        self.lower: Integers = (layout.corner[owner] + j * sides[owner] + i)[self.upper]
+        self.i: Integers = (first + i)[self.upper]
+        self.j: Integers = (first + j)[self.upper]
         self.weights, self.on_diagonal = np.where(self.i == self.j, 1.0, 2**0.5), (self.i == self.j) * 1.0
         self.W, self.W_transposed, self.full, self.other, self.scratch = np.empty((5, len(owner)))
-        self.roots, self.workspace = np.empty(sides.sum()), schur.Workspace.of(layout, matrices)
+        self.roots, self.workspace = np.empty(int(sides.sum())), schur.Workspace.of(layout, matrices)
         self.B = np.empty((len(self.held), max(len(self.upper), len(self.held))))
 
     def _packed(self, X: Array) -> Array:

@@ -77,7 +77,7 @@ class SemidefiniteRun(LongStepRun):
         signed = problem.signs * state.w
         objective = self.costs @ state.w + signed @ at.image / 2 + self.block_costs @ at.u + problem.constant
         gap = at.products - state.kappa + abs(signed @ at.r) / 2
-        self.gap = gap / (2 * abs(objective) + _ZERO_OBJECTIVE)
+        self.gap = float(gap / (2 * abs(objective) + _ZERO_OBJECTIVE))
 
     @property
     def worth_checking(self) -> bool:

@@ -30,6 +30,7 @@ class Scaling(NamedTuple):
 
 
 def equilibrated(problem: Standard) -> tuple[Standard, Scaling]:
+    """Unknowns, the blocks' indices, the right-hand side and the objective are *nodes*, each with one factor."""
     layout, K, F, signs, size = problem.layout, problem.K, problem.F, problem.signs, len(problem.c)
     is_x, group, owners = signs > 0, np.arange(size), layout.owners
     sizes = problem.curved_sizes
@@ -43,11 +44,11 @@ def equilibrated(problem: Standard) -> tuple[Standard, Scaling]:
     A = K.where(is_x[K.columns] & ~is_x[K.rows])
     C, c = problem.C.nonzero()[0], problem.c.nonzero()[0]
     single = np.concatenate((group[F.columns], C_nodes[C], A.columns, c_nodes[c]))
-    pair = [np.concatenate((index[F.rows], index[C], group[A.rows], group[c])) for index in (p, q)]
+    left, right = (np.concatenate((index[F.rows], index[C], group[A.rows], group[c])) for index in (p, q))
     sizes = np.abs(np.concatenate((F.values, problem.C[C], A.values, problem.c[c])))
-    logs, entries = np.zeros(len(is_column)), (single, *pair, np.log(np.maximum(sizes, 1e-300)))
+    logs, entries = np.zeros(len(is_column)), (single, left, right, np.log(np.maximum(sizes, 1e-300)))
     _level_peaks(*entries, logs)
-    costs_and_limits = (entries[3] + logs[single] + logs[pair[0]])[len(single) - len(c) :]
+    costs_and_limits = (entries[3] + logs[single] + logs[left])[len(single) - len(c) :]
     if max(np.ptp(logs), -costs_and_limits.min(initial=0.0) / 2) > _ODD_UNITS:
         _level_means(*entries, is_column, logs)
         _level_peaks(*entries, logs)

@@ -10,7 +10,7 @@ from lagrangia._engines.interior.semidefinite.native import Routines
 from lagrangia._engines.interior.semidefinite.slacks import Scalars, Slacks
 from lagrangia._engines.interior.semidefinite.standard import Standard, Triplets
 from lagrangia._engines.interior.semidefinite.system import PROXIMAL, System
-from lagrangia._kernels.casts import uint32, uint64
+from lagrangia._kernels.casts import int64, uint32, uint64
 from lagrangia._kernels.csc import Csc
 from lagrangia._kernels.jit import kernel
 from lagrangia._linalg.ldl import Factorization, analyze
@@ -143,7 +143,7 @@ def _find(indices: Indices, low: int, high: int, row: int) -> int:
 def _places(upper: Csc, rows: Integers, columns: Integers) -> Integers:
     places = np.empty(len(rows), np.int64)
     for t, j in enumerate(columns):
-        places[t] = _find(upper.indices, np.int64(upper.indptr[j]), np.int64(upper.indptr[j + 1]), rows[t])
+        places[t] = _find(upper.indices, int64(upper.indptr[j]), int64(upper.indptr[j + 1]), rows[t])
     return places
 
 
@@ -171,7 +171,7 @@ def _assemble(
             schur.accumulate(blas, layout, F, U, V, work, slots, M, k, max(first, begin), min(last, end))
         if begin < last <= end:
             for b in range(last - first):
-                place, stop = np.int64(indptr[members[first + b]]), np.int64(indptr[members[first + b] + 1])
+                place, stop = int64(indptr[members[first + b]]), int64(indptr[members[first + b] + 1])
                 for a in range(uint64(b + 1)):
                     if indices[uint64(place)] != members[uint64(first) + a]:
                         place = _find(indices, place, stop, members[uint64(first) + a])
