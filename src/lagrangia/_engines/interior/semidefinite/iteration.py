@@ -36,6 +36,7 @@ _OVERSHOOT = 0.7  # a predictor that is cut short underestimates the bend, by ab
 _ROUGH_STEP, _FINE_STEP = 0.02, 0.005  # relative accuracy of the predictor's and the corrector's step length
 _FURTHEST = 1.2  # beyond this the boundary does not shorten a full step
 _SHORT_SHARE, _FULL_SHARE = 0.8, 0.99  # of the way to the boundary, for the shortest steps and for full ones
+_JAMMED, _LATE = 0.25, 1e-8  # so short a step, at so small a mu, is due to rounding in the small eigenvalues
 _BACKTRACKS, _BACKTRACK = 30, 0.85
 _WARM_DISTANCES = (1e-3, 1e-2, 1e-1)  # along the central point; beyond, a cold start is as good
 _NEIGHBOURHOOD = 1e-4  # of mu: no curved cone's own may fall below it
@@ -123,7 +124,7 @@ class Iteration:
         return True
 
     def step(self, state: State) -> bool:
-        """Move the state, which has been entered; False if no step could be found."""
+        """Move the state, which has been entered; False if no step could be found, and no surer way is left."""
         self._reach_stage(state, state.stage)
         found = self._direction(state)
         while (found is None or found[2] > _LOST) and self._reach_stage(state, state.stage + 1):
@@ -141,11 +142,14 @@ class Iteration:
             trial = State(w, s, Z, U, state.R * ((1 - step * eta) / tau), (state.kappa + step * d.kappa) / tau)
             if self.enter(trial):
                 state.w, state.s, state.Z, state.U, state.R, state.kappa = w, s, Z, U, trial.R, trial.kappa
-                state.tau, state.stage = state.tau * tau, state.stage + self.directions.spent
+                state.tau *= tau
+                jammed = step < _JAMMED and self.products * state.tau**2 < _LATE * self.degree
+                if self.directions.spent or jammed:
+                    state.stage = min(state.stage + 1, self.last_stage)
                 return True
             step *= _BACKTRACK
         self.enter(state)
-        return False
+        return self._reach_stage(state, state.stage + 1)
 
     def _reach_stage(self, state: State, stage: int) -> bool:
         """Find directions in this way from now on, if that is affordable."""
@@ -155,6 +159,8 @@ class Iteration:
         if stage == ORTHOGONAL:
             if not orthogonal.is_affordable(problem, system.matrices):
                 self.last_stage = FACTORIZED
+                self._reach_stage(state, FACTORIZED)
+                state.stage = FACTORIZED
                 return False
             self.directions, state.shift = orthogonal.OrthogonalDirections(problem, system.matrices), 0.0
         elif stage == ITERATIVE and iterative.products_per_factorization(problem, system) >= iterative.LEAST_PRODUCTS:

@@ -45,7 +45,7 @@ class SemidefiniteRun(LongStepRun):
     @property
     def notes(self) -> Sequence[str]:  # type: ignore[override]
         switched = "the Schur complement has lost its accuracy; going on with a QR factorization"
-        return self.prepared.notes + [switched] * (self.state.stage == ORTHOGONAL)
+        return self.prepared.notes + [switched] * (self.iteration.stage == ORTHOGONAL)
 
     def _pause(self) -> None:
         if self.form.context.expired():
