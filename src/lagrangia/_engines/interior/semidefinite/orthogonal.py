@@ -10,6 +10,7 @@ and the others are those of Q'h. Rounding then grows with the condition of B, no
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
@@ -57,7 +58,8 @@ class OrthogonalDirections(Directions):
         owner = np.arange(len(sides)).repeat(sides * sides)
         place = np.arange(len(owner)) - layout.corner[owner]
         i, j = place // sides[owner], place % sides[owner]
-        self.upper, first = (i <= j).nonzero()[0], (sides.cumsum() - sides)[owner]
+        first: Any = (sides.cumsum() - sides)[owner]
+        self.upper = (i <= j).nonzero()[0]
         self.lower: Integers = (layout.corner[owner] + j * sides[owner] + i)[self.upper]
         self.i: Integers = (first + i)[self.upper]
         self.j: Integers = (first + j)[self.upper]
