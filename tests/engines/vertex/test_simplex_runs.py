@@ -7,11 +7,13 @@ from engines.vertex.test_crossover import assert_basic, transport
 from scipy.optimize import linprog
 from transforms.presolve import planted
 
+import lagrangia as lg
 from lagrangia._engines.vertex import SimplexRun, SimplexTrial
 from lagrangia._forms.context import Context
 from lagrangia._forms.form import Point
 from lagrangia._forms.program import ProgramForm
 from lagrangia._kernels.clock import Deadline
+from lagrangia._plan import simplex
 
 
 def trial_on(p, rival=1e3, **context):
@@ -78,3 +80,16 @@ def test_a_stop_and_a_snapshot_lose_nothing():
     copy.restore(trial.snapshot())
     np.testing.assert_array_equal(copy.points()[0].x, trial.points()[0].x)
     assert set(copy.points()[0].x) == {0.0, 1.0}
+
+
+@pytest.mark.parametrize(("rival", "engine"), [(100.0, "simplex"), (1e-4, "interior-point")])
+def test_auto_keeps_the_simplex_method_only_while_it_looks_quicker(monkeypatch, rival, engine):
+    monkeypatch.setattr(simplex, "_interior_cost", lambda system: rival)
+    monkeypatch.setattr(simplex, "_LEAST_RIVAL", 0.0)
+    monkeypatch.setattr(simplex, "_MOST_SETUP", np.inf)
+    rng = np.random.default_rng(0)
+    A, q = sp.random_array((1500, 4000), density=0.002, rng=rng, format="csc"), rng.random(4000)
+    demand = (rng.random(1500) < 0.05) * A.sum(axis=1)
+    result = lg.solve_qp(None, q, A, demand, np.full(1500, np.inf), np.zeros(4000))
+    assert (result.status, result.engine) == ("optimal", engine)
+    assert result.objective == pytest.approx(linprog(q, A_ub=-A, b_ub=-demand).fun, rel=1e-5)

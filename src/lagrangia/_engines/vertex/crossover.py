@@ -6,6 +6,7 @@
 4. The basis gives its exact pair, and simplex steps remove whatever the first point's errors have left.
 """
 
+import contextlib
 from collections.abc import Callable, Iterator
 
 from lagrangia._engines.vertex.solver import LONGEST_SLICE, TOLERANCES, Pivoting
@@ -21,13 +22,15 @@ def find_vertex(
     accept: Callable[[Point], bool] = lambda point: True,
     notes: list[str] | None = None,
 ) -> Point | None:
-    """An optimal basic pair of an LP, from a nearly optimal pair. None if time runs out or none is accepted.
+    """An optimal basic pair of an LP, from a nearly optimal pair. None if time or memory runs out, or none is accepted.
 
     If the feasible set holds a whole line it has no vertex; the free variables that stay nonbasic are then zero.
     """
 
     def completes(work: Iterator[None]) -> bool:
-        return not context.expired() and not any(context.expired() for _ in work)
+        with contextlib.suppress(MemoryError):  # the interior optimum is worth more than the error
+            return not context.expired() and not any(context.expired() for _ in work)
+        return False
 
     pivoting = Pivoting(program, interior, LONGEST_SLICE)
     if not completes(pivoting.begin(crossing=True)):
