@@ -56,9 +56,9 @@ class OrthogonalDirections(Directions):
         self.scalars = None if _is_plain(problem, len(self.held)) else Scalars(problem)
         sides = layout.sides
         owner = np.arange(len(sides)).repeat(sides * sides)
-        place = np.arange(len(owner)) - layout.corner[owner]
+        place: Any = np.arange(len(owner)) - layout.corner[owner]
         i, j = place // sides[owner], place % sides[owner]
-        first: Any = (sides.cumsum() - sides)[owner]
+        first = (sides.cumsum() - sides)[owner]
         self.upper = (i <= j).nonzero()[0]
         self.lower: Integers = (layout.corner[owner] + j * sides[owner] + i)[self.upper]
         self.i: Integers = (first + i)[self.upper]
