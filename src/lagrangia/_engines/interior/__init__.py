@@ -1,4 +1,4 @@
-"""Newton solvers for the implicit step on linear and quadratic programs."""
+"""Newton solvers for the implicit step on linear, quadratic and conic programs."""
 
 from lagrangia._engines.interior.active_set import ActiveSetRun
 from lagrangia._engines.interior.choice import newton_system

@@ -43,7 +43,9 @@ _RAY_EVIDENCE, _ENDLESS = 1e3, 1e40  # growth of kappa / tau
 _ROUGH = 30.0  # times what is allowed, by which a direction that only guides the next may miss
 _DEAR = 2  # corrections of a direction, from which more directions are not worth their solves
 _WARM = 2.0  # a warm start gets products of this multiple of its error
-_NEARLY, _SPOILT = 1e-5, 1e3  # an error that was that small and has grown this much will not fall again
+_NEARLY = 1e-5  # an error below which no ray is expected
+_MOST_AMONG_CONES = 1e-7  # a larger weight would not cure the rounding of their blocks
+_SETTLED, _SPOILT = 1e-9, 1e3  # an error that was that small and has grown this much will not fall again
 _ENOUGH = 0.9  # steps this long need no more correctors
 
 
@@ -84,7 +86,7 @@ def _take_stock(work: Workspace) -> None:
     s.top_kappa = s.kappa if s.kappa < s.least_kappa else max(s.top_kappa, s.kappa)
     s.least_kappa = min(s.least_kappa, s.kappa)
     lost = not s.x_sum + s.y_sum + s.products < inf or s.kappa > _ENDLESS * s.least_kappa
-    spoilt = s.best < _NEARLY and s.error > _SPOILT * s.best and s.idle > 4 and not s.kappa > 10 * s.least_kappa
+    spoilt = s.best < _SETTLED and s.error > _SPOILT * s.best and s.idle > 4 and not s.kappa > 10 * s.least_kappa
     s.stalled = s.stalled or lost or spoilt or s.idle > (_EMBEDDED_PATIENCE if s.embedded else _PATIENCE)
     near = max(s.gap, s.products / s.magnitude, 1e-3 * s.error) < 2 * s.asked
     s.ready = _suspects_a_ray(work) or near or (s.idle % 4 == 3 and s.best < _NEARLY)
@@ -252,7 +254,8 @@ def _allow(work: Workspace, mu: float) -> float:
     s = work.state[0]
     level = 0.01 * max(s.products, 0.01 * s.tol * s.magnitude)
     cap = min(1.0, level / s.magnitude)
-    dual, primal = min(level / (1e-9 + s.x_sum), cap * (1 + s.q_top)), min(level / (1e-9 + s.y_sum), cap)
+    x_size, y_size = (sqrt(s.x_sum * s.x_top), sqrt(s.y_sum * s.y_top)) if s.embedded else (s.x_sum, s.y_sum)
+    dual, primal = min(level / (1e-9 + x_size), cap * (1 + s.q_top)), min(level / (1e-9 + y_size), cap)
     s.dual_allowed = max(_FORCING * s.dual, dual, 1e-15 * (1 + s.y_top))
     s.primal_allowed = max(_FORCING * s.primal, primal, 1e-15 * (1 + s.x_top))
     return max(max(s.rho, s.least_free) * _ratio(work), min(_FREE_PROXIMAL, mu / (1 + s.x_top) ** 2))
@@ -268,8 +271,9 @@ def _retuned(work: Workspace, lost: int) -> bool:
     s.delta = _balanced(
         delta, s.dual_rounding / s.dual_allowed, delta / _ratio(work) * s.dy_top / s.primal_allowed, least
     )
-    if failed and s.embedded:
-        s.least_free = _LEAST_FREE
+    if s.embedded:
+        s.rho, s.delta = min(s.rho, _MOST_AMONG_CONES), min(s.delta, _MOST_AMONG_CONES)
+        s.least_free = _LEAST_FREE if failed else s.least_free
     again = failed and (s.rho > 3 * rho or s.delta > 3 * delta) and s.retries < 3
     s.retries = s.retries + 1 if again else 0
     return again

@@ -16,10 +16,11 @@ from lagrangia._kernels.jit import kernel
 from lagrangia._types import Array, Indices
 
 LOWER, UPPER, POINT, IMAGE, RESIDUAL, WEIGHT, EXACT, DIAGONAL, RHS, TAU_RHS, LEFT, PRODUCT, SPARE = range(13)
-"""Rows of `vectors`."""
+"""Rows of `vectors`. IMAGE and PRODUCT are the saddle products of w and of a direction, WEIGHT is z / t, EXACT and
+DIAGONAL are the system's diagonal without and with the proximal terms, and LEFT is what a solve leaves."""
 
 SIGN, LIMIT, T, Z, MISS, OVER_T, OVER_Z, NEXT_T, NEXT_Z, YIELDS = range(10)
-"""Rows of `sides`."""
+"""Rows of `sides`. MISS is the residual, and YIELDS is explained in `refinement`."""
 
 AIM, DT, DZ = range(3)
 """Rows of a direction's `moves`."""
@@ -57,7 +58,7 @@ CARRIED = (
     "centrality",  # the least share of mu that any cone has
     "x_anchor",  # the multiples of x and of y that the last direction along tau took away
     "y_anchor",
-    "least_free",
+    "least_free",  # weight of the proximal term on free variables
     "tol",  # the accuracy that the steps provide for
 )
 MEASURED = (
