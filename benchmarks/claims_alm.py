@@ -18,7 +18,8 @@ def figure_1(panel):
     problem = models.lasso(A, b, 0.5)
     best = lg.solve(problem, tol=1e-12).objective
     variants = {
-        f"{rule or 'no'} restart": methods.Acg(restart=rule, precondition=False) for rule in (None, "gradient", "speed")
+        f"{rule or 'no'} restart": methods.Acg(restart=rule, precondition=False, monotone=rule is None)
+        for rule in (None, "gradient", "speed")
     }
     variants |= {f"Algorithm 2, λ = {step}": methods.RestartedAcg(restart=None, step=step) for step in (0.2, 2)}
     for name, method in variants.items():

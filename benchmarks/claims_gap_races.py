@@ -28,11 +28,11 @@ VARIANTS = {
 }
 
 
-def at_rest(points, is_feasible=lambda x: True):
+def at_rest(points, may_stop=lambda x: True):
     """The steps and the x at which a step is below 1e-6, relative."""
     last = np.inf
     for steps, x in enumerate(points, 1):
-        if steps == MOST_STEPS or (steps > 10 and norm(x - last) <= 1e-6 * max(1, norm(x)) and is_feasible(x)):
+        if steps == MOST_STEPS or (steps > 10 and norm(x - last) <= 1e-6 * max(1, norm(x)) and may_stop(x)):
             break
         last = x
     return steps, x
@@ -127,7 +127,7 @@ def padmm(A, b, lam, rho, kick):
 
 
 def admm(A, b, lam, rho, kick):
-    """Exact ADMM on (76) with a copy z of x, which takes the inverse of I + A'A."""
+    """Exact ADMM on (76) with a copy z of x, which takes the inverse of I + A'A. Yields z and x."""
     x, w, y, miss = np.zeros(A.shape[1]), np.zeros(A.shape[1]), np.zeros(len(b)), -b
     inverse = np.linalg.inv(np.eye(len(b)) + A @ A.T)
     while True:
@@ -135,7 +135,7 @@ def admm(A, b, lam, rho, kick):
         change = inverse @ (A @ (z - w / rho) - b - r + y / rho)
         x, miss = z - w / rho - change @ A, r - y / rho + change
         y, w, rho = y + rho * (miss - r), w + rho * (x - z), kick * rho
-        yield z
+        yield np.array([z, x])
 
 
 def table_6():
@@ -146,9 +146,12 @@ def table_6():
         problem, gamma = models.sqrt_lasso(A, b, lam), lam / np.abs(b @ A).max()
         best = lg.solve(problem, tol=1e-7).objective
         for kick in kicks:
-            variants = {"1P2D": iterates(problem, Meg1p2d(restart=None, kick=kick, gamma0=gamma))}
-            variants |= {"PADMM": padmm(A, b, lam, gamma, kick), "ADMM": admm(A, b, lam, gamma, kick)}
-            ends = {name: at_rest(points) for name, points in variants.items()}
+            steps, (z, _) = at_rest(admm(A, b, lam, gamma, kick), lambda both: np.allclose(*both, rtol=0, atol=1e-4))
+            ends = {
+                "1P2D": at_rest(iterates(problem, Meg1p2d(restart=None, kick=kick, gamma0=gamma))),
+                "PADMM": at_rest(padmm(A, b, lam, gamma, kick)),
+                "ADMM": (steps, z),
+            }
             cells = (
                 f"{name} {k} steps, {(norm(A @ x - b) + lam * norm(x, 1)) / best - 1:.0e}"
                 for name, (k, x) in ends.items()

@@ -177,7 +177,7 @@ def comparisons(monotone):
 @pytest.mark.parametrize("mu", [0.0, 0.02])
 def test_algorithm_1(mu, monotone):
     p = Plain(smooth=(mu, 5.0), box=3.0)
-    run, steps = p.run(methods.Acg(restart=None, **comparisons(monotone)), None), 60
+    run, steps = p.run(methods.Acg(restart=None, monotone=monotone), None), 60
     printed = (each[1:3] for each in algorithm_1(p.f, p.gradient, p, p.x0, p.L - mu, mu, monotone))
     assert_same_steps(run, lambda: (run.scheme.y, run.scheme.x), printed, steps)
 

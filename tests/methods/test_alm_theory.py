@@ -112,7 +112,7 @@ def test_a_users_oracle_in_both_frameworks():
     form, _, _ = lasso()
     step = 0.5 / form.f.lipschitz
     own = check_accelerated(methods.Flora(oracle=Gradient, step=step, restart=None))
-    assert own.scheme.y == pytest.approx(check_accelerated(methods.Acg(restart=None, monotone=False)).scheme.y)
+    assert own.scheme.y == pytest.approx(check_accelerated(methods.Acg(restart=None)).scheme.y)
     problem = lg.models.lasso(np.diag([1.0, 2.0]), [3, 0.2], 1.0)
     result = lg.solve(problem, methods.Lora(oracle=Gradient, step=0.1))
     assert (result.status, result.method) == ("optimal", "lora") and result.x == pytest.approx([2, 0], abs=1e-2)

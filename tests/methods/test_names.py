@@ -82,7 +82,7 @@ def test_a_misfit_names_methods_that_fit(name):
         (kind, 2)
         for kind in (methods.Flag, methods.Neapal, methods.Meg1p2d, methods.ApdSemiImplicit, methods.ApdExplicit)
     ]
-    + [(methods.MegPadmm, 2), (methods.Meg2p1d, 4), (functools.partial(methods.Acg, monotone=False), 2)],
+    + [(methods.MegPadmm, 2), (methods.Meg2p1d, 4), (methods.Acg, 2)],
 )
 def test_products_per_step(method, products):
     short, long = (solved("lasso", method(restart=None), max_iter=k, check_every=k, tol=1e-14) for k in (10, 110))

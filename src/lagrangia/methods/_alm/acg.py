@@ -103,13 +103,13 @@ class Acg(CompositeMethod):
     """The paper's: None, "gradient" or "speed". "adaptive" is "gradient" with steps twice as long."""
     sigma: float | None = None
     """The step is 1 / (L / sigma + mu). By default 1 for "adaptive", else the paper's 1/2."""
-    monotone: bool | None = None
-    """Whether to keep the better of the last two points, (18), for a value per step; by default without restarts."""
+    monotone: bool = False
+    """Whether to keep the better of the last two points, (18), as printed; it costs a value per step."""
 
     def __post_init__(self) -> None:
         check_rule(self, "gradient", "speed")
         check_fraction(self, "sigma", up_to_one=True)
-        _checks.choice("monotone", self.monotone, True, False, None)
+        _checks.choice("monotone", self.monotone, True, False)
 
     @property
     def name(self) -> str:
@@ -119,7 +119,7 @@ class Acg(CompositeMethod):
         objective = Objective(form)
         sigma, mu = self.sigma or (1.0 if self.restart == "adaptive" else 0.5), objective.strong_convexity
         scheme = FloraScheme(start.x, sigma / curvature_spread(form, objective, start.x), sigma, mu=mu)
-        return FrameworkRun(form, scheme, GradientOracle(objective, mu), self.restart, is_monotone(self))
+        return FrameworkRun(form, scheme, GradientOracle(objective, mu), self.restart, self.monotone)
 
 
 @dataclass(frozen=True, kw_only=True)
