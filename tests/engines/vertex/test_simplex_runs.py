@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 from transforms.presolve import planted
 
 import lagrangia as lg
-from lagrangia._engines.vertex import SimplexRun, SimplexTrial
+from lagrangia._engines.vertex import SimplexRun, SimplexTrial, solver
 from lagrangia._forms.context import Context
 from lagrangia._forms.form import Point
 from lagrangia._forms.program import ProgramForm
@@ -69,6 +69,15 @@ def test_a_rough_point_is_finished_within_the_budget():
     ample.advance(1), short.advance(1)
     assert_basic(p, *ample.points()[0])
     assert short.stalled and short.points()[0] is start
+
+
+def test_variables_that_a_singular_basis_loses_return_to_their_bounds(monkeypatch):
+    monkeypatch.setattr(solver, "_LEAST_PIVOT", 0.3)  # so that most bases count as singular
+    pivoting = trial_on(_boxed()).pivoting
+    list(pivoting.begin(crossing=False))
+    value, low, high, _, _ = pivoting.simplex.primal
+    for _ in zip(range(50), pivoting.optimize(1e-9), strict=False):
+        assert ((low <= value) & (value <= high))[pivoting.simplex.position < 0].all()
 
 
 def test_a_stop_and_a_snapshot_lose_nothing():

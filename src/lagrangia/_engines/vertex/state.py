@@ -158,7 +158,10 @@ def adopt(s: Simplex, basis: Basis) -> int:
         s.position[basis.variables[p]] = p
     if new or len(basis.variables) == 0:
         s.counts[CURSOR] = 0
+        value, low, high, _, _ = s.primal
         for j in range(len(s.position)):
+            if s.position[j] < 0:  # one that a singular basis has lost may have been out of bounds
+                value[j] = min(max(value[j], low[j]), high[j])
             confine(s, j)
     return new
 

@@ -132,6 +132,6 @@ def price_all(s: Simplex, dual: bool, tolerance: float) -> int:
     """For dual or primal simplex steps. Returns the number of variables that call for one."""
     side, count = s.primal if dual else s.dual, 0
     for j in range(len(s.weight)):
-        price(s, side, j, tolerance)
+        price(s, side, j, tolerance if (s.position[j] >= 0) == dual else np.inf)
         count += s.merit[j] > 0.0
     return count
