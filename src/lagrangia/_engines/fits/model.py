@@ -42,6 +42,11 @@ class Model:
         self.hessian, self.gram = hessian, None
         self.rent, self.earlier_rent = 0.0, max(self.rent, self.earlier_rent)
 
+    @property
+    def is_formed(self) -> bool:
+        """Whether a Gram matrix or a factor has been made of the present Hessian, which is then worth keeping."""
+        return self.gram is not None or (self.ridge is not None and self.ridge.factored is self.hessian)
+
     def minimum(
         self, penalty: Penalty, x: Array, pull: Array, accuracy: Accuracy, expired: Callable[[], bool]
     ) -> Array:

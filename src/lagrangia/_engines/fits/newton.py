@@ -114,7 +114,7 @@ class Newton(Iteration):
 
     def _current_model(self) -> Model:
         model, allowed = self.model, _STALE if self.samples.loss == LOGISTIC and self.may_reuse else 0.0
-        if model is None or _drift(model.hessian.curvature, self.curvature) > allowed:
+        if model is None or _drift(model.hessian.curvature, self.curvature) > allowed * model.is_formed:
             hessian = Hessian(self.samples, self.curvature.copy(), self.damping)
             self.model = model = model or Model(self.samples, hessian)
             model.replace(hessian)
