@@ -37,14 +37,14 @@ def curvature_evened(form: Form) -> Reformulation:
 
 
 def _diagonal(form: Form) -> Array | None:
-    """Of the quadratic terms. None unless one couples its entries, for a diagonal one fits into any prox."""
+    """Of the quadratic terms. None if they are diagonal, and so fit into any prox, or leave most columns flat."""
     diagonal, coupled = np.zeros(form.n), False
     for (_, _, f), span in zip(form.blocks, form.block_spans, strict=True):
         if isinstance(f, DiagonalQuadratic):
             diagonal[span] = f.weight
         elif isinstance(f, Quadratic) and (entries := f.P.explicit()) is not None:
             diagonal[span], coupled = np.maximum(entries.diagonal(), 0.0), True
-    return diagonal if coupled and diagonal.any() else None
+    return diagonal if coupled and 2 * np.count_nonzero(diagonal) > form.n else None
 
 
 def _floor(form: Form, diagonal: Array) -> float:

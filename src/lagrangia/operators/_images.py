@@ -130,7 +130,8 @@ class _Differences(Operator):
         return x[self.first] - x[self.last]
 
     def adjoint(self, y: Array) -> Array:
-        return np.bincount(np.append(self.first, self.last), np.append(y, -y), self.shape[1])
+        sums = np.bincount(np.append(self.first, self.last), np.append(y, -y), self.shape[1])
+        return sums.astype(float, copy=False)
 
     @property
     def cost(self) -> float:

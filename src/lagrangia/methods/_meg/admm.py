@@ -117,6 +117,8 @@ class PreconditionedRun(AdmmRun):
     As printed, (65) has the multiplier's sign wrong and lacks two factors.
     """
 
+    period: int | None
+
     def prepare(self, practical: bool) -> None:
         self.looseness, self.period = (_LOOSENESS, _PERIOD) if practical else (1.0, None)
         self.gains = [column.norm**2 or 1.0 for column in self.form.columns]
