@@ -104,6 +104,7 @@ def _models(X: Any, y: Any) -> None:
         lg.solve(models.logistic_regression(X, labels, 0.1, intercept=intercept))
         lg.solve(models.logistic_regression(X, labels, 0.0, 1.0, intercept=intercept))
     lg.solve(models.sqrt_lasso(X, y, 1.0), max_iter=3)
+    models.path(lambda lam: models.lasso(X, y, lam), [3.0, 2.0, 1.0])
 
 
 def _first_order() -> None:
