@@ -32,6 +32,7 @@ from lagrangia._types import Array, Indices
 
 _MOST_ENTRIES = 8000  # of P and A; beyond, the ordinary way's fixed cost no longer shows
 _DEAREST_STEP, _MOST_STEPS = 1.2e-3, 60  # nominal seconds, and steps: Ctrl-C has to wait for their product
+_MOST_DOUBTS = 3  # signs of a ray, which only the ordinary way can test
 _LEAST_TIME_LIMIT = 0.5
 _SPARSE, _REAL = (sp.csc_array, sp.csc_matrix, sp.csr_array, sp.csr_matrix), (float, int, np.float64)
 _PLAIN = {"method": "auto", "callback": None, "verbose": False, "warm_start": None, "checkpoint": None}
@@ -61,10 +62,12 @@ def solve_short(
     if path.rays or not path.form.n or prepared.system.cost + 5 * prepared.system.solve_cost > _DEAREST_STEP:
         return None
     run, judge, steps = BarrierRun(path.form, prepared.system), judge_for(prepared.form), 0
+    doubts = 0
     history: list[Progress] = []
     with np.errstate(all="ignore"):
-        while steps < most and not run.stalled and not run.suspects_a_ray:
+        while steps < most and not run.stalled and doubts < _MOST_DOUBTS:
             steps += run.advance(most - steps)
+            doubts += run.suspects_a_ray
             verdict = judge(path.back(run.points()[0]))
             history.append(Progress(steps, now() - started, prepared.form.context.products.count, *verdict[3:]))
             if verdict.error <= tol:

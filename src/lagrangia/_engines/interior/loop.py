@@ -38,7 +38,7 @@ _SHORT_SHARE, _LONG_SHARE = 0.9, 0.99  # of the way to a curved cone's boundary,
 _CENTRALITY, _BACK_OFF, _MOST_BACK_OFFS = 1e-2, 0.9, 40  # a step is cut until each cone has this share of mu
 _LEAST_FREE = 1e-8  # on free variables among cones, once a factorization has failed
 _USUAL_RATIO = 100.0
-_STUCK, _LONG_IDLE = 0.9, 10
+_STUCK, _APART, _LONG_IDLE = 0.9, 0.1, 10  # signs of a ray: the share of a residual that stays, the gap, idle steps
 _RAY_EVIDENCE, _ENDLESS = 1e3, 1e40  # growth of kappa / tau
 _ROUGH = 30.0  # times what is allowed, by which a direction that only guides the next may miss
 _DEAR = 2  # corrections of a direction, from which more directions are not worth their solves
@@ -101,7 +101,8 @@ def _suspects_a_ray(work: Workspace) -> bool:
         dual = s.dual > max(_STUCK * s.last_dual, 1e-10 * (1 + s.q_top + s.y_top))
         s.stuck = s.stuck + 1 if (primal or dual) and s.best > _NEARLY and s.steps > 1 else 0
         s.last_primal, s.last_dual = s.primal, s.dual
-    s.suspect = s.kappa > _RAY_EVIDENCE * s.least_kappa if s.embedded else s.stuck >= 2 or s.idle >= _LONG_IDLE
+    is_due = (s.stuck > 0 and s.stuck % 3 == 0 and s.gap > _APART) or (s.idle >= _LONG_IDLE and s.idle % 4 == 2)
+    s.suspect = s.kappa > _RAY_EVIDENCE * s.least_kappa if s.embedded else is_due
     return s.suspect > 0
 
 
