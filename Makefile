@@ -17,7 +17,9 @@ lint: $(VENV)/.dev
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 
+# adelie's own pins would hold NumPy back.
 bench-env: $(VENV)/.bench
+	$(BIN)/python -m pip install -q --disable-pip-version-check --no-deps adelie
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
