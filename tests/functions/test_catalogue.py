@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.sparse.linalg import LinearOperator
 
 import lagrangia as lg
 from lagrangia import functions as fn
@@ -130,3 +131,15 @@ def test_a_users_function_with_only_a_value_and_a_prox(method):
     x = lg.Variable(2)
     result = lg.solve(lg.Problem(Absolute()(x), [np.array([[1.0, 2.0]]) @ x == 2]), method)
     assert result.status == "optimal" and result.x == pytest.approx([0, 1], abs=1e-5)
+
+
+def test_a_matrix_free_prox_ends_however_long_its_step():
+    diagonal, products = np.geomspace(1e-20, 1, 100), []
+
+    def times(v):
+        products.append(1)
+        assert len(products) < 3000
+        return diagonal * v
+
+    function = fn.Quadratic(LinearOperator((100, 100), times, times, dtype=float))
+    assert function.value(function.prox(np.ones(100), 1e20)) < 1e-6 * function.value(np.ones(100))

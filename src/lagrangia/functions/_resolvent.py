@@ -64,7 +64,8 @@ class Resolvent:
 
     def _iterative(self, step: Step) -> Solver:
         def solver(rhs: Array) -> Array:
-            steps = 100 + 20 * int(math.sqrt(1 + self.P.norm * float(np.max(step))))
+            # Exact arithmetic needs at most len(rhs) steps, whatever the condition.
+            steps = 100 + 20 * int(min(math.sqrt(1 + self.P.norm * float(np.max(step))), len(rhs)))
             return pcg(lambda x: self.P.apply(x) + x / step, rhs, rtol=1e-13, max_steps=steps)[0]
 
         return solver
