@@ -23,6 +23,19 @@ print(lg.solve_qp(None, [1], [[1], [1]], [2, 0], [3, 1]).objective)
     assert "without compiling" in done.stderr and not list(tmp_path.rglob("*.kernel"))
 
 
+def test_a_first_vertex_needs_no_compiled_simplex_steps(tmp_path):
+    code = """
+import numpy as np
+import lagrangia as lg
+A = np.vstack([np.kron(np.eye(5), np.ones(9)), np.tile(np.eye(9), 5)])
+print(*lg.solve_qp(None, np.ones(45), A, [1] * 5 + [0] * 9, 1, 0, vertex=True).x)
+"""
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    done = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, text=True)
+    assert sorted(map(float, done.stdout.split())) == pytest.approx([0] * 40 + [1] * 5), done.stderr
+    assert "simplex" not in done.stderr
+
+
 def test_the_twins_meet_the_same_checks(tmp_path):
     """In a process of its own, where no compiled kernel is loaded."""
     code = """

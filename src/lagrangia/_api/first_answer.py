@@ -12,9 +12,16 @@ from lagrangia._kernels.plain import interpreting, is_interpreting
 
 _LARGEST = 6000  # entries of P and A as dense matrices: about a second in plain Python
 _MOST_SOLVES = 4  # whoever solves more is better off with compiled code
-_PACKAGES = tuple(
-    f"lagrangia.{name}" for name in ("_certify", "_engines.active_set", "_forms", "_kernels", "_linalg.convexity")
+_PARTS = (
+    "_certify",
+    "_engines.active_set",
+    "_engines.vertex",
+    "_forms",
+    "_kernels",
+    "_linalg.convexity",
+    "_linalg.units",
 )
+_PACKAGES = tuple(f"lagrangia.{name}" for name in _PARTS)
 
 
 class _FirstAnswers:

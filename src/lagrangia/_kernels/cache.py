@@ -3,7 +3,7 @@
 There is no index and no file date, so copies keep the cache, and processes that compile at once cannot disturb
 each other. A damaged file counts as absent.
 
-Numba has no public way to do this. We lean on three private things, which `tests/kernels/test_cache.py` covers:
+Numba has no public way to do this. Here we lean on three private things, which `tests/kernels/test_cache.py` covers:
 a dispatcher's `_cache`, and `_reduce` and `_rebuild` of a `CompileResult`.
 """
 

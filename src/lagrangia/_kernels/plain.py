@@ -5,20 +5,25 @@ import functools
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from types import FunctionType
-from typing import Any, TypeVar
+from typing import Any
 
-from numba.extending import is_jitted
-
-T = TypeVar("T")
+import numba
+from numba.extending import intrinsic, is_jitted
 
 _interpreted: ContextVar[tuple[str, ...]] = ContextVar("interpreted", default=())
 _twins: dict[int, Callable[..., Any]] = {}
 
 
-def with_twin(instruction: T, twin: Callable[..., Any]) -> T:
-    """Says what an intrinsic does, in plain Python."""
-    _twins[id(instruction)] = twin
-    return instruction
+def instruction(twin: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]:
+    """Makes an intrinsic. `twin` says what it does, in plain Python."""
+
+    def made(typed: Callable[..., Any]) -> Any:
+        if numba.config.DISABLE_JIT:
+            return twin
+        _twins[id(compiled := intrinsic(typed))] = twin
+        return compiled
+
+    return made
 
 
 @contextlib.contextmanager

@@ -5,17 +5,15 @@ Each function here is a machine instruction or two, and has a NumPy twin for ker
 A pointer does not keep its array alive: take one only from an argument of a kernel.
 """
 
-from collections.abc import Callable
 from typing import Any
 
-import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
 from numba.np.arrayobj import populate_array
 
-from lagrangia._kernels.plain import with_twin
+from lagrangia._kernels.plain import instruction
 
 WIDTH = 4
 ALL_LANES = 2**WIDTH - 1
@@ -40,11 +38,7 @@ class _LanesModel(models.PrimitiveModel):
 _LANES = _Lanes()
 
 
-def _instruction(twin: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]:
-    return lambda typed: twin if numba.config.DISABLE_JIT else with_twin(intrinsic(typed), twin)
-
-
-@_instruction(lambda array, start: array[start:])
+@instruction(lambda array, start: array[start:])
 def pointer(typing: Any, array: Any, start: Any) -> Any:
     """To entry `start` of a vector whose entries are adjacent, or of what another pointer points to."""
 
@@ -57,7 +51,7 @@ def pointer(typing: Any, array: Any, start: Any) -> Any:
     return types.CPointer(array.dtype)(array, types.int64), emit
 
 
-@_instruction(lambda start, length: start[:length])
+@instruction(lambda start, length: start[:length])
 def vector(typing: Any, start: Any, length: Any) -> Any:
     """The array of `length` entries at a pointer."""
     kind = types.Array(start.dtype, 1, "C")
@@ -71,7 +65,7 @@ def vector(typing: Any, start: Any, length: Any) -> Any:
     return kind(start, types.intp), emit
 
 
-@_instruction(lambda start, rows, columns: start[: rows * columns].reshape(rows, columns))
+@instruction(lambda start, rows, columns: start[: rows * columns].reshape(rows, columns))
 def matrix(typing: Any, start: Any, rows: Any, columns: Any) -> Any:
     """The same, as a matrix stored by rows."""
     kind = types.Array(types.float64, 2, "C")
@@ -85,7 +79,7 @@ def matrix(typing: Any, start: Any, rows: Any, columns: Any) -> Any:
     return kind(start, types.intp, types.intp), emit
 
 
-@_instruction(lambda start: start.view(np.int32))
+@instruction(lambda start: start.view(np.int32))
 def integers(typing: Any, start: Any) -> Any:
     """The same memory, as 32-bit integers."""
 
@@ -99,7 +93,7 @@ def _lanes_at(builder: Any, start: Any, offset: Any) -> Any:
     return builder.bitcast(builder.gep(start, [offset], inbounds=True), _VECTOR.as_pointer())
 
 
-@_instruction(lambda start, offset: start[offset : offset + WIDTH].copy())
+@instruction(lambda start, offset: start[offset : offset + WIDTH].copy())
 def load(typing: Any, start: Any, offset: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_lanes_at(builder, *arguments), align=8)
@@ -107,7 +101,7 @@ def load(typing: Any, start: Any, offset: Any) -> Any:
     return _LANES(start, types.int64), emit
 
 
-@_instruction(lambda start, offset, lanes: np.copyto(start[offset : offset + WIDTH], lanes))
+@instruction(lambda start, offset, lanes: np.copyto(start[offset : offset + WIDTH], lanes))
 def store(typing: Any, start: Any, offset: Any, lanes: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         builder.store(arguments[2], _lanes_at(builder, *arguments[:2]), align=8)
@@ -115,7 +109,7 @@ def store(typing: Any, start: Any, offset: Any, lanes: Any) -> Any:
     return types.void(start, types.int64, _LANES), emit
 
 
-@_instruction(lambda number: np.full(WIDTH, number))
+@instruction(lambda number: np.full(WIDTH, number))
 def repeat(typing: Any, number: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         first = builder.insert_element(_VECTOR(ir.Undefined), arguments[0], _WORD(0))
@@ -124,12 +118,12 @@ def repeat(typing: Any, number: Any) -> Any:
     return _LANES(types.float64), emit
 
 
-@_instruction(np.multiply)
+@instruction(np.multiply)
 def times(typing: Any, a: Any, b: Any) -> Any:
     return _LANES(_LANES, _LANES), lambda context, builder, signature, arguments: builder.fmul(*arguments)
 
 
-@_instruction(lambda a, b, c: a * b + c)
+@instruction(lambda a, b, c: a * b + c)
 def times_plus(typing: Any, a: Any, b: Any, c: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.fadd(builder.fmul(*arguments[:2], flags=["contract"]), arguments[2], flags=["contract"])
@@ -137,7 +131,7 @@ def times_plus(typing: Any, a: Any, b: Any, c: Any) -> Any:
     return _LANES(_LANES, _LANES, _LANES), emit
 
 
-@_instruction(np.subtract)
+@instruction(np.subtract)
 def minus(typing: Any, a: Any, b: Any) -> Any:
     return _LANES(_LANES, _LANES), lambda context, builder, signature, arguments: builder.fsub(*arguments)
 
@@ -146,12 +140,12 @@ def _larger(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", a, b), a, b)
 
 
-@_instruction(lambda a, b: np.where(a > b, a, b))
+@instruction(lambda a, b: np.where(a > b, a, b))
 def larger(typing: Any, a: Any, b: Any) -> Any:
     return _LANES(_LANES, _LANES), lambda context, builder, signature, arguments: _larger(builder, *arguments)
 
 
-@_instruction(np.sum)
+@instruction(np.sum)
 def total(typing: Any, lanes: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         a, b, c, d = (builder.extract_element(arguments[0], _WORD(lane)) for lane in range(WIDTH))
@@ -160,7 +154,7 @@ def total(typing: Any, lanes: Any) -> Any:
     return types.float64(_LANES), emit
 
 
-@_instruction(np.max)
+@instruction(np.max)
 def largest(typing: Any, lanes: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         a, b, c, d = (builder.extract_element(arguments[0], _WORD(lane)) for lane in range(WIDTH))
@@ -169,7 +163,7 @@ def largest(typing: Any, lanes: Any) -> Any:
     return types.float64(_LANES), emit
 
 
-@_instruction(lambda lanes: int((lanes != 0) @ 2 ** np.arange(WIDTH)))
+@instruction(lambda lanes: int((lanes != 0) @ 2 ** np.arange(WIDTH)))
 def nonzero(typing: Any, lanes: Any) -> Any:
     """A bit for each lane that is not zero."""
 

@@ -7,10 +7,10 @@ nonzero, so a triangular solve skips 64 zeros at a time and needs no search of t
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 from numpy.typing import NDArray
 
 from lagrangia._engines.vertex.elimination import PIVOTS, WORK, Elimination, Integers
+from lagrangia._kernels.bits import leading_zeros, trailing_zeros
 from lagrangia._kernels.casts import int64, uint32, uint64
 from lagrangia._kernels.jit import kernel
 from lagrangia._linalg.graph import Unsigned
