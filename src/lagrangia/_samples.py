@@ -79,8 +79,8 @@ def _small_programs() -> None:
 
 
 def _vertices() -> None:
-    for shape in (3, 5, 1), (60, 200, 0.02):
-        lg.solve_qp(*_program(*shape, False), method="flag", vertex=True, tol=1e-4)
+    for m, n, density in (3, 5, 1), (60, 200, 0.02):
+        lg.solve_qp(*_program(m, n, density, False), method="flag", vertex=True, tol=1e-4)
 
 
 def _fits() -> None:

@@ -136,5 +136,6 @@ def _assign(owners: list[Any], attribute: str, values: Any, are_known: bool) -> 
 
 @contextlib.contextmanager
 def _logging_to(path: str | None) -> Iterator[None]:
-    with open(path, "w") if path else contextlib.nullcontext(sys.stdout) as log, contextlib.redirect_stderr(log):
+    opened = open(path, "w", encoding="utf-8") if path else contextlib.nullcontext(sys.stdout)  # noqa: SIM115
+    with opened as log, contextlib.redirect_stderr(log):
         yield

@@ -57,7 +57,7 @@ def test_content_decides_and_dates_do_not(site, tmp_path):
     assert outcome(started(copy, tmp_path)) == (3, False)
     (copy / "lagrangia/leaf.py").write_text(LEAF.format(step=2))
     assert outcome(started(copy, tmp_path)) == (5, True)
-    [stored] = site.rglob("*.kernel")
+    [stored] = site.rglob("twice-*.kernel")
     stored.write_bytes(stored.read_bytes()[:1000])
     assert outcome(started(site, tmp_path)) == (3, True)
 

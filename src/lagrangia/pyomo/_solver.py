@@ -122,7 +122,7 @@ class LegacyLagrangia(LegacySolverWrapper, Lagrangia):
                 if settings.get(name) is not None:
                     settings[name] = lasting.solver_options.value() | dict(settings[name])
             self._map_config(keepfiles=False, **{name: value for name, value in settings.items() if value is not None})
-            with open(logfile, "w") if logfile else contextlib.nullcontext() as log:
+            with open(logfile, "w", encoding="utf-8") if logfile else contextlib.nullcontext() as log:
                 config.tee = [*config.tee, *([log] if log else [])]
                 results = _solved(model, config)
         finally:

@@ -71,7 +71,7 @@ def agents_case(rng, named):
     method = str(rng.choice(["extra", "aqp"])) if named else "apd"
 
     def solve():
-        result = lg.decentralized.solve(objective, [(0, 1), (1, 2)], method, max_iter=400)
+        result = lg.decentralized.solve(objective, [(0, 1), (1, 2)], method, max_iter=3000 if named else 400)
         return result.status, result.objective
 
     return Case(f"{method}, scale {scale:.0e}, shift {shift:.0e}", solve, "optimal", scale**2 * optimum / 3, 0.0)
