@@ -14,6 +14,8 @@ from scipy.sparse.linalg import aslinearoperator
 
 import lagrangia as lg
 from lagrangia import functions as fn
+from lagrangia._model.problem import form_of, quadratic_program
+from lagrangia._plan.table import judge_for
 from lagrangia.cvxpy import Lagrangia
 
 inf = np.inf
@@ -172,3 +174,19 @@ def test_large_numbers_beside_a_norm(size, method):
     rows = sp.block_diag([np.ones((2, 2)), size * np.eye(5)])
     pursuit = lg.models.basis_pursuit(rows, [1, 1.1, *[size**2] * 5])
     assert lg.solve(pursuit, method, max_iter=1500).status != "optimal"
+
+
+@pytest.mark.parametrize("far", ["row", "chain", "bound"])
+def test_a_trace_of_a_large_limit_lends_no_value_to_rows_that_cancel(far):
+    """x - t is 0 by two rows, and t is large. The guess misses by less than rounding allows, and its value is < 0."""
+    A = [[1, -1, 0], [1, -1, 0], [0, 1, 0] if far == "row" else [0, 1, -1], [0, 0, far == "chain"]]
+    l, lb = [-inf, 0, 3e7 * (far == "row"), 3e7 * (far == "chain")], [-inf, -inf, 3e7 if far == "bound" else -inf]
+    problem = quadratic_program(None, np.zeros(3), np.array(A, float), l, [0, inf, inf, inf], lb, None, copy=False)
+    guess = np.array([1, -1, -4e-13, -4e-13 * (far == "chain")])
+    assert judge_for(form_of(problem)).infeasibility(guess) is None
+
+
+def test_a_light_proof_is_found_beside_heavy_rows_that_cancel():
+    A, l, u = np.array([[1.0, 0], [1, 0], [0, 1], [0, 1]]), [-inf, 0, -inf, 3e7], [0, inf, 0, inf]
+    judge = judge_for(form_of(quadratic_program(None, np.zeros(2), A, l, u, None, None, copy=False)))
+    assert judge.infeasibility(np.array([1, -1, 1e-12, -1e-12])) == pytest.approx([0, 0, 1, -1])

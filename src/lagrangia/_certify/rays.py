@@ -33,6 +33,8 @@ _MARGIN = 1e-10  # a value that is a smaller share of its terms may be rounding 
 _LARGEST_NOISE = 1e-11  # real files hold limits such as -9e-16 where a subtraction should have left zero
 _NOISE = 1e-4  # entries below this share of the largest may be dropped from a ray
 _CLEANINGS = 30
+_UNSEEN = 100 * _SHARE  # of an image's terms: what allowed misses can add up to along a chain of rows
+_CUTS = 10.0 ** np.arange(-16, -1, 2)  # shares of the heaviest entry, at which a ray may fall apart
 _NEAR, _CORRECTIONS, _CORRECTION_STEPS = 1e-3, 3, 100  # a ray that misses by less than this share is corrected
 _CHEAP, _REST = 1000, 6  # with more entries, a correction that does not settle spares the next few rays theirs
 
@@ -80,8 +82,40 @@ class RayTest:
     _rest: int = 0
     _reaches: dict[int, float] = field(default_factory=dict)
 
-    def __call__(self, guess: Array) -> Array | None:
+    def __call__(self, guess: Array, splits: int = len(_CUTS)) -> Array | None:
         """The guess, cleaned of noise and with a largest entry of 1, if it then is a proof."""
+        proof = self._proof(guess)
+        if proof is None or (parts := self._parts(proof)) is None:
+            return proof
+        proofs = (self(part, splits - 1) for part in parts if splits)
+        return next((own for own in proofs if own is not None), None)
+
+    def _parts(self, ray: Array) -> tuple[Array, Array] | None:
+        """The heavy and the light entries, if the light ones vanish in the rounding wherever the two meet.
+
+        One of the two then has to be a proof alone. Otherwise an entry of 1e-13 on a limit of 1e8 could give
+        its value to a combination of rows that merely cancels.
+        """
+        space = self.own.space
+        reaches = (operator.adjoint_magnitudes(np.ones(len(support.offset))) for operator, support in self.images)
+        weights = np.abs(ray) * sum(reaches)
+        heaviest, known = space.top(weights), 0.0
+        for cut in _CUTS:
+            light = np.where(weights < cut * heaviest, ray, 0.0)
+            if not self.own.is_polyhedral:  # each part has to lie in the cones
+                torn = (outside(self.own.cone, part, LAST_PLACES * np.abs(part)) for part in (light, ray - light))
+                light = np.where(np.logical_or(*torn), 0.0, light)
+            if (count := space.sum(float(np.count_nonzero(light)))) == known:
+                continue
+            known, heavy, seen = count, ray - light, 0.0
+            for operator, support in self.images:
+                large, small = operator.magnitudes(heavy), operator.magnitudes(light)
+                seen += support.space.top(((large > 0) & (small > _UNSEEN * large)).astype(float))
+            if not seen:
+                return heavy, light
+        return None
+
+    def _proof(self, guess: Array) -> Array | None:
         space = self.own.space
         length = space.top(guess)
         if not 0 < length < math.inf or self._is_trivial:
