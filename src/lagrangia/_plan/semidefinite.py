@@ -12,7 +12,8 @@ _EXPECTED_STEPS = 15
 _WARM_STEPS = 50  # more than a cold start takes
 _FIRST_ORDER_STEPS = 1500  # if Newton is predicted to cost more than this many, those get a try first...
 _FIRST_ORDER_SHARE = 0.6  # ...for this share of that cost
-_LEAST_SECONDS = 5.0  # nominal; a Newton run that is shorter is the surer way
+_LEAST_SECONDS = 5.0  # nominal; a Newton run that is shorter is the surer way...
+_SHORT_TRY_FROM, _SHORT_TRY = 1000, 300  # ...but from this cost in steps, it is worth seeing whether a few will do
 
 
 def semidefinite_attempts(form: ConicForm, first_order: Callable[[str], list[Attempt]]) -> list[Attempt]:
@@ -36,9 +37,10 @@ def semidefinite_attempts(form: ConicForm, first_order: Callable[[str], list[Att
         *first_order("Newton stalled or did not fit; going on from the best point"),
     ]
     seconds = _EXPECTED_STEPS * prepared.seconds
-    if seconds > _LEAST_SECONDS and (worth := seconds / _first_order_seconds(form)) > _FIRST_ORDER_STEPS:
+    if (worth := seconds / _first_order_seconds(form)) > _SHORT_TRY_FROM:
+        is_long = seconds > _LEAST_SECONDS and worth > _FIRST_ORDER_STEPS
         first = first_order(f"Newton would cost as much as {worth:,.0f} first-order steps, so those go first")[0]
-        attempts.insert(0, first._replace(steps=int(_FIRST_ORDER_SHARE * worth)))
+        attempts.insert(0, first._replace(steps=int(_FIRST_ORDER_SHARE * worth) if is_long else _SHORT_TRY))
     return attempts
 
 

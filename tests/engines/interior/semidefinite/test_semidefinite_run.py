@@ -164,9 +164,11 @@ def test_a_restored_run_goes_on_exactly():
     np.testing.assert_array_equal(first.points()[0].x, second.points()[0].x)
 
 
-@pytest.mark.parametrize("reason", ["would not fit", "those go first"])
+@pytest.mark.parametrize("reason", ["would not fit", "those go first", "so those go first"])
 def test_the_first_order_route_says_why(reason, monkeypatch, capsys):
-    if reason == "would not fit":
+    if reason == "so those go first":  # the short try
+        monkeypatch.setattr(route, "_SHORT_TRY_FROM", 0)
+    elif reason == "would not fit":
         monkeypatch.setattr(system, "_SURELY_FITS", 0)
         monkeypatch.setattr(system, "available_memory", lambda: 1000)
     else:
