@@ -73,7 +73,13 @@ def lyapunov(rng, states=20, plants=3):
     return cp.Problem(cp.Minimize(cp.trace(X)), [A.T @ X + X @ A + np.eye(states) << 0 for A in systems])
 
 
-CASES = {case.__name__: case for case in (portfolio, robust_regression, max_cut, entropy, descent, logistic, lyapunov)}
+def graphical_lasso(rng, features=30, samples=90):
+    S, X = np.cov(rng.standard_normal((features, samples))), cp.Variable((features, features), symmetric=True)
+    return cp.Problem(cp.Minimize(cp.sum(cp.multiply(S, X)) - cp.log_det(X) + 0.05 * cp.sum(cp.abs(X))))
+
+
+MODELS = portfolio, robust_regression, max_cut, entropy, descent, logistic, lyapunov, graphical_lasso
+CASES = {case.__name__: case for case in MODELS}
 SOLVERS = {
     "lagrangia": lambda tol: (Lagrangia(), {"tol": tol, "time_limit": 30}),
     "scs": lambda tol: ("SCS", {"eps_abs": tol, "eps_rel": tol, "time_limit_secs": 30}),
@@ -104,7 +110,7 @@ def measure(problem, names):
     for name, own in runs.items():
         for tol in 10.0 ** -np.arange(4, 10):
             own.append(run(problem, name, tol))
-            if own[-1][0] > 10:
+            if own[-1][0] > 5:
                 break
     best = min((miss, value) for own in runs.values() for _, value, miss in own)[1]
     best = min([best, *(value for own in runs.values() for _, value, miss in own if miss <= ACCURACY / 1000)])

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from measures import against_fastest, shifted_mean
+from measures import against_fastest, runs_again, shifted_mean
 
 import lagrangia as lg
 from lagrangia._model.problem import form_of
@@ -173,7 +173,7 @@ def timed(name, p, tol, wanted, limit):
     run, times = SOLVERS[name](p, tol, limit), []
     if run is None:
         return False, False, limit
-    while (len(times) < 3 and sum(times) < 0.2) or (len(times) < 25 and sum(times) < 0.02):
+    while runs_again(times):
         started = time.perf_counter()
         claimed, x, y = run()
         times.append(time.perf_counter() - started)

@@ -31,6 +31,11 @@ def kkt_error(qp, x, y, z):
     return max(primal, dual, abs(value - bound) / (1 + abs(value) + abs(bound)))
 
 
+def runs_again(times):
+    """Short runs are repeated. So is a first one of under a second, which may have loaded code."""
+    return sum(times) < (1.0 if len(times) < 2 else 0.2 if len(times) < 3 else 0.02 if len(times) < 25 else 0)
+
+
 def shifted_mean(seconds, shift=0.01):
     return float(np.exp(np.mean(np.log(np.asarray(seconds) + shift))) - shift)
 

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import scipy.io
 import scipy.sparse as sp
-from measures import Qp, against_fastest, kkt_error, shifted_mean
+from measures import Qp, against_fastest, kkt_error, runs_again, shifted_mean
 from peers import prepare
 
 import lagrangia as lg
@@ -43,7 +43,7 @@ def load(path):
 def timed(solver, qp, tol, limit):
     """Whether the solver claims an answer, its error, and the best of several times."""
     run, times = prepare(solver, qp, tol, limit), []
-    while (len(times) < 3 and sum(times) < 0.2) or (len(times) < 25 and sum(times) < 0.02):
+    while runs_again(times):
         started = time.perf_counter()
         claimed, *answer = run()
         times.append(time.perf_counter() - started)

@@ -32,21 +32,36 @@ def svm(rng, samples=20_000, features=1_350_000, words=450):
     return X.data.nbytes + X.indices.nbytes, lambda: lg.solve(lg.models.svm(X, labels, 1.0))
 
 
-def deblurring(rng):
+def blurred(side):
     bell = np.exp(-(np.arange(-4, 5) ** 2) / 8)
-    kernel, clean = np.outer(bell, bell) / bell.sum() ** 2, ndimage.zoom(data.camera() / 255, 2, order=1)
-    image = ndimage.convolve(clean, kernel, mode="wrap") + 0.01 * rng.standard_normal(clean.shape)
+    kernel, clean = np.outer(bell, bell) / bell.sum() ** 2, ndimage.zoom(data.camera() / 255, side / 512, order=1)
+    return ndimage.convolve(clean, kernel, mode="wrap"), kernel
+
+
+def tv_1024(rng, side=1024):
+    image, kernel = blurred(side)
+    image += 0.01 * rng.standard_normal(image.shape)
     return image.nbytes, lambda: lg.solve(lg.models.tv_deblur(image, kernel, 2e-3, 0, 1), tol=1e-4)
 
 
+def tv_256(rng):
+    return tv_1024(rng, 256)
+
+
+def poisson_256(rng):
+    image, kernel = blurred(256)
+    counts = 1.0 * rng.poisson(200 * image)
+    return counts.nbytes, lambda: lg.solve(lg.models.poisson_deblur(counts, kernel, 0.01), tol=1e-4)
+
+
 if __name__ == "__main__":
-    for case in robust_pca, svm, deblurring:
+    for case in tv_256, poisson_256, tv_1024, robust_pca, svm:
         size, run = case(np.random.default_rng(0))
         reset_peak()
         before, result = memory("VmRSS"), run()
         peak = memory("VmHWM") - before
         print(
-            f"{case.__name__:11} {result.status}, {result.iterations} steps, {result.seconds:.1f} s,",
+            f"{case.__name__:11} {result.status}, {result.iterations} steps, {result.seconds:.2f} s,",
             end=" ",
         )
         print(f"{peak / 1e6:.0f} MB for {size / 1e6:.0f} MB of data", flush=True)
