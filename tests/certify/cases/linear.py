@@ -119,7 +119,7 @@ def too_large_to_write_out(p, rng, **options):
     idle = np.zeros(300)
     P, A = sp.block_diag([p.P, sp.diags(idle)]), np.hstack([p.A, np.zeros((len(p.l), len(idle)))])
     q, lb, ub = (np.append(own, idle) for own in (p.q, p.lb, p.ub))
-    options["max_iter"] = 300
+    options |= {"max_iter": 300, "time_limit": 2}  # Newton's steps would nest two badly conditioned iterations
     return lg.solve_qp(aslinearoperator(P), q, aslinearoperator(A), p.l, p.u, lb, ub, **options)
 
 
