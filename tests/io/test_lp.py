@@ -285,3 +285,43 @@ def test_through_glpk_and_back(tmp_path):
         lg.write(lg.read(Path("examples/bakery.lp")), tmp_path / "ours.lp")
     subprocess.run(["glpsol", "--lp", "ours.lp", "--check", "--wlp", "glpk.lp"], cwd=tmp_path, check=True)
     assert lg.solve(lg.read(tmp_path / "glpk.lp")).objective == pytest.approx(792.75, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("+ 7\n", "+ 7 + y;\n", "line 3: 'y;' is read as a variable of its own, not as 'y'"),
+        ("x <= 4", "x,y <= 4", "line 9: 'x,y' is read as a variable of its own"),
+        ("150 y", "150\N{MULTIPLICATION SIGN}y", "line 7: .* is read as a variable of its own, not as 'y'"),
+        ("150 y", "150\N{IDEOGRAPHIC SPACE}y", "line 7: .* is read as a variable of its own, not as 'y'"),
+        ("+ 7\n", "+ z\N{SUPERSCRIPT TWO}\n", "line 3: .* is read as a variable of its own, not as 'z'"),
+        ("y - z", "y\N{NON-BREAKING HYPHEN}z", "line 7: .* is read as a variable of its own"),
+        ("y - z", "y\N{EN DASH}z", "line 7: a dash between two letters is read as a minus sign"),
+        ("need: -0.25", "#need\n -0.25", "line 6: '#need' is read as a variable; a comment begins"),
+        ("+ 7\n", "\\* fixed cost *\\ + 7\n", "line 3: a comment runs to the end of its line"),
+    ],
+)
+def test_a_slip_that_still_parses_gets_a_warning(tmp_path, old, new, message):
+    (tmp_path / "slip.lp").write_text(edited(old, new), encoding="utf-8")
+    with pytest.warns(UserWarning, match=message):
+        lg.read(tmp_path / "slip.lp")
+
+
+@pytest.mark.parametrize("blank", ["\N{THIN SPACE}", "\N{NARROW NO-BREAK SPACE}", "\N{ZERO WIDTH SPACE} "])
+def test_typeset_blanks_are_no_part_of_a_name(read, blank):
+    found, labels = read(LP.replace(" ", blank))
+    assert_same(found, SAMPLE_PROGRAM)
+    assert labels.columns == ["x", "y", "z"]
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_pulp_keeps_typeset_signs_in_names(tmp_path):
+    pulp = pytest.importorskip("pulp")
+    names = ["Paris\N{EN DASH}Lyon", "age\N{GREATER-THAN OR EQUAL TO}65"]
+    model, (x, y) = pulp.LpProblem("routes", pulp.LpMaximize), (pulp.LpVariable(name, 0) for name in names)
+    model += 3 * x + y
+    model += x + y <= 4
+    model += x - y <= 2
+    model.writeLP(tmp_path / "routes.lp")
+    assert read_lp(tmp_path / "routes.lp")[1].columns == names
+    assert lg.solve(lg.read(tmp_path / "routes.lp")).objective == pytest.approx(10)

@@ -15,6 +15,7 @@ from lagrangia._io.lp import grammar
 from lagrangia._io.lp import tokens as kind
 from lagrangia._io.lp.assembly import add_up, select_variables
 from lagrangia._io.lp.sections import LISTS, Section, find_sections
+from lagrangia._io.lp.slips import in_plain_signs, note_glued_name, note_hidden_text
 from lagrangia._io.text import Text, decode, quoted
 from lagrangia._io.words import Names, Words, parse_number
 from lagrangia._kernels.csc import Csc
@@ -27,12 +28,6 @@ _BY_HIGHS = re.compile(rb"\s*\\ File written by HiGHS")
 _BY_PULP = re.compile(rb"\s*\\\* \S* \*\\[ \t]*\n(Minimize|Maximize)[ \t]*\n")
 _TITLE = re.compile(r"\\\*? ?(?:Problem(?: name)?: *|Source Pyomo model name=|(?=\S* \*\\))(.*?)(?: \*\\)? *$", re.M)
 _GLPK_CONSTANT = re.compile(rb"^\\\* constant term = (\S+) \*\\", re.MULTILINE)
-_TYPESET = {
-    "\N{MINUS SIGN}": "-",
-    "\N{EN DASH}": "-",
-    "\N{LESS-THAN OR EQUAL TO}": "<=",
-    "\N{GREATER-THAN OR EQUAL TO}": ">=",
-}
 _LIKE_ARITHMETIC = re.compile(r"^\([^)\n]*$|^[^(\n]*/[\d.]+$", re.MULTILINE)
 _LIKE_A_TERM = re.compile(r"^[\d.]+([^\d.\n].*)$", re.MULTILINE)
 
@@ -65,11 +60,10 @@ class Reader:
     """Columns are numbered in the order in which the file first names them."""
 
     def __init__(self, text: Text, notes: list[str], relax: bool) -> None:
-        if not text.data.isascii():
-            for sign, plain in _TYPESET.items():
-                text = replace(text, data=text.data.replace(sign.encode(), plain.encode()))
         self.notes, self.by_pulp = notes, bool(_BY_PULP.match(text.data))
         self.spaced = is_spaced(text)
+        text = in_plain_signs(text, notes, spaced=self.spaced)
+        note_hidden_text(text, notes)
         self.tokens, self.words = kind.tokenize(text, spaced=self.spaced)
         self.sections = find_sections(self.tokens, self.words, notes, by_pulp=self.by_pulp)
         kind.refuse_malformed(self.tokens, self.words, self.sections[-1].keyword)
@@ -229,6 +223,8 @@ class Reader:
             odd = next((found for found in glued if found[1] in known), None)
         elif not self.spaced and ("/" in joined or "\n(" in joined or joined[0] == "("):
             odd = _LIKE_ARITHMETIC.search(joined)
+        if not self.spaced:
+            note_glued_name(self.columns.distinct, names, joined, self.notes)
         if odd is not None:
             message = f"{quoted(odd[0])} is read as the name of a variable, not as arithmetic"
             self.notes.append(self.columns.distinct.located(joined.count("\n", 0, odd.start()), message))
