@@ -21,7 +21,7 @@ __all__ = ["linprog"]
 _SCIPY_METHODS = ("highs", "highs-ds", "highs-ipm", "interior-point", "revised simplex", "simplex")
 _OPTIONS = {"maxiter": "max_iter", "time_limit": "time_limit", "disp": "verbose", "tol": "tol", "vertex": "vertex"}
 _TOLERANCES = ("primal_feasibility_tolerance", "dual_feasibility_tolerance", "ipm_optimality_tolerance")
-_WITHOUT_EFFECT = ("presolve", "simplex_dual_edge_weight_strategy", "mip_rel_gap")  # these steer HiGHS alone
+_WITHOUT_EFFECT = ("presolve", "simplex_dual_edge_weight_strategy", "mip_rel_gap", "mip_max_nodes")  # HiGHS' own
 _CODES = {"optimal": 0, "infeasible": 2, "unbounded": 3, "numerical_error": 4}
 
 
@@ -56,7 +56,8 @@ def linprog(
 
     def relay(iterate: lg.Iterate) -> None:
         if callback is not None:
-            callback(point(iterate.x, nit=iterate.iteration, phase=2, status=0, success=False, message=""))
+            state = {"phase": 2, "status": 0, "success": False, "complete": False, "message": ""}
+            callback(point(iterate.x, nit=iterate.iteration, **state))
 
     lower, upper = np.append(np.full(len(h), -np.inf), b), np.append(h, b)
     program = _adapters.stated_program(None, c, sp.vstack([G, E], format="csc"), lower, upper, lb, ub)

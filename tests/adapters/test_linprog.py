@@ -88,3 +88,14 @@ def test_an_assignment_with_ties_comes_back_in_whole_numbers():
     assert result.vertex and sorted(result.x) == pytest.approx([0] * 12 + [1] * 4, abs=1e-12)
     inner = linprog(np.ones(16), A_eq=A, b_eq=np.ones(8), options={"vertex": False})
     assert inner.fun == pytest.approx(4) and not inner.vertex
+
+
+def test_scipys_own_callback_and_options_are_taken(capsys):
+    result = linprog(
+        [-1, -2],
+        [[1, 1], [1, 3]],
+        [4, 6],
+        callback=scipy.optimize.linprog_verbose_callback,
+        options={"mip_max_nodes": 1},
+    )
+    assert result.fun == pytest.approx(-5) and "Iteration" in capsys.readouterr().out
