@@ -18,6 +18,8 @@ from lagrangia._run.result import Iterate, Result
 LP_TOL = 1e-9
 """The default of hosts whose users are used to the simplex method's digits."""
 
+_CONSTANT_TOL = 1e-8  # what CVXPY itself allows a constraint in a problem without variables
+
 OPTIONS = ("method", "tol", "time_limit", "max_iter", "callback", "check_every", "checkpoint", "vertex")
 
 
@@ -39,6 +41,17 @@ def stated_program(P: Any, q: Any, A: Any, l: Any, u: Any, lb: Any, ub: Any, con
     )
     hessian = Csc.zeros(n, n) if P is None else _checks.sparse_matrix("P", P, copy=False)
     return Program(hessian, q, rows, l, u, lb, ub, _checks.number("the objective's constant", constant))
+
+
+def with_constant_rows_rounded(program: Program, linear_rows: int | None = None) -> Program:
+    """A host adds up a row's constants, and if it has no variable, only the rounding of that sum is left to judge."""
+    l, u = program.l, program.u
+    is_near = ((l > 0) | (u < 0)) & (l <= _CONSTANT_TOL) & (u >= -_CONSTANT_TOL)
+    is_near[len(l) if linear_rows is None else linear_rows :] = False
+    if not is_near.any():
+        return program
+    is_near[program.A.indices[program.A.data != 0]] = False
+    return program._replace(l=np.where(is_near, np.minimum(l, 0.0), l), u=np.where(is_near, np.maximum(u, 0.0), u))
 
 
 def problem_for(program: Program) -> Problem:

@@ -177,6 +177,7 @@ def _translated(data: Any, dims: Any) -> tuple[Program, Cones | None]:
     lower = np.where(np.arange(len(b)) < dims.zero, b, -np.inf)
     bounds = data[settings.LOWER_BOUNDS], data[settings.UPPER_BOUNDS]
     program = _adapters.stated_program(P, data[settings.C], data[settings.A], lower, b, *bounds)
+    program = _adapters.with_constant_rows_rounded(program, first)
     if first == len(b):
         return program, None
     if not np.isfinite(b[first:]).all():

@@ -66,6 +66,8 @@ class Lagrangia(pulp.LpSolver):
         return twin
 
     def actualSolve(self, lp: Any) -> int:
+        if lp.objective is None:  # only `lp.solve` supplies one, and then calls this again
+            return int(lp.solve(self))
         variables, constraints = lp.variables(), lp.constraints()
         self._refuse_discrete(lp, variables)
         sign = -1.0 if lp.sense == pulp.LpMaximize else 1.0
@@ -121,7 +123,8 @@ def _program(objective: Any, sign: float, variables: list[Any], constraints: lis
     u = np.where(senses == pulp.LpConstraintGE, np.inf, sides)
     lb = [-np.inf if variable.lowBound is None else variable.lowBound for variable in variables]
     ub = [np.inf if variable.upBound is None else variable.upBound for variable in variables]
-    return _adapters.stated_program(None, q, A, l, u, lb, ub, sign * float(objective.constant))
+    program = _adapters.stated_program(None, q, A, l, u, lb, ub, sign * float(objective.constant))
+    return _adapters.with_constant_rows_rounded(program)
 
 
 def _right_sides(constraints: list[Any]) -> Any:

@@ -150,3 +150,14 @@ def test_only_the_default_accuracy_gives_way(monkeypatch):
     with pytest.warns(UserWarning, match="inaccurate"):
         problem.solve(solver=Lagrangia(), warm_start=False, max_iter=3)
     assert (problem.status, problem.solver_stats.num_iters) == ("user_limit", 3)
+
+
+@pytest.mark.parametrize("goal", [cp.sum, cp.norm])
+def test_a_constraint_on_parameters_alone_may_miss_by_rounding(goal):
+    x, parts = cp.Variable(2), cp.Parameter(2, value=[1000.1, 2000.2])
+    problem = cp.Problem(cp.Minimize(goal(x)), [x >= 1, cp.sum(parts) - 3000 == 0.3, cp.sum(parts) - 3000 <= 0.3])
+    problem.solve(solver=Lagrangia(time_limit=10))
+    assert problem.status == "optimal"
+    parts.value = parts.value + 1e-6
+    problem.solve(solver=Lagrangia(time_limit=10))
+    assert problem.status == "infeasible"

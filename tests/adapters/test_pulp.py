@@ -98,3 +98,17 @@ def test_limits_log_and_options(capsys, tmp_path):
     assert "optimal after" in (tmp_path / "log").read_text() and capsys.readouterr().out == ""
     with pytest.raises(ValueError, match="unknown option 'eps'"):
         Lagrangia(eps=1)
+
+
+@pytest.mark.parametrize(("excess", "status"), [(0, pulp.LpStatusOptimal), (1e-6, pulp.LpStatusInfeasible)])
+def test_a_row_of_constants_may_miss_by_rounding(excess, status):
+    model = pulp.LpProblem("balance")
+    model += pulp.LpVariable("x", 1)
+    model += pulp.lpSum([1000.1, 2000.2, -3000]) == 0.3 + excess
+    assert model.solve(Lagrangia(msg=False)) == status
+
+
+def test_a_direct_call_needs_no_objective():
+    model, x = pulp.LpProblem("feasibility"), pulp.LpVariable("x")
+    model += x == 2
+    assert Lagrangia(msg=False).actualSolve(model) == pulp.LpStatusOptimal and x.value() == pytest.approx(2)

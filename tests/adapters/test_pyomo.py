@@ -136,3 +136,49 @@ def test_the_new_interface():
         solver.solve(m, raise_exception_on_nonoptimal_result=False)
     results = solver.solve(m, raise_exception_on_nonoptimal_result=False, load_solutions=False)
     assert results.termination_condition == TerminationCondition.provenInfeasible
+
+
+@pytest.mark.parametrize("scale", [1, 1e3, 1e8])
+def test_variables_fixed_at_a_solution_stay_feasible(scale):
+    for seed in range(8):
+        rng, m = np.random.default_rng(seed), pyo.ConcreteModel()
+        m.x, m.y, m.rows = pyo.Var(range(8), bounds=(0, None)), pyo.Var(bounds=(0, None)), pyo.ConstraintList()
+        A = rng.random((5, 8))
+        for i, side in enumerate(A @ rng.random(8) * scale):
+            activity = pyo.sum_product(A[i], m.x, index=range(8))
+            m.rows.add(activity == side if i < 3 else activity + m.y <= side)
+        m.cost = pyo.Objective(expr=pyo.sum_product(rng.standard_normal(8), m.x, index=range(8)) + m.y)
+        solver = pyo.SolverFactory("lagrangia")
+        best = solver.solve(m).problem.upper_bound
+        m.x.fix()
+        again = solver.solve(m, warmstart=seed % 2, timelimit=10)
+        assert pyo.check_optimal_termination(again) and again.problem.upper_bound == pytest.approx(best), seed
+
+
+def test_a_fixed_variable_may_make_a_row_linear():
+    m = small_model()
+    m.share = pyo.Var(initialize=2)
+    m.share.fix()
+    m.product = pyo.Constraint(expr=m.share * m.y + m.x / m.share <= 2.5)
+    pyo.SolverFactory("lagrangia").solve(m)
+    assert (m.x.value, m.y.value, m.dual[m.product]) == pytest.approx((3, 0.5, 1))
+
+
+def test_a_variable_whose_coefficients_are_zero_gets_a_value():
+    m = small_model()
+    m.spare, m.price = pyo.Var(range(2), bounds=(1, 2)), pyo.Param(initialize=0, mutable=True)
+    m.gain.expr += m.price * (m.spare[1] + m.unused)
+    m.unused.value = 0
+    solver = pyo.SolverFactory("lagrangia")
+    solver.solve(m)
+    assert m.gain() == pytest.approx(11) and 1 <= m.spare[1].value <= 2 and m.spare[0].value is None
+    m.spare[1].setlb(3)
+    assert solver.solve(m).solver.termination_condition == "infeasible"
+
+
+@pytest.mark.parametrize(("excess", "condition"), [(0, "optimal"), (1e-6, "infeasible")])
+def test_a_row_of_parameters_may_miss_by_rounding(excess, condition):
+    m = small_model()
+    m.parts = pyo.Param(range(2), initialize=[1000.1, 2000.2], mutable=True)
+    m.whole = pyo.Constraint(expr=m.parts[0] + m.parts[1] - 3000 == 0.3 + excess)
+    assert pyo.SolverFactory("lagrangia").solve(m).solver.termination_condition == condition

@@ -160,8 +160,9 @@ def _solved(model: Any, config: Any) -> Any:
             raise util.IncompatibleModelError(f"Lagrangia needs a {shape} objective here; {error}") from error
     is_linear = not translation.program.P.nnz
     options = {"tol": _adapters.LP_TOL, "vertex": is_linear, "time_limit": config.time_limit} | given
-    if config.warmstart and translation.variables:
-        options["warm_start"] = [variable.value or 0.0 for variable in translation.variables]
+    if config.warmstart:
+        values = [variable.value or 0.0 for variable in translation.variables]
+        options["warm_start"] = [*values, *translation.program.lb[len(values) :]]  # the other columns are fixed
     with _timed(timer, "solve"), _logging_to(config.tee) as log:
         result = _adapters.solve_for_host(problem, options | {"verbose": bool(config.tee)})
     if note := _adapters.note_on_vertex(result, options):
