@@ -8,7 +8,7 @@ import stat
 import sys
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from itertools import chain, islice
 from pathlib import Path
@@ -171,11 +171,24 @@ def format_suffix(path: FilePath) -> str:
     return (name.with_suffix("") if name.suffix in _PACKER_BY_SUFFIX else name).suffix
 
 
+def _standard_stream(path: FilePath) -> int | None:
+    """`/dev/stdout` may lead to a log that the shell opened. Replacing that file would lose what it holds."""
+    for descriptor, stream in (1, sys.stdout), (2, sys.stderr):
+        with suppress(OSError):
+            about = os.stat(path)
+            if stat.S_ISREG(about.st_mode) and os.path.samestat(about, os.fstat(descriptor)):
+                if stream is not None:
+                    stream.flush()
+                return descriptor
+    return None
+
+
 @contextmanager
 def writing(path: FilePath) -> Iterator[BinaryIO]:
     """A stream to a file that appears whole or not at all, compressed if its suffix asks for that."""
     packer = _PACKER_BY_SUFFIX.get(Path(path).suffix.lower())
-    with atomic_write(path) as raw:
+    descriptor = _standard_stream(path)
+    with atomic_write(path) if descriptor is None else open(descriptor, "wb", closefd=False) as raw:
         if packer is None:
             yield raw
             return
