@@ -146,3 +146,20 @@ def test_a_second_process_compiles_nothing_and_imports_no_extra():
 def test_a_missing_extra_says_what_to_install(module, extra):
     failed = python(f"import sys; sys.modules['{module}'] = None; import lagrangia.{module}")
     assert f"pip install 'lagrangia[{extra}]'" in failed.stderr.splitlines()[-1]
+
+
+@pytest.mark.skipif(not Path("/dev/stdout").exists(), reason="needs /dev/stdout")
+def test_a_solution_on_standard_output_is_added_to_a_log(tmp_path):
+    (log := tmp_path / "log").write_text("earlier\n")
+    with log.open("a") as stream:
+        command = [sys.executable, "-m", "lagrangia", "solve", BAKERY, "-q", "-o", "/dev/stdout"]
+        subprocess.run(command, stdout=stream, check=True)
+    earlier, headline, solution = log.read_text().split("\n", 2)
+    assert earlier == "earlier" and headline.startswith("optimal") and json.loads(solution)["status"] == "optimal"
+
+
+def test_errors_name_the_option_as_it_was_typed(cli, tmp_path):
+    (path := tmp_path / "square.lp").write_text("Maximize\n x - [ x^2 ]\nEnd\n")
+    assert "--vertex needs a linear program" in cli("solve", path, "--vertex").stderr
+    assert "--methods names no method" in cli("compare", path, "--methods", "").stderr
+    assert cli("solve", path, "--max-iter", 0, "-q").stdout == "iteration_limit, objective 0\n"

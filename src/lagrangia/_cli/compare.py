@@ -35,6 +35,8 @@ def compare(file: Path, methods: str, relax: bool, plot: Path | None, as_json: b
     from lagrangia._compare import HEADINGS, table_rows
 
     names = [name.strip() for name in methods.split(",") if name.strip()]
+    if not names:
+        raise lg.InputError("--methods names no method; see `lagrangia methods`")
     results = lg.compare(lg.read(file, relax=relax), names, **settings)
     if as_json:
         click.echo(json.dumps({name: summary(r) | {"products": r.products} for name, r in results.items()}))

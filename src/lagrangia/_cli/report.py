@@ -48,6 +48,10 @@ def subject_of(problem: Problem, result: Result) -> Subject:
     return Subject("conic program", program, labels, A.nnz, activity, False, pull, form.cones.first_row)
 
 
+def is_linear(problem: Problem) -> bool:
+    return not isinstance(form_of(problem), ConicForm) and not program_of(problem)[0].P.nnz
+
+
 def summary(result: Result) -> dict[str, Any]:
     """What --json prints."""
     return scalars(result) | {"engine": result.engine, "vertex": result.vertex}
@@ -55,7 +59,7 @@ def summary(result: Result) -> dict[str, Any]:
 
 def headline(result: Result) -> str:
     has_point = result.certificate is None
-    return f"{result.status}, objective {result.objective:.10g}" if has_point else f"{result.status}"
+    return f"{result.status}, objective {result.objective + 0.0:.10g}" if has_point else f"{result.status}"
 
 
 def show_outcome(page: Page, subject: Subject, result: Result, *, relaxed: bool) -> None:

@@ -67,7 +67,7 @@ def solve(
     FILE is in the format MPS, QPS, LP, CBF or SDPA, and may be compressed with gzip, bz2 or xz.
     """
     import lagrangia as lg
-    from lagrangia._cli.report import subject_of
+    from lagrangia._cli.report import is_linear, subject_of
     from lagrangia._io.api import save_solution
     from lagrangia._io.solution import labelled
 
@@ -87,6 +87,8 @@ def solve(
     else:
         check()
         problem = lg.read(file, relax=relax)
+        if vertex and not is_linear(problem):
+            raise lg.InputError(f"--vertex needs a linear program, but {file} has a quadratic objective or cones")
         start = lg.read_solution(warm_start).start_for(problem) if warm_start else None
         callback = (lambda _: None) if plot else None
         result = lg.solve(problem, warm_start=start, callback=callback, vertex=vertex, **settings)
