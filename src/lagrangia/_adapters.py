@@ -9,6 +9,7 @@ from lagrangia import _checks
 from lagrangia._api.solve import solve
 from lagrangia._errors import InputError
 from lagrangia._forms.crossed import uncrossed
+from lagrangia._forms.noise import rounded_limits
 from lagrangia._forms.program import Program
 from lagrangia._io.limits import with_infinities
 from lagrangia._kernels.csc import Csc
@@ -18,6 +19,7 @@ from lagrangia._run.result import Iterate, Result
 LP_TOL = 1e-9
 """The default of hosts whose users are used to the simplex method's digits."""
 
+_HIDDEN_SIZE = 100.0  # of the constants that a host may have added up to a limit
 _CONSTANT_TOL = 1e-8  # what CVXPY itself allows a constraint in a problem without variables
 
 OPTIONS = ("method", "tol", "time_limit", "max_iter", "callback", "check_every", "checkpoint", "vertex")
@@ -44,10 +46,12 @@ def stated_program(P: Any, q: Any, A: Any, l: Any, u: Any, lb: Any, ub: Any, con
 
 
 def with_constant_rows_rounded(program: Program, linear_rows: int | None = None) -> Program:
-    """A host adds up a row's constants, and if it has no variable, only the rounding of that sum is left to judge."""
-    l, u = program.l, program.u
+    """A host adds up a row's constants, which hides their size. Without a variable, only their rounding is left."""
+    linear_rows = len(program.l) if linear_rows is None else int(linear_rows)
+    l, u = rounded_limits(*program[2:7], linear_rows, _HIDDEN_SIZE)
+    program = program._replace(l=l, u=u)
     is_near = ((l > 0) | (u < 0)) & (l <= _CONSTANT_TOL) & (u >= -_CONSTANT_TOL)
-    is_near[len(l) if linear_rows is None else linear_rows :] = False
+    is_near[linear_rows:] = False
     if not is_near.any():
         return program
     is_near[program.A.indices[program.A.data != 0]] = False

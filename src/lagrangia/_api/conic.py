@@ -76,7 +76,7 @@ class Resolver:
 
     def solve(self, problem: Problem, method: Any = "auto", *, warm_start: Any = None, **options: Any) -> Result:
         checked = Options(**options)
-        form, layout = form_of(problem, checked.context()), layout_of(problem)
+        form, layout = form_of(problem, checked.context()).rounded(), layout_of(problem)
         plan = plan_for(form, method)
         if method == "auto" and isinstance(form, ConicForm):
             plan = plan._replace(start=lambda point: conic_route(form, point, self._kept))

@@ -57,7 +57,7 @@ def solve(
 
         if not needs_driver(method, options):
             return FitSolver(options).solve(problem, warm_start, options.started)
-    form = form_of(checked_problem(problem), options.context())
+    form = form_of(checked_problem(problem), options.context()).rounded()
     if form.n == 0:
         raise InputError("the problem has no variable")
     start = starting_point(warm_start, form, layout_of(problem))

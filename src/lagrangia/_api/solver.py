@@ -107,7 +107,7 @@ class Solver:
     def _solve_with_driver(self, given: dict[str, Any]) -> Result:
         method: str | Method = given.pop("method", "auto")
         warm_start, checked = given.pop("warm_start", None), Options(**given)
-        form = ProgramForm(self._current(), checked.context())
+        form = ProgramForm(self._current(), checked.context()).rounded()
         self._dense.forget()
         start = starting_point(self._last if warm_start is None else warm_start, form, self._layout)
         plan = plan_for(form, method, vertex=checked.vertex)

@@ -18,6 +18,7 @@ from lagrangia._certify.sizes import probed
 from lagrangia._certify.thresholds import LAST_PLACES, ROUNDING
 from lagrangia._forms.form import Form
 from lagrangia._forms.magnitudes import data_point
+from lagrangia._forms.noise import LARGEST_NOISE
 from lagrangia._kernels.space import Space, top
 from lagrangia._linalg.pcg import pcg
 from lagrangia._types import Array, Mask
@@ -30,7 +31,6 @@ from lagrangia.operators._grid import grid
 _SHARE = 10 * ROUNDING  # of an entry's terms, by which an image may miss
 _OF_VALUE = 1e-6  # the same miss as a share of the value, which is the usual check
 _MARGIN = 1e-10  # a value that is a smaller share of its terms may be rounding noise
-_LARGEST_NOISE = 1e-11  # real files hold limits such as -9e-16 where a subtraction should have left zero
 _NOISE = 1e-4  # entries below this share of the largest may be dropped from a ray
 _CLEANINGS = 30
 _UNSEEN = 100 * _SHARE  # of an image's terms: what allowed misses can add up to along a chain of rows
@@ -238,7 +238,7 @@ def infeasibility_test(form: Form) -> RayTest:
     """For y: <y, K x> exceeds <y, s> for every x in dom g and s in dom h."""
     blocks = _Support(form.g.domain(), form.n, form.primal)
     rows = _Support(form.h.domain(), form.m, form.dual)
-    noise = min(_LARGEST_NOISE, ROUNDING * max(rows.largest_limit, blocks.largest_limit))
+    noise = min(LARGEST_NOISE, ROUNDING * max(rows.largest_limit, blocks.largest_limit))
     return RayTest(rows, [(-form.K.T, blocks)], np.zeros(form.m), noise)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from lagrangia._forms.context import Context
 from lagrangia._forms.form import Form, Rows
+from lagrangia._forms.noise import rounded_limits
 from lagrangia._forms.program import ArrayForm, Program, without_noise
 from lagrangia._kernels.csc import Csc
 from lagrangia._types import Array, Indices
@@ -52,6 +53,10 @@ class ConicForm(ArrayForm):
 
     def within(self, context: Context) -> Form:
         return super().within(context) if context.distributed else ConicForm(self.conic, context)
+
+    def rounded(self) -> ConicForm:
+        l, u = rounded_limits(*self.program[2:7], int(self.cones.first_row))
+        return ConicForm(ConicProgram(self.program._replace(l=l, u=u), self.cones), self.context)
 
     def without_objective(self) -> ConicForm:
         return ConicForm(ConicProgram(self.program.without_objective(), self.cones), self.context)

@@ -12,6 +12,7 @@ import scipy.sparse as sp
 
 from lagrangia._forms.context import Context
 from lagrangia._forms.form import Block, Cells, Form, Rows
+from lagrangia._forms.noise import rounded_limits
 from lagrangia._kernels.csc import Csc
 from lagrangia._kernels.jit import kernel
 from lagrangia._types import Array
@@ -123,6 +124,14 @@ class ProgramForm(ArrayForm):
 
     def within(self, context: Context) -> Form:
         return super().within(context) if context.distributed else ProgramForm(self.given, context)
+
+    def rounded(self) -> ProgramForm:
+        l, u = rounded_limits(*self.program[2:7], self.m)
+        if l is self.program.l:
+            return self
+        form = ProgramForm(self.program._replace(l=l, u=u), self.context, vars(self).get("stated"))
+        form.given = self.given
+        return form
 
     def without_objective(self) -> ProgramForm:
         return ProgramForm(self.program.without_objective(), self.context)
