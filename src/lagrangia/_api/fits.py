@@ -11,10 +11,12 @@ import numpy as np
 
 from lagrangia._api.warm_start import starting_point
 from lagrangia._certify.fit import FitVerdict
+from lagrangia._certify.objective_size import ObjectiveSize
+from lagrangia._engines.fits.centring import Centred, centred
 from lagrangia._engines.fits.choice import iteration_for, method_name
 from lagrangia._engines.fits.iteration import Goal, Iteration, Start
 from lagrangia._forms.fit import RIDGE, Samples
-from lagrangia._forms.form import Point
+from lagrangia._forms.form import Form, Point
 from lagrangia._kernels.clock import now
 from lagrangia._model.fit import FitProblem
 from lagrangia._model.problem import form_of, layout_of
@@ -79,10 +81,12 @@ class FitSolver:
                         status = Status.ITERATION_LIMIT
                     elif now() > self.deadline:
                         status = Status.TIME_LIMIT
-                    elif iteration.stalled:
-                        status = Status.NUMERICAL_ERROR
-                    else:
+                    elif not iteration.stalled:
                         iteration, steps = iteration.step(), steps + 1
+                    elif (again := centred(iteration)) is not None:
+                        iteration = again
+                    else:
+                        status = Status.NUMERICAL_ERROR
         except KeyboardInterrupt:
             status = Status.INTERRUPTED
         if status is not Status.OPTIMAL or verdict is None:
@@ -109,7 +113,11 @@ class FitSolver:
         options = replace(self.options, max_iter=None if limit is None else limit - first.iterations)
         options.started = started
         start = point_of(first) if math.isfinite(first.objective) else None
-        result = run_plan(plan_for(form_of(problem, options.context())), start, layout_of(problem), options)
+        form = users = form_of(problem, options.context())
+        if isinstance(moved := self.iteration, Centred):  # residuals of far columns would hide behind their offsets
+            form, start = moved.restated(form), start and Point(np.append(moved.x, moved.inner.intercept), start.y)
+        result = run_plan(plan_for(form), start, layout_of(problem), options)
+        result = _moved_back(result, moved, users) if isinstance(moved, Centred) else result
         totals: dict[str, Any] = {
             "iterations": first.iterations + result.iterations,
             "products": first.products + result.products,
@@ -118,6 +126,23 @@ class FitSolver:
         if not result.iterations:
             return replace(result, **totals, history=history, method=first.method, _engine=first.engine)
         return replace(result, **totals, history=history)
+
+
+def _moved_back(result: Result, moved: Centred, form: Form) -> Result:
+    """To the user's columns. What the rounding of the intercept adds to the objective counts towards the gap."""
+    flat, y = point_of(result)
+    with np.errstate(all="ignore"):
+        verdict = moved.judged(result.x, float(flat[-1]), y)
+        rise = max(verdict.objective - result.objective, 0.0)
+        added = ObjectiveSize(form, is_conic=False).relative(rise, verdict.objective, result.objective, 0.0)
+    is_spoilt = result.status is Status.OPTIMAL and result.gap + added > moved.tol
+    return replace(
+        result,
+        status=Status.NUMERICAL_ERROR if is_spoilt else result.status,
+        objective=verdict.objective,
+        gap=result.gap + added,
+        _point=Point(np.append(result.x, verdict.intercept), y),
+    )
 
 
 def _start(problem: FitProblem, warm_start: Any) -> Start:

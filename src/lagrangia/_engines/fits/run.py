@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from lagrangia._engines.base import LongStepRun
+from lagrangia._engines.fits.centring import centred
 from lagrangia._engines.fits.choice import iteration_for, method_name
 from lagrangia._engines.fits.iteration import Goal, Start
 from lagrangia._engines.fits.structure import Found
@@ -43,6 +44,8 @@ class FitRun(LongStepRun):
             self.iteration.tol *= _STRICTER
         if self.was_offered or not self.worth_checking:
             self.iteration = self.iteration.step()
+        if self.iteration.stalled and not self.worth_checking:
+            self.iteration = centred(self.iteration) or self.iteration
         self.stalled, self.was_offered = self.iteration.stalled, self.worth_checking
         self.form.context.products.add(self.found.samples.X.products - self.counted)
         self.counted = self.found.samples.X.products
