@@ -75,7 +75,12 @@ def _on_groups(p: GroupLasso, x: Array) -> Array | None:
             if p.value(trial) <= before + _ROUNDING * abs(before):
                 break
         else:
-            break
+            # Parabolas that lie above the norms give a step that descends, however the columns are scaled.
+            if (safe := solve_on(p.G, support, -slope, diagonal)) is None:
+                break
+            step[support] = safe
+            if not p.value(trial := x + step) < before:
+                break
         best = x = trial
         if -slope @ values <= _ROUNDING * abs(before):
             break
