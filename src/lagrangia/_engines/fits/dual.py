@@ -29,6 +29,7 @@ _ITERATIONS = 40  # of conjugate gradients in one of those steps
 _CALLS = 4e4  # what such a step costs beside its arithmetic
 _EPOCHS = 15  # that square data usually takes, with shrinking
 _FAR, _TRIAL = 0.3, 0.1  # a gap this large after this share of Newton's cost shows that the dual is ill conditioned
+_TRIAL_STEPS, _SECOND_TRY = 20, 20  # if Newton is still far after so many steps, the dual gets this many times its cost
 _EPOCHS_PER_STEP = 25  # the work between two looks at all rows
 _PROGRESS = 1e-4  # or less, if the gap has fallen to this share
 _MOST_ROWS = 3000  # of a Gram matrix
@@ -50,6 +51,8 @@ def dual_cost(samples: Samples) -> float:
 class DualDescent(Iteration):
     engine = "dual-coordinate-descent"
     patience = 6
+    is_second_try = False
+    """Whether Newton's method has had its turn, and crawled."""
 
     def __init__(self, samples: Samples, goal: Goal, start: Start) -> None:
         super().__init__(samples, goal)
@@ -113,10 +116,13 @@ class DualDescent(Iteration):
             )
         self._review(0.0)
         budget = newton_cost(self.samples) * (_TRIAL if self.gap > _FAR else 1.0)
+        budget = _SECOND_TRY * newton_cost(self.samples) if self.is_second_try else budget
         if self.gap > self.tol and (self.stalled or self.spent > budget):
             # Far from the optimum, the x of a dual point can be much worse than none.
             start = Start(self.x, self.intercept, self.slopes) if self.gap < 0.1 else Start(np.zeros(len(self.x)))
-            return Newton(self.samples._replace(X=self.rows), Goal(self.penalty, self.tol, self.expired), start)
+            is_final = self.is_second_try or self.samples.loss == HINGE or m > len(self.x)
+            successor = Newton if is_final else _NewtonOnTrial
+            return successor(self.samples._replace(X=self.rows), Goal(self.penalty, self.tol, self.expired), start)
         return self
 
     def _descend(self, doubtful: np.ndarray) -> float:
@@ -149,6 +155,19 @@ class DualDescent(Iteration):
             pull -= stiffness * imbalance * free
             if abs(imbalance) <= 0.01 * self.tol * float(np.abs(free).dot(self.a)):
                 break
+
+
+class _NewtonOnTrial(Newton):
+    """On wide data with a weak ridge, the rows inside the margin can change by a few per step for hundreds of steps."""
+
+    def step(self) -> Iteration:
+        super().step()
+        if self.steps < _TRIAL_STEPS or self.gap <= _FAR or not self.penalty.is_even_ridge:
+            return self
+        goal, start = Goal(self.penalty, self.tol, self.expired), Start(self.x, self.intercept, self.slopes)
+        dual = DualDescent(self.samples, goal, start)
+        dual.is_second_try = True
+        return dual
 
 
 @kernel(inner=True)
