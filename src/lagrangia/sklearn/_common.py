@@ -2,13 +2,16 @@
 
 import warnings
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 from sklearn.exceptions import ConvergenceWarning
 
 import lagrangia as lg
 from lagrangia import _checks
+from lagrangia._engines.fits.centring import moved, offsets_of
 from lagrangia._types import Array
 
 FLOATS = [np.float64, np.float32]
@@ -17,15 +20,43 @@ COMPRESSED = ("csc", "csr")
 
 _SUREST = 1e-10  # a smaller tolerance, 0 included, means as accurate as rounding allows
 _ROUNDING, _LAST_STEPS = 1e-15, 5
+_NEWTON_STEPS, _NEAR = 1000, 1e-6  # an error this small after so many iterations is rounding, which no more will mend
+_FAR, _ROWS_SEEN = 1e-2, 16  # a column is far from zero if it varies by less than this share
 
 
 def tolerance(tol: Any) -> float:
     return max(_checks.number("tol", tol, at_least=0), _SUREST)
 
 
+def near_zero(X: Any, has_intercept: bool) -> tuple[Any, Array]:
+    """X, or if a column lies far from zero, a centred copy; and the offsets, which a free intercept makes up for."""
+    if has_intercept:
+        step = max(X.shape[0] // _ROWS_SEEN, 1)
+        if sp.issparse(X) and X.format == "csc":  # only full columns can be far, and rows are dear to pick
+            some = X[:, np.flatnonzero(np.diff(X.indptr) >= X.shape[0])][::step].toarray()
+        elif sp.issparse(X):
+            some = X[::step][:, X.indices[: X.indptr[1]]].toarray()
+        else:
+            some = X[::step]
+        spreads = np.ptp(some, axis=0)
+        if ((spreads > 0) & (spreads < _FAR * np.abs(some[0]))).any():
+            offsets = offsets_of(X)
+            return moved(X, offsets), offsets
+    return X, np.zeros(X.shape[1])
+
+
 def solved(estimator: Any, problem: lg.Problem, default_limit: int | None = None, **options: Any) -> lg.Result:
     limit = default_limit if estimator.max_iter is None else estimator.max_iter
-    result = lg.solve(problem, tol=tolerance(estimator.tol), max_iter=limit, **options)
+    options["tol"] = tolerance(estimator.tol)
+    result = lg.solve(problem, max_iter=_NEWTON_STEPS if limit is None else limit, **options)
+    if limit is None and result.status == "iteration_limit":
+        if (error := max(result.gap, result.dual_residual, result.primal_residual)) <= _NEAR:
+            message = f"{type(estimator).__name__} stopped at a relative error of {error:.1e}; raise tol, or scale X"
+            warnings.warn(message, ConvergenceWarning, stacklevel=3)
+            return result
+        options["warm_start"] = result
+        result = lg.solve(problem, **options)
+        result = replace(result, iterations=result.iterations + _NEWTON_STEPS)
     if estimator.tol < result.gap and result.status == "optimal":
         finer = lg.solve(problem, tol=max(estimator.tol, _ROUNDING), max_iter=_LAST_STEPS, warm_start=result)
         if finer.status == "interrupted":

@@ -14,7 +14,16 @@ from sklearn.utils.validation import validate_data
 
 import lagrangia as lg
 from lagrangia._types import Array
-from lagrangia.sklearn._common import COMPRESSED, FLOATS, keep_parameters, report, sample_weights, share, tolerance
+from lagrangia.sklearn._common import (
+    COMPRESSED,
+    FLOATS,
+    keep_parameters,
+    near_zero,
+    report,
+    sample_weights,
+    share,
+    tolerance,
+)
 from lagrangia.sklearn._paths import alpha_grid, enet_path, lasso_path, results_along
 from lagrangia.sklearn._regressors import ElasticNet, LinearRegressor
 
@@ -39,9 +48,10 @@ class _CrossValidated(LinearRegressor):
         if not ratios:
             raise lg.InputError("l1_ratio is empty")
         target = y - np.average(y, weights=weights) * bool(self.fit_intercept)
-        grids = [alpha_grid(self.alphas, self.n_alphas, X, target, weights, r, self.eps, self.positive) for r in ratios]
+        Z = near_zero(X, bool(self.fit_intercept))[0]
+        grids = [alpha_grid(self.alphas, self.n_alphas, Z, target, weights, r, self.eps, self.positive) for r in ratios]
         folds, given = list(self._splits(X, y, sample_weight, params)), None if sample_weight is None else weights
-        jobs = (delayed(self._errors)(X, y, given, *fold, grids, ratios) for fold in folds)
+        jobs = (delayed(self._errors)(Z, y, given, *fold, grids, ratios) for fold in folds)
         errors = np.stack(Parallel(self.n_jobs, verbose=self.verbose, prefer="threads")(jobs), axis=-1)
         row, column = np.unravel_index(np.argmin(errors.mean(axis=-1)), errors.shape[:2])
         self.mse_path_, self.alpha_ = np.squeeze(errors), grids[row][column]

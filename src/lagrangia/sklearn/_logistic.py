@@ -13,7 +13,7 @@ import lagrangia as lg
 from lagrangia import _checks
 from lagrangia._types import Array
 from lagrangia.models._multinomial import multinomial_regression
-from lagrangia.sklearn._common import keep_parameters, share, solved
+from lagrangia.sklearn._common import keep_parameters, near_zero, share, solved
 from lagrangia.sklearn._linear_classifier import LinearClassifier
 
 _NEVER = 40.0  # a score this far below all others has a probability of zero but for rounding
@@ -73,8 +73,9 @@ class LogisticRegression(LinearClassifier):
         is_penalized = bool(self.fit_intercept) and self.solver == "liblinear"
         X = self._with_constant(X) if is_penalized else X
         is_free, weights = bool(self.fit_intercept) and not is_penalized, weights * of_class[numbers]
+        X, offsets = near_zero(X, is_free)
         found, intercept, steps = self._fitted(X, numbers, weights, l1, ridge, is_free)
-        intercept = found[:, -1] * self.intercept_scaling if is_penalized else intercept
+        intercept = found[:, -1] * self.intercept_scaling if is_penalized else intercept - found @ offsets
         if count > 2:  # the loss leaves a shift of all classes open, and only a penalty settles it
             found, intercept = found - found.mean(axis=0) * (not l1 and not ridge), intercept - intercept.mean()
         self.coef_, self.intercept_ = found[:, :size].astype(kind), (intercept + 0.0).astype(kind)

@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 import lagrangia as lg
 from lagrangia import _checks
 from lagrangia._types import Array
-from lagrangia.sklearn._common import COMPRESSED, FLOATS, keep_parameters, sample_weights, share, solved
+from lagrangia.sklearn._common import COMPRESSED, FLOATS, keep_parameters, near_zero, sample_weights, share, solved
 from lagrangia.sklearn._paths import enet_path
 
 
@@ -55,6 +55,7 @@ class _Regressor(MultiOutputMixin, LinearRegressor):
             sample_weights(sample_weight, len(y)),
             y.reshape(len(y), -1).T,
         )
+        X, offsets = near_zero(X, bool(self.fit_intercept))
         options = {"intercept": bool(self.fit_intercept), "sample_weight": None if sample_weight is None else weights}
         starts: Any = [None] * len(targets)
         if self.warm_start and np.size(getattr(self, "coef_", ())) == len(targets) * X.shape[1]:
@@ -63,7 +64,7 @@ class _Regressor(MultiOutputMixin, LinearRegressor):
             solved(self, self._model(X, target, float(weights.sum()), **options), warm_start=start)
             for target, start in zip(targets, starts, strict=True)
         ]
-        intercepts = np.array([result["intercept"] if self.fit_intercept else 0.0 for result in results], kind)
+        intercepts = np.array([r["intercept"] - offsets @ r.x if self.fit_intercept else 0.0 for r in results], kind)
         self.coef_ = np.array([result.x for result in results] if len(results) > 1 else results[0].x, kind)
         self.intercept_ = intercepts if y.ndim > 1 else intercepts[0]
         steps = [max(result.iterations, 1) for result in results]
