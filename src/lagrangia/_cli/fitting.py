@@ -14,6 +14,7 @@ import scipy.sparse as sp
 
 import lagrangia as lg
 from lagrangia._cli.fit_validation import Curve, cross_validated, intercept_of
+from lagrangia._engines.fits.centring import moved, offsets_of
 from lagrangia._io.dataset import Dataset
 from lagrangia._io.solution import finite_or_none, scalars
 from lagrangia._io.solution_csv import as_text, encoded
@@ -24,6 +25,7 @@ FORMAT, VERSION = "lagrangia-fit", 1
 CLASSIFIERS = ("svm", "l1-svm", "logistic")
 _SHARE_OF_LARGEST = 0.01  # the default weight, of the one at which all coefficients vanish
 _WITH_RIDGE = ("elastic-net", "sqrt-lasso", "logistic")
+_FAR = 1e-2  # a column is far from zero if it deviates by less than this share
 _CANDIDATES = 40  # weights for cross-validation
 _MOST_ZEROS_LISTED = 10_000
 
@@ -95,12 +97,11 @@ def fitted(
     classes, y = _classes(dataset) if model in CLASSIFIERS else ([], dataset.y)
     X, units = dataset.X, np.ones(dataset.X.shape[1])
     if standardize:
-        deviations = (
-            np.sqrt(np.maximum((X * X).mean(axis=0) - X.mean(axis=0) ** 2, 0)) if sp.issparse(X) else X.std(axis=0)
-        )
+        deviations = _deviations(X)
         units = np.where(deviations > 0, deviations, 1.0)
         X = X @ sp.diags_array(1 / units)
-    ridge = (0.01 * float((X * X).sum()) / X.shape[1] if model == "elastic-net" else 0.0) if ridge is None else ridge
+    if ridge is None:
+        ridge = _default_ridge(X, intercept) if model == "elastic-net" else 0.0
     build, curve = partial(_problem, model, ridge, intercept), None
     if cv is not None:
         curve = cross_validated(model, build, X, y, _candidates(model, X, y, intercept), cv, **options)
@@ -109,6 +110,19 @@ def fitted(
         lam = 1.0 if model == "svm" else _SHARE_OF_LARGEST * _largest_pull(model, X, y, intercept)
     result = lg.solve(build(X, y, 1.0, lam), **options)
     return Fit(model, dataset, lam, ridge, classes, y, result.x / units, intercept_of(result), result, curve)
+
+
+def _deviations(X: Any) -> Array:
+    """Far columns are centred first, so that times keep their digits and a constant column gets exactly zero."""
+    if (offsets := offsets_of(X)).any():
+        X = moved(X, offsets)
+    return np.sqrt(np.maximum((X * X).mean(axis=0) - X.mean(axis=0) ** 2, 0)) if sp.issparse(X) else X.std(axis=0)
+
+
+def _default_ridge(X: Any, intercept: bool) -> float:
+    """A column of years or times counts from its mean; its whole length would shrink every coefficient to nothing."""
+    squares, centred = (X * X).sum(axis=0), X.shape[0] * _deviations(X) ** 2
+    return 0.01 * float(np.where(intercept & (centred < _FAR**2 * squares), centred, squares).mean())
 
 
 def _problem(model: str, ridge: float, intercept: bool, X: Any, y: Array, share: float, lam: float) -> lg.Problem:
