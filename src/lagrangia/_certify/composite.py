@@ -77,7 +77,7 @@ class CompositeJudge(Judge):
         is_conic, self.can_shrink, self.is_separable, self.has_dual_domain = (not flag for flag in flags)
         self.has_constraints = not unconstrained
         self.intercept = None if is_conic else intercept_of(form)
-        self.residuals = Residuals(form, self.blocks, self.rows, is_conic)
+        self.residuals = Residuals(form, self.blocks, self.rows, is_conic, self.intercept)
         self.objective_size = ObjectiveSize(form, is_conic)
 
     def __call__(self, point: Point) -> Verdict:

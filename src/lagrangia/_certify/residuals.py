@@ -10,6 +10,7 @@ from lagrangia._certify.pieces import Piece
 from lagrangia._certify.sizes import Levels, allowances, probed
 from lagrangia._certify.thresholds import FINEST_EXCUSE, LAST_PLACES
 from lagrangia._forms.form import Form
+from lagrangia._forms.intercept import Intercept
 from lagrangia._forms.magnitudes import data_point
 from lagrangia._kernels.space import Space, top
 from lagrangia._types import Array
@@ -21,8 +22,10 @@ _NEGLIGIBLE = 1e-3  # of the typical terms: entries whose terms vanish borrow th
 class Residuals:
     """In a conic program the rules are those of `program`. With `careful`, estimates of |K| are probed."""
 
-    def __init__(self, form: Form, blocks: Sequence[Piece], rows: Sequence[Piece], is_conic: bool) -> None:
-        self.form, self.blocks, self.rows, self.is_conic = form, blocks, rows, is_conic
+    def __init__(
+        self, form: Form, blocks: Sequence[Piece], rows: Sequence[Piece], is_conic: bool, intercept: Intercept | None
+    ) -> None:
+        self.form, self.blocks, self.rows, self.is_conic, self.intercept = form, blocks, rows, is_conic, intercept
         self.weight = 1 / max(form.context.tol, FINEST_EXCUSE)
 
     def primal(self, x: Array, image: Array, violation: Array, careful: bool) -> float:
@@ -56,7 +59,7 @@ class Residuals:
             return 0.0
         terms, gain = form.K.adjoint_magnitudes(y), form.K.adjoint_magnitudes(ones)
         if careful:
-            terms, gain = probed(form.K.adjoint, y, terms), probed(form.K.adjoint, ones, gain)
+            terms, gain = self._probed_columns(y, terms), self._probed_columns(ones, gain)
         terms = share * terms
         own = np.abs(z) if not self.is_conic else np.zeros(form.n)
         if not self.is_conic:  # terms of random sign add up to about this
@@ -74,6 +77,17 @@ class Residuals:
             largest = form.primal.largest(largest)[0]
             np.minimum(sizes, 1 + largest + 0.1 * self.weight * LAST_PLACES * terms, out=sizes)
         return form.primal.largest(_worst_ratio(residual, sizes))[0]
+
+    def _probed_columns(self, y: Array, estimate: Array) -> Array:
+        """Of |K|'|y|. What an intercept takes up of a column cancels in K'y, so it excuses only its rounding."""
+        form, sizes = self.form, probed(self.form.K.adjoint, y, estimate)
+        if self.intercept is None:
+            return sizes
+        place, column = self.intercept
+        length = form.dual.dot(column, column) or 1.0
+        centred = probed(lambda v: form.K.adjoint(v - form.dual.dot(column, v) / length * column), y, sizes)
+        centred[place] = sizes[place]
+        return np.maximum(centred, self.weight * LAST_PLACES * sizes)
 
     def _sizes(self, own: Array, terms: Array, gain: Array, pieces: Sequence[Piece], space: Space) -> Array:
         own, terms, gain = (_pooled(values, pieces) for values in (own, terms, gain))

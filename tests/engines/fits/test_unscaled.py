@@ -142,3 +142,18 @@ def test_a_squared_hinge_with_a_weak_ridge_on_word_counts():
     result = lg.solve(models.svm(X, X @ rng.standard_normal(1000) > 0, 1e-3, squared=True))
     assert result.status == "optimal"
     assert result.iterations < 60
+
+
+@pytest.mark.parametrize("seed", [1, 8])
+def test_far_columns_excuse_nothing_in_the_general_checks(seed):
+    (X, y), rng = (part[:60] for part in datasets.load_diabetes(return_X_y=True)), np.random.default_rng(seed)
+    X, offsets, lam = X / X.std(axis=0), 1e7 * (rng.random(10) < 0.3), rng.integers(0, 3, 10)
+    near = lg.solve(lg.models.l1_svm(X, y > 130, lam, intercept=True))
+    far = lg.solve(lg.models.l1_svm(X + offsets, y > 130, lam, intercept=True), max_iter=450, callback=lambda _: None)
+    assert far.status in ("iteration_limit", "numerical_error") or far.objective == pytest.approx(near.objective, 1e-5)
+
+
+def test_a_root_search_survives_the_rounding_of_far_columns():
+    X, y = (part[:40] for part in datasets.load_digits(return_X_y=True))
+    problem = lg.models.svm(X + 1e6, y > np.median(y), 1e-4, intercept=True)
+    assert np.isfinite(lg.solve(problem, max_iter=3000, callback=lambda _: None).objective)

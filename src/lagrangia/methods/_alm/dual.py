@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -74,6 +75,7 @@ class DualRun(Run):
             y, constant = self._balanced(center, image - a * self.u, self.free, constant)
             return y
 
+        @functools.cache  # `constant` moves between calls, and with it the rounding that may decide a sign
         def excess(a: float) -> float:
             return a - self.c * float(self.u @ (ascended(a) - center))
 
