@@ -14,6 +14,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 import lagrangia as lg
 from lagrangia import functions as fn
+from lagrangia._forms.conic import Cones, ConicForm, ConicProgram
 from lagrangia._model.problem import form_of, quadratic_program
 from lagrangia._plan.table import judge_for
 from lagrangia.cvxpy import Lagrangia
@@ -190,3 +191,21 @@ def test_a_light_proof_is_found_beside_heavy_rows_that_cancel():
     A, l, u = np.array([[1.0, 0], [1, 0], [0, 1], [0, 1]]), [-inf, 0, -inf, 3e7], [0, inf, 0, inf]
     judge = judge_for(form_of(quadratic_program(None, np.zeros(2), A, l, u, None, None, copy=False)))
     assert judge.infeasibility(np.array([1, -1, 1e-12, -1e-12])) == pytest.approx([0, 0, 1, -1])
+
+
+@pytest.mark.parametrize("size", [1e6, 3e6, 1e7, 1e9])
+def test_the_square_of_a_large_number_exists(size):
+    """(t + 1, t - 1, 2 x) in a second-order cone is how CVXPY states t >= x^2."""
+    fixed = lg.solve_conic(None, [1], [[-1], [-1], [0]], [1, -1, 2 * size], {"q": [3]}, max_iter=500)
+    A = [[0, -1, -1], [-1, 0, 0], [-1, 0, 0], [0, -2, 0], [0, 0, -2]]
+    forced = lg.solve_conic(None, [1, 0, 0], A, [-size, 1, -1, 0, 0], {"l": 1, "q": [4]}, max_iter=500)
+    pulled = lg.solve_conic(None, [1, -2 * size], [[-1, 0], [-1, 0], [0, -2]], [1, -1, 0], {"q": [3]}, max_iter=500)
+    for result, share in ((fixed, 1), (forced, 0.5), (pulled, -1)):
+        assert result.status not in DECIDED or result.objective == pytest.approx(share * size**2, rel=1e-5)
+
+
+def test_a_direction_that_leaves_its_cone_by_a_square():
+    A = [[-1, 0], [-1, 0], [0, -2]]
+    program = form_of(quadratic_program(None, [1, -2e7], A, None, [1, -1, 0], None, None, copy=True)).program
+    cones = Cones(0, np.array([3], np.int32), np.zeros(0, np.int32), 0, np.zeros(0))
+    assert judge_for(ConicForm(ConicProgram(program, cones))).unboundedness(np.array([1, 1e-7])) is None

@@ -9,6 +9,8 @@ from lagrangia.functions._cones import Cone, Polar, SecondOrderCone, Semidefinit
 from lagrangia.functions._sums import ProductSet
 from lagrangia.functions._triple_cones import ExponentialCone, PowerCone
 
+_ON_EDGE, _SQUARE_UNSEEN = 1e-11, 1e-5  # of a second-order cone's first entry
+
 
 def outside(cone: Set, v: Array, slack: Array) -> Mask:
     """True on the entries of each cone that v cannot reach."""
@@ -34,6 +36,22 @@ def outside(cone: Set, v: Array, slack: Array) -> Mask:
         curved = (y > 0) & (z > 0) & (x <= y * (np.log(z) - np.log(y)))
     edge = np.abs(y) <= slack.reshape(-1, 3)[:, 0 if is_dual else 1]
     return np.repeat(~(curved | (edge & (x <= 0) & (z >= 0))), 3)
+
+
+def pinched(cone: Set, v: Array) -> Mask:
+    """The small entries of second-order cones that only rounding makes room for: (1, -1, 1e-7) misses by 5e-15."""
+    if isinstance(cone, ProductSet):
+        return np.concatenate([np.zeros(0, bool), *(pinched(part, v[span]) for part, span in cone.sets)])
+    if isinstance(cone, TransformedSet) and not np.any(cone.shift):
+        return pinched(cone.base, cone.stretch * v)
+    base, sign = (cone.cone, -1.0) if isinstance(cone, Polar) else (cone, 1.0)
+    if not isinstance(base, SecondOrderCone):
+        return np.zeros(len(v), bool)
+    is_head = np.diff(base.pooled(np.arange(float(len(v)))), prepend=-1.0) != 0
+    labels, heads = np.cumsum(is_head) - 1, sign * v[is_head]
+    small = np.abs(v) < _SQUARE_UNSEEN * heads[labels]
+    others = np.sqrt(np.bincount(labels, np.where(small | is_head, 0.0, v) ** 2))
+    return small & (v != 0) & (heads - others <= _ON_EDGE * heads)[labels]
 
 
 def eased(cone: Set, v: Array, slack: Array) -> Array:

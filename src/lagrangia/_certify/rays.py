@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lagrangia._certify.membership import eased, flat_entries, outside
+from lagrangia._certify.membership import eased, flat_entries, outside, pinched
 from lagrangia._certify.sizes import probed
 from lagrangia._certify.thresholds import LAST_PLACES, ROUNDING
 from lagrangia._forms.form import Form
@@ -209,7 +209,7 @@ class RayTest:
             return None
         suspects = np.zeros(len(ray))
         if not self.own.is_polyhedral:
-            suspects += outside(self.own.cone, ray, LAST_PLACES * np.abs(ray))
+            suspects += outside(self.own.cone, ray, LAST_PLACES * np.abs(ray)) | pinched(self.own.cone, ray)
         for (operator, support), (image, miss) in zip(self.images, images, strict=True):
             if self._is_hopeless(operator, support, ray, miss, value):
                 return None
@@ -225,6 +225,9 @@ class RayTest:
             if strays:
                 self._is_near = True
                 suspects += operator.adjoint_magnitudes(stray)
+            if not support.is_polyhedral:
+                light = (ray != 0) & (np.abs(ray) < _NOISE * space.top(ray))
+                suspects += light * operator.adjoint_magnitudes(pinched(support.cone, image).astype(float))
         return suspects if value < -_MARGIN * terms else None
 
 
