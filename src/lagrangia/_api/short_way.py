@@ -17,6 +17,7 @@ from lagrangia._engines.interior import BarrierRun
 from lagrangia._errors import InputError
 from lagrangia._forms.conic import Cones, ConicForm, ConicProgram
 from lagrangia._forms.context import Context
+from lagrangia._forms.far_limits import reaches_far_limits
 from lagrangia._forms.form import Point
 from lagrangia._forms.program import Program, ProgramForm
 from lagrangia._kernels.clock import now
@@ -71,7 +72,7 @@ def solve_short(
             verdict = judge(path.back(run.points()[0]))
             history.append(Progress(steps, now() - started, prepared.form.context.products.count, *verdict[3:]))
             if verdict.error <= tol:
-                return _result(verdict, history, run)
+                return None if reaches_far_limits(prepared.form, verdict.x) else _result(verdict, history, run)
     return None
 
 

@@ -27,6 +27,8 @@ from lagrangia._kernels.jit import kernel
 from lagrangia._types import Array
 
 _FAR = 1e3  # a bound this many times further out than x takes no multiplier that is noise: it would amplify that
+_IDLE = 1e3  # a bound this many times beyond what the other bounds and the objective ask of x excuses nothing
+_LAST_PLACE = 1e-16
 
 
 class ProgramJudge(Judge):
@@ -139,12 +141,13 @@ def _errors(p: Program, tol: float, x: Array, y: Array, z: Array, work: Array) -
     for row in range(units.REACH if known else units.LEAST_BOUND, units.DEPTH):
         for part in range(parts):
             work[row, part] = 0.0
-    image_top = gradient_top = poison = value = most_bound = most_cost = 0.0
+    image_top = gradient_top = poison = value = most_bound = most_cost = forced = 0.0
     for part in range(parts):
         most_bound, most_cost = (
             max(most_bound, work[units.MOST_BOUND, part]),
             max(most_cost, work[units.MOST_COST, part]),
         )
+        forced = max(forced, work[units.FORCED, part])
     for i in range(len(y)):
         image_top, poison = max(image_top, abs(work[IMAGE, n + i])), poison + 0.0 * y[i]
     for j in range(n):
@@ -156,17 +159,26 @@ def _errors(p: Program, tol: float, x: Array, y: Array, z: Array, work: Array) -
             part = int(work[PART, j])
             work[units.REACH, part] = max(work[units.REACH, part], abs(x[j]) / work[SCALE, j])
             work[units.PUSH, part] = max(work[units.PUSH, part], abs(Px) / work[GAIN, j])
+    for part in range(parts * known):
+        # A bound that admits zero, such as 1e15 written for infinity, shows in the objective if it matters.
+        asked = max(forced, work[units.LEAST_BOUND, part], abs(value) / (work[units.LEAST_COST, part] + 1e-300))
+        work[units.EXTENT, part] = min(most_bound, _IDLE * asked)
 
     primal = dual = 0.0
     for i in range(len(y)):
         place = n + i
         part, miss, terms = int(work[PART, place]) * known, work[MISS, place], work[TERMS, place]
         work[units.GAP_TERMS, part] += abs(y[i]) * terms
-        if miss != 0:
+        doubt, noise = abs(miss), _LAST_PLACE * terms
+        if miss == 0 and noise > OF_SMALLEST * work[OWN, place]:  # so far out, a row may hold by luck of rounding
+            for limit in (p.l[i], p.u[i]):
+                if abs(work[IMAGE, place] - limit) <= noise and noise > (OF_SMALLEST * abs(limit) if limit else tol):
+                    doubt = noise
+        if doubt != 0:
             terms = max(terms, work[units.CONE_TERMS, place])
-            least, reach = work[units.LEAST_BOUND, part], work[units.REACH, part]
-            size = _allowance(work[OWN, place], terms, work[GAIN, place], least, most_bound, reach, weight)
-            primal = max(primal, abs(miss) / min(size, 1 + min(terms, image_top) + 0.1 * weight * LAST_PLACES * terms))
+            least, most, reach = work[units.LEAST_BOUND, part], work[units.EXTENT, part], work[units.REACH, part]
+            size = _allowance(work[OWN, place], terms, work[GAIN, place], least, most, reach, weight)
+            primal = max(primal, doubt / min(size, 1 + min(terms, image_top) + 0.1 * weight * LAST_PLACES * terms))
         work[units.GAP, part] += work[SLACKNESS, place]
         work[units.ROW_SHIFT, part] += y[i] * miss
     for j in range(n):
@@ -174,7 +186,7 @@ def _errors(p: Program, tol: float, x: Array, y: Array, z: Array, work: Array) -
         distance, z[j] = (p.ub[j] if pull > 0 else p.lb[j]) - x[j], pull
         if abs(distance) > _FAR * abs(x[j]):
             # P x counts as data as far as the bounds explain the size of x.
-            explained = min(1.0, most_bound / (work[units.REACH, part] + 1e-300))
+            explained = min(1.0, work[units.EXTENT, part] / (work[units.REACH, part] + 1e-300))
             reach = max(work[units.MOST_COST, part], explained * work[units.PUSH, part])
             least, most = work[units.LEAST_COST, part], max(most_cost, reach)
             if known and not work[units.MOST_COST, part]:  # no cost, so no ray: only the objective is at stake
@@ -188,12 +200,12 @@ def _errors(p: Program, tol: float, x: Array, y: Array, z: Array, work: Array) -
         work[units.GAP_TERMS, part] += abs(x[j]) * terms
         work[units.VALUE, part] += (p.q[j] + work[IMAGE, j] / 2) * x[j]
         work[units.START, part] += p.q[j] * min(max(0.0, p.lb[j]), p.ub[j])
-    gap = _gap(value, p.constant, weight, most_bound, most_cost, work)
+    gap = _gap(value, p.constant, weight, most_cost, work)
     return value + p.constant + poison, primal + poison, dual, gap
 
 
 @kernel(inner=True, borrows=True)
-def _gap(value: float, constant: float, weight: float, most_bound: float, most_cost: float, work: Array) -> float:
+def _gap(value: float, constant: float, weight: float, most_cost: float, work: Array) -> float:
     """The residuals' first-order effects count in full: in the plain difference of the objectives they can cancel."""
     known, parts = work[KNOWN, 0] > 0, max(int(work[KNOWN, 0]), 1)
     worst = whole = whole_excuse = whole_floor = 0.0
@@ -201,8 +213,16 @@ def _gap(value: float, constant: float, weight: float, most_bound: float, most_c
         gap = abs(work[units.GAP, part]) + abs(work[units.ROW_SHIFT, part]) + abs(work[units.COLUMN_SHIFT, part])
         own, floor = work[units.VALUE, part], work[units.LEAST_OBJECTIVE, part]
         size = max(min(abs(own), abs(own - work[units.START, part])) * known, LEAST_PART * abs(value))
-        most = most_bound * max(most_cost, work[units.PUSH, part])
+        most = work[units.EXTENT, part] * max(most_cost, work[units.PUSH, part])
         excuse = weight * min(LAST_PLACES * work[units.GAP_TERMS, part], max(OF_OBJECTIVE * size, OF_LARGEST * most))
+        noise, astray = (
+            _LAST_PLACE * work[units.GAP_TERMS, part],
+            work[units.REACH, part] >= _IDLE * work[units.EXTENT, part],
+        )
+        if astray and noise > OF_OBJECTIVE * abs(
+            value
+        ):  # the objective has lost its digits, even if the gap rounds to zero
+            gap += noise
         if gap > 0:
             worst = max(worst, gap / (2 * size + floor + excuse))
         whole, whole_excuse, whole_floor = whole + gap, whole_excuse + excuse, whole_floor + floor

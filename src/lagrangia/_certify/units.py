@@ -20,11 +20,13 @@ KNOWN, LEADER, PART, SCALE, GAIN, MISS, OWN, TERMS, SLACKNESS, IMAGE, CONE_TERMS
 `work[KNOWN, 0]` counts the parts, or is zero while the units have not been found. `LEADER` is how far back the first
 row of a row's cone lies. `SCALE` is the unit of x or of y, and `GAIN` is what that makes of A'y or of A x."""
 
-LEAST_BOUND, MOST_BOUND, LEAST_COST, MOST_COST, LEAST_OBJECTIVE, REACH, PUSH = range(11, 18)
-VALUE, START, GAP, ROW_SHIFT, COLUMN_SHIFT, GAP_TERMS = range(18, 24)
-"""Rows with a place for each part. Those from `REACH` on hold nothing between verdicts."""
+LEAST_BOUND, MOST_BOUND, FORCED, LEAST_COST, MOST_COST, LEAST_OBJECTIVE, REACH, PUSH = range(11, 19)
+VALUE, START, GAP, ROW_SHIFT, COLUMN_SHIFT, GAP_TERMS, EXTENT = range(19, 26)
+"""Rows with a place for each part. Those from `REACH` on hold nothing between verdicts.
 
-DEPTH = 24
+`FORCED` is the largest bound that keeps x from zero, and `EXTENT` the size of x up to which rounding is excused."""
+
+DEPTH = 26
 
 _SWEEPS, _SETTLED = 30, 0.25  # the scales need be right only to a small factor
 
@@ -134,10 +136,14 @@ def survey_data(p: Program, work: Array) -> None:
     flattest, steepest = work[REACH], work[PUSH]
     for part in range(parts):
         work[LEAST_BOUND, part] = work[LEAST_COST, part] = flattest[part] = np.inf
-        work[MOST_BOUND, part] = work[MOST_COST, part] = steepest[part] = 0.0
+        work[MOST_BOUND, part] = work[FORCED, part] = work[MOST_COST, part] = steepest[part] = 0.0
     for place in range(n + len(p.l)):
         part, unit = int(work[PART, place]), work[SCALE if place < n else GAIN, place]
-        for limit in (p.lb[place], p.ub[place]) if place < n else (p.l[place - n], p.u[place - n]):
+        lower, upper = (p.lb[place], p.ub[place]) if place < n else (p.l[place - n], p.u[place - n])
+        forced = abs(upper) if work[LEADER, place] > 0 else max(lower, -upper)
+        if forced < np.inf:
+            work[FORCED, part] = max(work[FORCED, part], forced / unit)
+        for limit in (lower, upper):
             if 0 < abs(limit) < np.inf:
                 work[LEAST_BOUND, part] = min(work[LEAST_BOUND, part], abs(limit) / unit)
                 work[MOST_BOUND, part] = max(work[MOST_BOUND, part], abs(limit) / unit)
@@ -155,7 +161,7 @@ def survey_data(p: Program, work: Array) -> None:
             shortest = 1.0
         if bound == np.inf:
             work[LEAST_BOUND, part] = shortest
-            work[MOST_BOUND, part] = max(shortest, work[MOST_COST, part] / flattest[part])
+            work[MOST_BOUND, part] = work[FORCED, part] = max(shortest, work[MOST_COST, part] / flattest[part])
         if cost == np.inf:
             work[LEAST_COST, part] = cost = flattest[part] * shortest
         work[LEAST_OBJECTIVE, part] = ZERO_OBJECTIVE * shortest * cost

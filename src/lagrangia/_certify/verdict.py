@@ -6,7 +6,10 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
+from lagrangia._forms.conic import ConicForm
+from lagrangia._forms.far_limits import without_far_limits
 from lagrangia._forms.form import Form, Point
+from lagrangia._forms.program import ProgramForm
 from lagrangia._types import Array
 
 
@@ -42,7 +45,19 @@ class Judge(ABC):
     def infeasibility(self) -> RayTest:
         from lagrangia._certify.rays import infeasibility_test  # most solves test no ray
 
-        return infeasibility_test(self._explicit)
+        form = self._explicit
+        test = infeasibility_test(form)
+        # A far bound multiplies the rounding of A'y. What proves a relaxation infeasible is a proof all the same.
+        relaxed: Form | None = None
+        if isinstance(form, ProgramForm):
+            relaxed = without_far_limits(form)
+        if isinstance(form, ConicForm):
+            relaxed = without_far_limits(form)
+        if relaxed is None:
+            return test
+        second = infeasibility_test(relaxed)
+        second.noise = test.noise
+        return lambda guess: proof if (proof := test(guess)) is not None else second(guess)
 
     @cached_property
     def unboundedness(self) -> RayTest:

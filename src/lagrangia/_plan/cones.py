@@ -7,6 +7,7 @@ from lagrangia._engines.interior import BarrierRun, NewtonSystem, newton_system
 from lagrangia._engines.translated import Translated
 from lagrangia._forms.conic import ConicForm
 from lagrangia._forms.form import Point
+from lagrangia._plan.far_limits import relaxed_attempt
 from lagrangia._plan.named import start_method
 from lagrangia._plan.programs import Kept
 from lagrangia._run.turns import Attempt, InTurn
@@ -55,6 +56,7 @@ def conic_route(form: ConicForm, start: Point | None, kept: Kept | None = None) 
         return InTurn(form, _first_order(form, f"a factorization of {system.bytes / 1e9:.3g} GB would not fit"), start)
     attempts = [
         Attempt(lambda _: main.barrier(None), "Newton with a barrier"),
+        relaxed_attempt(form, lambda relaxed: PreparedCones(relaxed).barrier(None)),
         Attempt(lambda point: _turned(form, point), "once more, with the second-order cones turned to its best point"),
         Attempt(lambda _: PreparedCones(form, plain=True).barrier(None), "once more, on the whole saddle-point system"),
         *_first_order(form, "Newton stalled; going on from its best point"),

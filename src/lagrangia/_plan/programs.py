@@ -11,6 +11,7 @@ from lagrangia._engines.interior.ray_search import ray_search
 from lagrangia._engines.translated import Translated
 from lagrangia._forms.form import Point
 from lagrangia._forms.program import Program, ProgramForm
+from lagrangia._plan.far_limits import relaxed_attempt
 from lagrangia._plan.named import NothingLeft, start_method
 from lagrangia._plan.simplex import simplex_attempts, simplex_finish
 from lagrangia._run.turns import Attempt, InTurn
@@ -105,6 +106,7 @@ def newton_attempts(main: Prepared, warm: bool) -> list[Attempt]:
         Attempt(main.barrier, "Newton with a barrier"),
         Attempt(main.crossover, "the barrier stalled; a crossover from its best point"),
         Attempt(main.active_set, "the barrier stalled; semismooth Newton from its best point"),
+        relaxed_attempt(main.form, lambda relaxed: Prepared(relaxed, presolve=main.presolve).barrier(None)),
         Attempt(main.infeasibility, "no progress; looking for a proof of infeasibility"),
         Attempt(main.direction, "no progress; looking for a direction of endless descent"),
         Attempt(other.barrier, "once more, on the whole saddle-point system"),

@@ -6,6 +6,7 @@ from lagrangia._engines.base import Run
 from lagrangia._engines.interior.semidefinite import Preparation, SemidefiniteRun
 from lagrangia._forms.conic import ConicForm
 from lagrangia._forms.form import Point
+from lagrangia._plan.far_limits import relaxed_attempt
 from lagrangia._run.turns import Attempt
 
 _EXPECTED_STEPS = 15
@@ -33,6 +34,7 @@ def semidefinite_attempts(form: ConicForm, first_order: Callable[[str], list[Att
     attempts = [
         Attempt(warm, "Newton on the Schur complement, from a warm start", _WARM_STEPS),
         Attempt(cold, "Newton on the Schur complement"),
+        relaxed_attempt(form, _cold),
         *first_order("Newton stalled or did not fit; going on from the best point"),
     ]
     seconds = _EXPECTED_STEPS * prepared.seconds
@@ -40,6 +42,11 @@ def semidefinite_attempts(form: ConicForm, first_order: Callable[[str], list[Att
         first = first_order(f"Newton would cost as much as {worth:,.0f} first-order steps, so those go first")[0]
         attempts.insert(0, first._replace(steps=int(_FIRST_ORDER_SHARE * worth)))
     return attempts
+
+
+def _cold(form: ConicForm) -> Run | None:
+    prepared = Preparation(form.conic)
+    return SemidefiniteRun(form, prepared) if prepared.may_fit() and prepared.fits() else None
 
 
 def _first_order_seconds(form: ConicForm) -> float:

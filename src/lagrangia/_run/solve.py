@@ -12,6 +12,7 @@ import numpy as np
 from lagrangia._certify import Judge, Verdict
 from lagrangia._engines.base import Run
 from lagrangia._forms.context import Context
+from lagrangia._forms.far_limits import reaches_far_limits
 from lagrangia._forms.form import Point
 from lagrangia._kernels.clock import now
 from lagrangia._model.layout import Layout
@@ -21,6 +22,8 @@ from lagrangia._run.options import Options
 from lagrangia._run.result import Iterate, Progress, Result, Status
 from lagrangia._run.signals import orderly_stop
 from lagrangia._types import Array
+
+_SECOND_LOOK = 500  # iterations
 
 
 class Plan(NamedTuple):
@@ -71,6 +74,8 @@ def run_plan(plan: Plan, start: Point | None, layout: Layout, options: Options) 
                 status = Status.OPTIMAL
             else:
                 status = driver.drive(run)
+            if status == Status.OPTIMAL and _is_refuted(driver, plan):
+                status = Status.INFEASIBLE
             if status == Status.OPTIMAL and plan.crossover is not None and record.best is not None:
                 vertex = plan.crossover(record.best, record.notes)
                 record.best, record.is_vertex = vertex or record.best, vertex is not None
@@ -123,6 +128,17 @@ def _settle_feasibility(driver: Driver, plan: Plan) -> Status:
         return status
     record.best = driver.judge(Point(search.best.x, search.best.y))
     return Status.UNBOUNDED
+
+
+def _is_refuted(driver: Driver, plan: Plan) -> bool:
+    """Where the objective draws x out to a far limit, feasibility is only seen to rounding. So ask without it."""
+    best = driver.record.best
+    if plan.feasibility is None or best is None or not reaches_far_limits(plan.judge.form, best.x):
+        return False
+    bare, search = plan.feasibility(), Record()
+    status = Driver(bare.judge, search, driver.started, _SECOND_LOOK).drive(bare.start(None))
+    driver.record.certificate = search.certificate
+    return status == Status.INFEASIBLE
 
 
 def _shown(flat: Any, layout: Layout) -> Any:

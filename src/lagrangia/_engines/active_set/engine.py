@@ -11,7 +11,16 @@ import numpy as np
 from lagrangia._engines.active_set import choice
 from lagrangia._engines.active_set.entries import compiled_load, load
 from lagrangia._engines.active_set.loading import expand
-from lagrangia._engines.active_set.rounds import CONFLICT, ENDLESS, OPTIMAL, PAUSED, UNSURE, advance, start_from
+from lagrangia._engines.active_set.rounds import (
+    CONFLICT,
+    ENDLESS,
+    FAR_OPTIMUM,
+    OPTIMAL,
+    PAUSED,
+    UNSURE,
+    advance,
+    start_from,
+)
 from lagrangia._engines.active_set.workspace import by_constraint, memory_size
 from lagrangia._engines.base import Run
 from lagrangia._forms.form import Point
@@ -111,7 +120,7 @@ class DenseRun(Run):
             return [self.form.origin()]
         n, m = self.form.n, self.form.m
         own = Point(by_constraint(self.memory, "value")[0], by_constraint(self.memory, "multiplier")[1])
-        return [Point(self.answer[:n], self.answer[n : n + m]) if self.outcome == OPTIMAL else own]
+        return [Point(self.answer[:n], self.answer[n : n + m]) if self.outcome in (OPTIMAL, FAR_OPTIMUM) else own]
 
     def rays(self) -> list[Point]:
         if self.memory is None or self.outcome not in (CONFLICT, ENDLESS):

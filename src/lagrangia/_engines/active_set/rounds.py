@@ -31,14 +31,15 @@ from lagrangia._engines.active_set.workspace import (
     Workspace,
     workspace,
 )
+from lagrangia._forms.far_limits import BLURRED
 from lagrangia._kernels.casts import int64
 from lagrangia._kernels.jit import kernel
 from lagrangia._types import Array
 
 # What comes next: the entry PHASE of the counts.
 COLD, WARM, SOLVED, NEW_DATA, _CORRECTION, _DUAL_STEPS = range(6)
-# How a call ends.
-PAUSED, OPTIMAL, CONFLICT, ENDLESS, UNSURE, REFUSED = range(6)
+# How a call ends. A far optimum is left to the driver, which takes a second look at its feasibility.
+PAUSED, OPTIMAL, CONFLICT, ENDLESS, UNSURE, REFUSED, FAR_OPTIMUM = range(7)
 
 Report = tuple[int, int, float, float, float, float]
 """The outcome, the steps since the start, and for an optimum its objective and three errors."""
@@ -137,6 +138,8 @@ def advance(memory: Array, answer: Array, last_step: int, tol: float) -> Report:
                     copy(pointer(answer, 2 * n + m), pointer(answer, 0), n + m)
                     outcome, counts[PHASE] = OPTIMAL, WARM if phase == WARM else SOLVED
                     counts[STATIONARY] = phase == _DUAL_STEPS and verdict[2] <= _EXACT * tol
+                    for j in range(n):
+                        outcome = FAR_OPTIMUM if abs(answer[j]) >= BLURRED else outcome
                     break
             if phase == _DUAL_STEPS:
                 outcome = _end_round(w)
