@@ -5,6 +5,7 @@ Every function takes the argument's name for its messages, and none writes to wh
 
 import math
 import numbers
+import warnings
 from typing import Any
 
 import numpy as np
@@ -134,6 +135,13 @@ def bounds(names: tuple[str, str], lower: Any, upper: Any, size: int) -> tuple[A
         )
     low[low <= -INFINITY], high[high >= INFINITY] = -np.inf, np.inf
     return low, high
+
+
+def warn_of_idle_limits(l: Any, u: Any) -> None:
+    """For a program without A. One number fits any count of rows, also none, so a slip for lb or ub would pass."""
+    for name, value in (("l", l), ("u", u)):
+        if value is not None and isinstance(value, numbers.Real) and abs(float(value)) < INFINITY:
+            warnings.warn(f"{name} limits A x and has no effect without A; to bound x, use {name}b", stacklevel=3)
 
 
 def dense_matrix(name: str, value: Any, *, copy: bool = True) -> Array:

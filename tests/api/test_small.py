@@ -128,3 +128,9 @@ def test_limits_and_warm_starts():
     assert shortly(program(), max_iter=cold.iterations, time_limit=1e-3).status == "optimal"
     near = shortly(program(q=np.array([0, -3.1, -3])), warm_start=(cold.x, cold.y))
     assert near.iterations == 1 < cold.iterations and near.x == pytest.approx([0, 1 + 1 / 30, 2 - 1 / 30])
+
+
+@pytest.mark.parametrize("entry", [lg.solve_qp, lg.solve_qp_batch, lg.Solver])
+def test_a_limit_on_no_rows_is_pointed_out(entry):
+    with pytest.warns(UserWarning, match="to bound x, use ub"):
+        entry(np.eye(2), np.array([1.0, -2]), u=1)

@@ -114,6 +114,8 @@ def solve_qp_batch(
     if options.get("checkpoint") is not None:
         raise InputError("a batch has no checkpoint; solve it in parts, and keep the results")
     checked = Options(**{name: value for name, value in options.items() if name not in ("method", "warm_start")})
+    if A is None:
+        _checks.warn_of_idle_limits(l, u)
     batch = Batch(P, q, A, l, u, lb, ub)
     work = _Work(batch, checked, options, batch.starts(options.get("warm_start")))
     try:

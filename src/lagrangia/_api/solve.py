@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable
 from typing import Any
 
+from lagrangia import _checks
 from lagrangia._api.first_answer import FIRST_ANSWERS
 from lagrangia._api.short_way import solve_short
 from lagrangia._api.small import solve_small
@@ -88,6 +89,8 @@ def solve_qp(
     P and A are dense, sparse or matrix-free; P holds both triangles, or is None for an LP.
     A bound that is None, or at least 1e20 in size, is no bound.
     """
+    if A is None:
+        _checks.warn_of_idle_limits(l, u)
     if FIRST_ANSWERS.left and options.get("method", "auto") == "auto" and FIRST_ANSWERS.applies(_length(q), _length(A)):
         with FIRST_ANSWERS.scope(_length(q), _length(A)):
             return solve(quadratic_program(P, q, A, l, u, lb, ub, copy=False), **options)

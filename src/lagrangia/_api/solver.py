@@ -40,6 +40,8 @@ class Solver:
         ub: Any = None,
         **options: Any,
     ) -> None:
+        if A is None:
+            _checks.warn_of_idle_limits(l, u)
         self._adopt(quadratic_program(P, q, A, l, u, lb, ub, copy=True), options)
         self._shapes = Shapes(P=P, q=q, A=A, l=l, u=u, lb=lb, ub=ub)
 
