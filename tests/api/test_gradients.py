@@ -136,3 +136,15 @@ def test_dependent_rows_at_random_against_the_pseudoinverse():
         assert found.q == pytest.approx(np.linalg.pinv(A) @ A @ dx - dx, abs=1e-8)
         assert A.T @ (found.l + found.u) == pytest.approx(dx + found.q, abs=1e-8)
         assert np.abs(found.l + found.u).max() < 10 * np.abs(np.linalg.pinv(A.T) @ dx).max()
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_rows_that_almost_hold_at_an_interior_point(seed):
+    rng = np.random.default_rng(seed)
+    A, x, dx = rng.standard_normal((6, 4)), rng.standard_normal(4), rng.standard_normal(4)
+    q, u = -x - A[0], A @ x + 1e-4 * (np.arange(6) > 0)
+    expected = A[0] * (A[0] @ dx) / (A[0] @ A[0]) - dx
+    solver = lg.Solver(np.eye(4), q, A, u=u, method="apd-implicit")
+    solver.solve()
+    batch = lg.solve_qp_batch(np.eye(4), [q, q], A, u=u, method="apd-implicit")
+    assert np.allclose(solver.gradients(dx).q, expected) and np.allclose(batch.gradients([dx, dx]).q, expected)

@@ -79,11 +79,13 @@ class BatchResult:
             if n + m <= LARGEST_DENSE:
                 q, l, u, lb, ub = (vectors[own] for vectors in batch.vectors)
                 matrices = DenseMatrices(*batch.dense_matrices(own))
-                found = adjoint(matrices, q, np.hstack([lb, l]), np.hstack([ub, u]), x[own], y[own], dx[own])
-            else:
-                found = adjoint_of(batch.program(own[0]), Point(x[own[0]], y[own[0]]), dx[own[0]])
-            for part, values in zip(whole, found, strict=True):
-                part[own] = values
+                found, doubt = adjoint(matrices, q, np.hstack([lb, l]), np.hstack([ub, u]), x[own], y[own], dx[own])
+                for part, values in zip(whole, found, strict=True):
+                    part[own] = values
+                own = own[doubt > 1]
+            for k in own:
+                for part, values in zip(whole, adjoint_of(batch.program(k), Point(x[k], y[k]), dx[k]), strict=True):
+                    part[k] = values[0]
 
         size = _GRADIENT_ENTRIES // (n + m) ** 2 if n + m <= LARGEST_DENSE else 1
         for wave in _cut(_cut(np.flatnonzero(self.status == "optimal"), size), thread_count()):

@@ -15,9 +15,15 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
+from lagrangia._engines.active_set import suits
 from lagrangia._engines.active_set.engine import dense
 from lagrangia._forms.form import Point
-from lagrangia._forms.program import Program
+from lagrangia._forms.program import Program, ProgramForm
+from lagrangia._model.layout import Layout
+from lagrangia._plan.table import plan_for
+from lagrangia._run.options import Options
+from lagrangia._run.result import point_of
+from lagrangia._run.solve import run_plan
 from lagrangia._types import Array, Mask
 
 Linear = Callable[[Array], Array]
@@ -33,6 +39,8 @@ _POWERS, _KEPT = 16, 0.1  # a vector that one more power changes by less than th
 _PASSES = 6  # of equilibration
 _TOUCHING = 1e-9  # of the terms of a constraint: a smaller slack is rounding
 _POLISHES = 6
+_EXACT = 1e-8  # of its terms: a polished point that misses a condition by more has the wrong constraints held
+_SHARP_TOL, _SHARP_STEPS = 1e-11, 100
 
 
 class Adjoint(NamedTuple):
@@ -200,8 +208,13 @@ class _System:
         return self._without_null_part(solution)
 
 
-def adjoint(matrices: Matrices, q: Array, lower: Array, upper: Array, x: Array, y: Array, dx: Array) -> Adjoint:
-    """`lower` and `upper` are by constraint. The point may be an interior method's, near its bounds but not on them."""
+def adjoint(
+    matrices: Matrices, q: Array, lower: Array, upper: Array, x: Array, y: Array, dx: Array
+) -> tuple[Adjoint, Array]:
+    """With each problem's doubt, which exceeds 1 if the constraints that were taken to hold give no optimum.
+
+    `lower` and `upper` are by constraint. The point may be an interior method's, near its bounds but not on them.
+    """
     n, columns, rows, objective = x.shape[1], matrices.columns, matrices.rows, matrices.objective
     to_scaled = np.hstack([1 / columns, rows])
     q, lower, upper = q * columns * objective, lower * to_scaled, upper * to_scaled
@@ -214,7 +227,16 @@ def adjoint(matrices: Matrices, q: Array, lower: Array, upper: Array, x: Array, 
     solution = system.least_squares(rhs)
     w = np.hstack([np.where(side[:, :n] != 0, (rhs - system.times(solution))[:, :n], 0.0), solution[:, n:]])
     x, y = point[:, :n] * columns, point[:, n:] * rows / objective
-    return Adjoint(x, y, solution[:, :n] * columns * objective, w * to_scaled, np.where(side == 2, 0.5, side > 0))
+    found = Adjoint(x, y, solution[:, :n] * columns * objective, w * to_scaled, np.where(side == 2, 0.5, side > 0))
+    return found, _worst_miss(matrices, q, lower, upper, point, side) / _EXACT
+
+
+def _worst_miss(matrices: Matrices, q: Array, lower: Array, upper: Array, point: Array, side: Array) -> Array:
+    """Of the optimality conditions, with exactly these constraints held."""
+    value, multiplier, value_size, multiplier_size = _measures(matrices, q, point)
+    target = np.where(side > 0, upper, np.where(side < 0, lower, np.clip(value, lower, upper)))
+    force = np.where(side == 0, np.abs(multiplier), np.where((lower == upper) | (side == 2), 0.0, -side * multiplier))
+    return np.maximum(np.abs(value - target) / value_size, force / multiplier_size).max(axis=1)
 
 
 def _measures(matrices: Matrices, q: Array, point: Array) -> tuple[Array, Array, Array, Array]:
@@ -260,6 +282,25 @@ def _polished(
 
 
 def adjoint_of(program: Program, point: Point, dx: Array) -> Adjoint:
+    found, doubt = _adjoint_at(program, point, dx)
+    if not doubt[0] > 1:
+        return found
+    sharper, less = _adjoint_at(program, _sharpened(program), dx)
+    return sharper if less[0] < doubt[0] else found
+
+
+def _sharpened(program: Program) -> Point:
+    """An optimum to many more digits: at an interior point, a small slack and a small multiplier look alike."""
+    n, m = len(program.q), len(program.l)
+    options = Options(_SHARP_TOL, max_iter=_SHARP_STEPS + 2 * (n + m) * suits(program))
+    plan = plan_for(ProgramForm(program, options.context()), "auto")
+    result = run_plan(plan, None, Layout((slice(0, n), (n,))), options)
+    if result.status == "interrupted":
+        raise KeyboardInterrupt
+    return point_of(result)
+
+
+def _adjoint_at(program: Program, point: Point, dx: Array) -> tuple[Adjoint, Array]:
     P, q, A, l, u, lb, ub, _ = program
     matrices: Matrices
     if sum(A.shape) <= LARGEST_DENSE:
