@@ -119,7 +119,7 @@ def too_large_to_write_out(p, rng, **options):
     idle = np.zeros(300)
     P, A = sp.block_diag([p.P, sp.diags(idle)]), np.hstack([p.A, np.zeros((len(p.l), len(idle)))])
     q, lb, ub = (np.append(own, idle) for own in (p.q, p.lb, p.ub))
-    options |= {"max_iter": 300, "time_limit": 2}  # Newton's steps would nest two badly conditioned iterations
+    options["max_iter"] = 300
     return lg.solve_qp(aslinearoperator(P), q, aslinearoperator(A), p.l, p.u, lb, ub, **options)
 
 
@@ -155,7 +155,9 @@ def linear_case(rng, named):
     method = str(rng.choice(NAMES)) if named else "auto"
 
     def solve():
-        result = way(p, rng, method=method, max_iter=3000 if method in ("auto", "flag") else 300)
+        # Without entries, Newton's steps nest two badly conditioned iterations.
+        seconds = 1 if method == "apd-implicit" else None
+        result = way(p, rng, method=method, max_iter=3000 if method in ("auto", "flag") else 300, time_limit=seconds)
         return result.status, result.objective
 
     story = ", ".join([method, *(each.__name__ for each in (*changes, way))])
