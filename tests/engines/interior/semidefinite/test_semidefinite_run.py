@@ -88,7 +88,8 @@ def test_a_split_block_beside_a_whole_one():
     assert solved([1.0], A, b, {"s": [2, n]}).objective == pytest.approx(np.linalg.eigvalsh(M)[-1], rel=1e-5)
 
 
-def test_conjugate_gradients_on_the_lovasz_number_of_a_paley_graph():
+def test_conjugate_gradients_on_the_lovasz_number_of_a_paley_graph(monkeypatch):
+    monkeypatch.setattr(route, "_SHORT_TRY_FROM", np.inf)  # FLAG would finish first
     n = 101
     squares = {k * k % n for k in range(1, n)}
     edges = [unit(n, i, j) for i in range(n) for j in range(i) if i - j in squares]
