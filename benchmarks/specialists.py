@@ -18,7 +18,7 @@ import pyproximal
 import scipy.sparse as sp
 import skglm
 import spgl1
-from claims import correlated, norm, signal
+from claims_common import correlated, norm, signal
 from pyproximal.optimization.primal import ADMM
 from pyproximal.optimization.primaldual import PrimalDual
 from scipy import ndimage

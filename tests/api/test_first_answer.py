@@ -36,6 +36,18 @@ print(*lg.solve_qp(None, np.ones(45), A, [1] * 5 + [0] * 9, 1, 0, vertex=True).x
     assert "simplex" not in done.stderr
 
 
+def test_a_first_model_in_cvxpy_needs_no_compiled_engine(tmp_path):
+    code = """
+import cvxpy as cp
+from lagrangia.cvxpy import Lagrangia
+x = cp.Variable(2)
+print(cp.Problem(cp.Minimize(cp.sum_squares(x)), [sum(x) == 2]).solve(solver=Lagrangia()))
+"""
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    done = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, text=True)
+    assert float(done.stdout) == pytest.approx(2) and "engine" not in done.stderr
+
+
 def test_the_twins_meet_the_same_checks(tmp_path):
     """In a process of its own, where no compiled kernel is loaded."""
     code = """

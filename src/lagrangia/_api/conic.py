@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from lagrangia import _checks
+from lagrangia._api.first_answer import FIRST_ANSWERS
 from lagrangia._api.short_way import solve_short
 from lagrangia._api.solve import solve
 from lagrangia._api.warm_start import starting_point
@@ -82,7 +83,8 @@ class Resolver:
             plan = plan._replace(start=lambda point: conic_route(form, point, self._kept))
         elif method == "auto" and isinstance(form, ProgramForm):
             plan = plan._replace(start=lambda point: program_route(form, point, self._kept))
-        return run_plan(plan, starting_point(warm_start, form, layout), layout, checked)
+        with FIRST_ANSWERS.scope_for(form, method):
+            return run_plan(plan, starting_point(warm_start, form, layout), layout, checked)
 
 
 def conic_problem(P: Any, q: Any, A: Any, b: Any, cones: Mapping[str, Any], lb: Any = None, ub: Any = None) -> Problem:

@@ -7,6 +7,8 @@ from contextlib import AbstractContextManager
 import numpy as np
 
 from lagrangia._engines.active_set.rounds import advance
+from lagrangia._forms.form import Form
+from lagrangia._forms.program import ProgramForm
 from lagrangia._kernels.jit import is_stored
 from lagrangia._kernels.plain import interpreting, is_interpreting
 
@@ -32,6 +34,10 @@ class _FirstAnswers:
         if self.left and is_stored(advance, np.empty(0), np.empty(0), 0, 0.0):
             self.left = 0
         return bool(self.left) and n * (n + m) <= _LARGEST
+
+    def scope_for(self, form: Form, method: object) -> AbstractContextManager[None]:
+        is_plain_program = isinstance(form, ProgramForm) and method == "auto"
+        return self.scope(form.n, form.m) if is_plain_program else contextlib.nullcontext()
 
     def scope(self, n: int, m: int) -> AbstractContextManager[None]:
         if is_interpreting() or not self.applies(n, m):

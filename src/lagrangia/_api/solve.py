@@ -1,6 +1,5 @@
 """`solve` and `solve_qp`: check the options, start a method, drive it, and report."""
 
-import contextlib
 import os
 from collections.abc import Callable
 from typing import Any
@@ -11,7 +10,6 @@ from lagrangia._api.short_way import solve_short
 from lagrangia._api.small import solve_small
 from lagrangia._api.warm_start import starting_point
 from lagrangia._errors import InputError
-from lagrangia._forms.program import ProgramForm
 from lagrangia._model.fit import FitProblem
 from lagrangia._model.problem import Problem, form_of, layout_of, quadratic_program
 from lagrangia._plan.table import plan_for
@@ -62,8 +60,7 @@ def solve(
     if form.n == 0:
         raise InputError("the problem has no variable")
     start = starting_point(warm_start, form, layout_of(problem))
-    is_plain_program = isinstance(form, ProgramForm) and method == "auto"
-    with FIRST_ANSWERS.scope(form.n, form.m) if is_plain_program else contextlib.nullcontext():
+    with FIRST_ANSWERS.scope_for(form, method):
         return run_plan(plan_for(form, method, vertex=vertex), start, layout_of(problem), options)
 
 
