@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Every figure of docs/benchmarks.md, one after another: everything.sh DATA OUT. It takes over an hour.
+# The times of docs/benchmarks.md, one after another: everything.sh DATA OUT. It takes about an hour.
 set -uo pipefail
 data=$(realpath "$1")
 mkdir -p "$2"
