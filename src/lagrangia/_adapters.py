@@ -10,7 +10,7 @@ from lagrangia._api.solve import solve
 from lagrangia._errors import InputError
 from lagrangia._forms.crossed import uncrossed
 from lagrangia._forms.noise import rounded_limits
-from lagrangia._forms.program import Program
+from lagrangia._forms.program import Program, without_noise
 from lagrangia._io.limits import with_infinities
 from lagrangia._kernels.csc import Csc
 from lagrangia._model.problem import Problem, program_problem
@@ -49,13 +49,7 @@ def with_constant_rows_rounded(program: Program, linear_rows: int | None = None)
     """A host adds up a row's constants, which hides their size. Without a variable, only their rounding is left."""
     linear_rows = len(program.l) if linear_rows is None else int(linear_rows)
     l, u = rounded_limits(*program[2:7], linear_rows, _HIDDEN_SIZE)
-    program = program._replace(l=l, u=u)
-    is_near = ((l > 0) | (u < 0)) & (l <= _CONSTANT_TOL) & (u >= -_CONSTANT_TOL)
-    is_near[linear_rows:] = False
-    if not is_near.any():
-        return program
-    is_near[program.A.indices[program.A.data != 0]] = False
-    return program._replace(l=np.where(is_near, np.minimum(l, 0.0), l), u=np.where(is_near, np.maximum(u, 0.0), u))
+    return without_noise(program._replace(l=l, u=u), linear_rows, _CONSTANT_TOL)
 
 
 def problem_for(program: Program) -> Problem:

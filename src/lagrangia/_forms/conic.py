@@ -56,6 +56,8 @@ class ConicForm(ArrayForm):
 
     def rounded(self) -> ConicForm:
         l, u = rounded_limits(*self.program[2:7], int(self.cones.first_row))
+        if l is self.program.l:
+            return self
         return ConicForm(ConicProgram(self.program._replace(l=l, u=u), self.cones), self.context)
 
     def without_objective(self) -> ConicForm:

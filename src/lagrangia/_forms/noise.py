@@ -20,7 +20,7 @@ def rounded_limits(
     A: Csc, l: Array, u: Array, lb: Array, ub: Array, linear_rows: int, least_size: float = 0.0
 ) -> tuple[Array, Array]:
     """l and u without noise. The largest limit counts as at least `least_size`."""
-    if not _has_small_limit(l, u, linear_rows):
+    if not has_small_limit(l, u, linear_rows, LARGEST_NOISE):
         return l, u
     l, u = l.copy(), u.copy()
     _round(A.indices, A.data, l, u, np.concatenate([l, u, lb, ub]), linear_rows, least_size, np.empty(len(l)))
@@ -28,10 +28,11 @@ def rounded_limits(
 
 
 @kernel(borrows=True)
-def _has_small_limit(l: Array, u: Array, linear_rows: int) -> bool:
+def has_small_limit(l: Array, u: Array, linear_rows: int, size: float) -> bool:
+    """Whether a limit excludes zero by `size` or less."""
     found = False
     for i in range(linear_rows):
-        found |= 0 < l[i] <= LARGEST_NOISE or 0 < -u[i] <= LARGEST_NOISE
+        found |= 0 < l[i] <= size or 0 < -u[i] <= size
     return found
 
 

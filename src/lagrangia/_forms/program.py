@@ -12,9 +12,8 @@ import scipy.sparse as sp
 
 from lagrangia._forms.context import Context
 from lagrangia._forms.form import Block, Cells, Form, Rows
-from lagrangia._forms.noise import rounded_limits
+from lagrangia._forms.noise import has_small_limit, rounded_limits
 from lagrangia._kernels.csc import Csc
-from lagrangia._kernels.jit import kernel
 from lagrangia._types import Array
 from lagrangia.functions._base import Function
 from lagrangia.functions._box import Box, unchecked_box
@@ -59,24 +58,16 @@ class Labels:
     maximize: bool = False
 
 
-def without_noise(program: Program, linear_rows: int) -> Program:
-    """An empty row has no units, so a limit that excludes zero by `EMPTY_ROW` or less is taken for zero."""
-    if not _has_tiny_limit(program.l, program.u):
+def without_noise(program: Program, linear_rows: int, size: float = EMPTY_ROW) -> Program:
+    """An empty row has no units, so a limit that excludes zero by `size` or less is taken for zero."""
+    if not has_small_limit(program.l, program.u, int(linear_rows), size):
         return program
     A, l, u = program.A, program.l, program.u
     empty = np.bincount(A.indices[A.data != 0], minlength=len(l)) == 0
     empty[linear_rows:] = False
     return program._replace(
-        l=np.where(empty & (l > 0) & (l <= EMPTY_ROW), 0.0, l), u=np.where(empty & (u < 0) & (u >= -EMPTY_ROW), 0.0, u)
+        l=np.where(empty & (l > 0) & (l <= size), 0.0, l), u=np.where(empty & (u < 0) & (u >= -size), 0.0, u)
     )
-
-
-@kernel(borrows=True)
-def _has_tiny_limit(l: Array, u: Array) -> bool:
-    found = False
-    for i in range(len(l)):
-        found |= 0 < l[i] <= EMPTY_ROW or 0 < -u[i] <= EMPTY_ROW
-    return found
 
 
 class ArrayForm(Form):
