@@ -15,6 +15,8 @@ from lagrangia._forms.context import Context
 from lagrangia._model.problem import program_problem
 from lagrangia._plan import semidefinite as route
 
+DRIFTING = [301, 337, 391, 776, 825, 961, 1128, 1997]  # seeds on which rounding alone can push the point far off
+
 
 def solved(q, A, b, cones, **options):
     result = lg.solve_conic(None, q, A, b, cones, **{"max_iter": 60} | options)
@@ -48,7 +50,7 @@ def cut_of_cycle(n):
 
 
 @pytest.mark.parametrize("spread", [0, 8])
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", [*range(40), *DRIFTING])
 def test_mixtures_in_any_units(seed, spread):
     (program, cones), value = planted(seed, spread)
     result = lg.solve(program_problem(program, None, cones), max_iter=25)
@@ -56,7 +58,7 @@ def test_mixtures_in_any_units(seed, spread):
     assert result.objective == pytest.approx(value, rel=1e-5)
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", [*range(25), *DRIFTING])
 def test_orthogonal_directions_alone_solve_mixtures(seed):
     conic, value = planted(seed)
     run = SemidefiniteRun(ConicForm(conic, Context()), Preparation(conic))

@@ -29,7 +29,7 @@ from lagrangia._types import Array
 
 _MOST_FLOPS = 4e10  # of one call, which Ctrl-C has to wait for
 _DEPENDENT = 1e-15  # of a column's length: what is left of it below this is rounding
-_PROXIMAL = 1e-14  # on an unknown that nothing else holds
+_PROXIMAL = 1e-14  # on unknowns outside cones, or rounding would push them along directions that nothing sees
 _REFLECTIONS = 32  # applied at once
 
 
@@ -106,8 +106,8 @@ class OrthogonalDirections(Directions):
             matrix[rows, columns] = matrix[columns, rows] = values
             matrix[size:, self.held], matrix[self.held, size:] = self.G, self.signs[self.held, None] * self.G.T
             matrix[own, own], diagonal = -1.0, np.abs(matrix.diagonal())
-            loose = np.setdiff1d((diagonal[:size] == 0).nonzero()[0], self.held)
-            matrix[loose, loose] = _PROXIMAL * self.scalars.signs[loose]
+            free = np.arange(at.slacks.size, len(self.signs))
+            matrix[free, free] += _PROXIMAL * self.signs[free]
             # With unit diagonals, and the unknowns without any first, pivoting picks no square of a small entry.
             self.units = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
             self.units[own], diagonal[own] = 1.0, 1.0
@@ -223,7 +223,7 @@ def _scale_matrices(
 
 @kernel
 def _triangle(B: Array, floor: float) -> Array:
-    """The transpose of G. A column that depends on the earlier ones gets a long part of its own, and so no step."""
+    """The transpose of G. A column that depends on the earlier ones gets a small part of its own, to divide by."""
     G = np.zeros((len(B), len(B)))
     for j in range(len(B)):
         length = 0.0
