@@ -109,6 +109,15 @@ def test_no_interior(stated, sign, capsys):
     assert sign * result.objective == pytest.approx(np.linalg.eigvalsh(basis.T @ C @ basis)[0], rel=1e-5)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_value_that_is_not_attained_beside_a_scalar_row(seed):
+    """min x with (x - 1) y >= 1 needs ever longer steps in y."""
+    Q = np.linalg.qr(np.random.default_rng(seed).standard_normal((2, 2)))[0]
+    x, y, off_diagonal = (packed(Q @ unit(2, *entry) @ Q.T) for entry in ((0, 0), (1, 1), (0, 1)))
+    A, b = -np.vstack([[1, 0], np.c_[x, y]]), np.r_[1, off_diagonal - x]
+    assert solved([1.0, 0], A, b, {"l": 1, "s": [2]}).objective == pytest.approx(1, rel=1e-4)
+
+
 @both_sides
 def test_repeated_constraints(stated, sign):
     C, constraints, b = cut_of_cycle(7)

@@ -29,7 +29,7 @@ from lagrangia._types import Array
 
 _MOST_FLOPS = 4e10  # of one call, which Ctrl-C has to wait for
 _DEPENDENT = 1e-15  # of a column's length: what is left of it below this is rounding
-_PROXIMAL = 1e-14  # on unknowns outside cones, or rounding would push them along directions that nothing sees
+_PROXIMAL = 1e-14  # or rounding would push the unknowns along directions that no equation sees
 _REFLECTIONS = 32  # applied at once
 
 
@@ -46,6 +46,22 @@ def _is_plain(problem: Standard, held: int) -> bool:
     return not len(problem.K.values) and not problem.slacks and held == len(problem.c)
 
 
+def _loose(problem: Standard, held: Integers) -> Integers:
+    """The unknowns outside cones that no block holds, or that depend on others.
+
+    The rest must have no proximal term: without an interior they need long steps, to the last digit.
+    """
+    size, first = len(problem.c), problem.slacks
+    if size == first:
+        return held[:0]
+    K = problem.K.compressed(size, size).to_scipy().toarray()
+    F = problem.F.compressed(len(problem.C), size).to_scipy()[:, held].toarray()
+    gram = K.T @ K
+    gram[np.ix_(held, held)] += F.T @ F
+    _, order, rank, _ = lapack.dpstrf(gram[first:, first:])
+    return np.union1d(first + order[rank:] - 1, np.setdiff1d(np.arange(first, size), held))
+
+
 class OrthogonalDirections(Directions):
     """Scaled matrices are *packed*: a triangle of each block, with the entries off the diagonal times sqrt(2)."""
 
@@ -54,6 +70,7 @@ class OrthogonalDirections(Directions):
         self.signs, self.matrices, self.blas = problem.signs, matrices, routines()
         self.held, self.columns = np.unique(matrices.unknown, return_inverse=True)
         self.scalars = None if _is_plain(problem, len(self.held)) else Scalars(problem)
+        self.loose = _loose(problem, self.held) if self.scalars else self.held[:0]
         sides = layout.sides
         owner = np.arange(len(sides)).repeat(sides * sides)
         place: Any = np.arange(len(owner)) - layout.corner[owner]
@@ -106,8 +123,7 @@ class OrthogonalDirections(Directions):
             matrix[rows, columns] = matrix[columns, rows] = values
             matrix[size:, self.held], matrix[self.held, size:] = self.G, self.signs[self.held, None] * self.G.T
             matrix[own, own], diagonal = -1.0, np.abs(matrix.diagonal())
-            free = np.arange(at.slacks.size, len(self.signs))
-            matrix[free, free] += _PROXIMAL * self.signs[free]
+            matrix[self.loose, self.loose] += _PROXIMAL * self.signs[self.loose]
             # With unit diagonals, and the unknowns without any first, pivoting picks no square of a small entry.
             self.units = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
             self.units[own], diagonal[own] = 1.0, 1.0
