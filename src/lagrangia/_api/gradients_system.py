@@ -293,7 +293,7 @@ def _sharpened(program: Program) -> Point:
     """An optimum to many more digits: at an interior point, a small slack and a small multiplier look alike."""
     n, m = len(program.q), len(program.l)
     options = Options(_SHARP_TOL, max_iter=_SHARP_STEPS + 2 * (n + m) * suits(program))
-    plan = plan_for(ProgramForm(program, options.context()), "auto")
+    plan = plan_for(ProgramForm(program, options.context()).rounded(), "auto")
     result = run_plan(plan, None, Layout((slice(0, n), (n,))), options)
     if result.status == "interrupted":
         raise KeyboardInterrupt
