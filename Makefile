@@ -2,6 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
+# Installs leave the bytecode to the first import. Without it, each process that a test starts would parse SciPy anew.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint bench-env
 
 demo: $(VENV)/.core
