@@ -17,7 +17,7 @@ _MOST_SOLVES = 4  # whoever solves more is better off with compiled code
 _PARTS = (
     "_certify",
     "_engines.active_set",
-    "_engines.vertex",
+    "_engines.simplex",
     "_forms",
     "_kernels",
     "_linalg.convexity",

@@ -20,7 +20,7 @@ _PARTS = {
     "_engines.active_set": "the active-set engine",
     "_engines.fits": "the engine for fits",
     "_engines.interior": "the interior-point engine",
-    "_engines.vertex": "the simplex steps",
+    "_engines.simplex": "the simplex steps",
     "_io": "the file readers",
     "_transforms.presolve": "presolve",
     "methods": "the first-order methods",

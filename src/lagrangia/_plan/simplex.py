@@ -27,7 +27,7 @@ def simplex_attempts(
     setup = 2e-8 * program.A.nnz + 1.5e-7 * sum(program.A.shape)
     if program.P.nnz or not program.A.rows or rival < max(_LEAST_RIVAL, setup / _MOST_SETUP):
         return []
-    from lagrangia._engines.vertex import SimplexTrial
+    from lagrangia._engines.simplex import SimplexTrial
 
     why = "Newton's factorizations are costly, so the simplex method has a short try"
     return [Attempt(lambda _: Translated(form, smaller, SimplexTrial(smaller.form, rival)), why)]
@@ -37,6 +37,6 @@ def simplex_finish(form: ProgramForm, start: Point | None, system: NewtonSystem)
     """A crossover from the point where the interior point stalled. It takes the user's LP, which the judge sees."""
     if start is None or form.program.P.nnz:
         return None
-    from lagrangia._engines.vertex import SimplexRun
+    from lagrangia._engines.simplex import SimplexRun
 
     return SimplexRun(form, start, max(_FINISH * _interior_cost(system), _LEAST_FINISH))

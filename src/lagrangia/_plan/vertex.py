@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from lagrangia._certify import Judge, Verdict
-from lagrangia._engines.vertex import find_vertex
+from lagrangia._engines.simplex import find_vertex
 from lagrangia._errors import InputError
 from lagrangia._forms.form import Point
 from lagrangia._forms.program import ProgramForm

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lagrangia._engines.vertex.basis import Basis, Vector, add, collect, solve
-from lagrangia._engines.vertex.elimination import Integers
+from lagrangia._engines.simplex.basis import Basis, Vector, add, collect, solve
+from lagrangia._engines.simplex.elimination import Integers
 from lagrangia._forms.program import Program
 from lagrangia._kernels.casts import int64, uint32, uint64
 from lagrangia._kernels.csc import Csc

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from lagrangia._engines.vertex.basis import CREDIT, SPENT, UPDATES, Basis, add, clear, solve
-from lagrangia._engines.vertex.state import STEPS, Simplex, confine, excess
-from lagrangia._engines.vertex.tableau import (
+from lagrangia._engines.simplex.basis import CREDIT, SPENT, UPDATES, Basis, add, clear, solve
+from lagrangia._engines.simplex.state import STEPS, Simplex, confine, excess
+from lagrangia._engines.simplex.tableau import (
     AGREEMENT,
     DONE,
     LAST_RESORT,

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from lagrangia._engines.base import LongStepRun
-from lagrangia._engines.vertex.solver import LONGEST_SLICE, TOLERANCES, Pivoting
-from lagrangia._engines.vertex.state import STEPS
+from lagrangia._engines.simplex.solver import LONGEST_SLICE, TOLERANCES, Pivoting
+from lagrangia._engines.simplex.state import STEPS
 from lagrangia._forms.form import Point
 from lagrangia._forms.program import ProgramForm
 

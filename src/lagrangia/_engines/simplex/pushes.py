@@ -6,9 +6,9 @@ is exchanged for it, so each is pushed once, and the objective stays as it is.
 
 import numpy as np
 
-from lagrangia._engines.vertex.basis import CREDIT, SPENT, UPDATES, Basis
-from lagrangia._engines.vertex.state import CURSOR, PUSHES, STEPS, Side, Simplex, confine
-from lagrangia._engines.vertex.tableau import (
+from lagrangia._engines.simplex.basis import CREDIT, SPENT, UPDATES, Basis
+from lagrangia._engines.simplex.state import CURSOR, PUSHES, STEPS, Side, Simplex, confine
+from lagrangia._engines.simplex.tableau import (
     AGREEMENT,
     DONE,
     LAST_RESORT,

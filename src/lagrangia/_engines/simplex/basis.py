@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lagrangia._engines.vertex.elimination import PIVOTS, WORK, Elimination, Integers
+from lagrangia._engines.simplex.elimination import PIVOTS, WORK, Elimination, Integers
 from lagrangia._kernels.bits import leading_zeros, trailing_zeros
 from lagrangia._kernels.casts import int64, uint32, uint64
 from lagrangia._kernels.jit import kernel

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from engines.vertex.test_crossover import assert_basic, transport
+from engines.simplex.test_crossover import assert_basic, transport
 from scipy.optimize import linprog
 from transforms.presolve import planted
 
 import lagrangia as lg
-from lagrangia._engines.vertex import SimplexRun, SimplexTrial, solver
+from lagrangia._engines.simplex import SimplexRun, SimplexTrial, solver
 from lagrangia._forms.context import Context
 from lagrangia._forms.form import Point
 from lagrangia._forms.program import ProgramForm

@@ -9,7 +9,7 @@
 import contextlib
 from collections.abc import Callable, Iterator
 
-from lagrangia._engines.vertex.solver import LONGEST_SLICE, TOLERANCES, Pivoting
+from lagrangia._engines.simplex.solver import LONGEST_SLICE, TOLERANCES, Pivoting
 from lagrangia._forms.context import Context
 from lagrangia._forms.form import Point
 from lagrangia._forms.program import Program

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from lagrangia._engines.vertex.basis import Basis, add, collect, solve, update
-from lagrangia._engines.vertex.state import PIVOTS, Side, Simplex, confine, excess
+from lagrangia._engines.simplex.basis import Basis, add, collect, solve, update
+from lagrangia._engines.simplex.state import PIVOTS, Side, Simplex, confine, excess
 from lagrangia._kernels.casts import int64, uint32, uint64
 from lagrangia._kernels.jit import kernel
 

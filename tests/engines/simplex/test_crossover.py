@@ -8,7 +8,7 @@ from transforms.presolve import planted
 from transforms.presolve.planted import INF, Dense, dense, interior_solve, kkt_error
 
 import lagrangia as lg
-from lagrangia._engines.vertex import crossover, find_vertex
+from lagrangia._engines.simplex import crossover, find_vertex
 from lagrangia._forms.context import Context
 from lagrangia._forms.form import Point
 from lagrangia._kernels.clock import Deadline

@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from lagrangia._engines.vertex import elimination
-from lagrangia._engines.vertex.basis import SPENT, UPDATES, Basis, basis_of
-from lagrangia._engines.vertex.dual import dual_steps
-from lagrangia._engines.vertex.pushes import push
-from lagrangia._engines.vertex.state import CURSOR, PUSHES, STEPS, adopt, recompute, simplex_at, solution
-from lagrangia._engines.vertex.tableau import DONE, STALE, begin_steps, price_all
+from lagrangia._engines.simplex import elimination
+from lagrangia._engines.simplex.basis import SPENT, UPDATES, Basis, basis_of
+from lagrangia._engines.simplex.dual import dual_steps
+from lagrangia._engines.simplex.pushes import push
+from lagrangia._engines.simplex.state import CURSOR, PUSHES, STEPS, adopt, recompute, simplex_at, solution
+from lagrangia._engines.simplex.tableau import DONE, STALE, begin_steps, price_all
 from lagrangia._forms.form import Point
 from lagrangia._forms.program import Program
 from lagrangia._linalg.graph import Unsigned
