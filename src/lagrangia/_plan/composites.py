@@ -3,13 +3,9 @@
 from collections.abc import Callable
 
 from lagrangia._engines.base import Run
-from lagrangia._engines.fits.continuation import WorkingSetRun
-from lagrangia._engines.fits.multinomial import MultinomialRun, multinomial_in
-from lagrangia._engines.fits.pattern import sparse_fit
-from lagrangia._engines.fits.run import FitRun
-from lagrangia._engines.fits.structure import fit_in
+from lagrangia._engines.fits.entry import as_interpolation, continuation_run, fit_run
 from lagrangia._engines.translated import Translated
-from lagrangia._forms.form import Block, Form, Point, Rows
+from lagrangia._forms.form import Block, Form, Point
 from lagrangia._plan.named import start_method
 from lagrangia._plan.programs import Prepared
 from lagrangia._run.turns import Attempt, InTurn
@@ -45,8 +41,8 @@ def composite_route(form: Form, start: Point | None) -> Run:
         return InTurn(form, [last], start)
     attempts = [
         Attempt(lambda point: _conic(form, point), "cones with explicit matrices"),
-        Attempt(lambda point: _fit(form, point), "a loss of X x plus a penalty"),
-        Attempt(lambda point: _working_set(form, point), "a sparse fit, so a working set with its Gram matrix"),
+        Attempt(lambda point: fit_run(form, point), "a loss of X x plus a penalty"),
+        Attempt(lambda point: continuation_run(form, point), "a sparse fit, so a working set with its Gram matrix"),
         Attempt(lambda point: _barrier(form), "piecewise linear and quadratic terms, so Newton with a barrier"),
         Attempt(lambda point: _interpolation(form), "the residual may vanish, which makes it an LP", _BARRIER_STEPS),
         Attempt(by(Flag(map="proximal-admm"), _splits), "the x-step is one solve or one prox", _SPLITTING_STEPS),
@@ -70,18 +66,6 @@ def _conic(form: Form, start: Point | None) -> Run | None:
     return Translated(form, path, conic_route(path.form, start and path.forward(start)))
 
 
-def _fit(form: Form, start: Point | None) -> Run | None:
-    if (classes := multinomial_in(form)) is not None:
-        return MultinomialRun(form, classes, start)
-    found = fit_in(form)
-    return found and FitRun(form, found, start)
-
-
-def _working_set(form: Form, start: Point | None) -> Run | None:
-    fit = sparse_fit(form)
-    return fit and WorkingSetRun(form, fit, start)
-
-
 def _barrier(form: Form) -> Run | None:
     if form.K.cost > _MOST_ENTRIES or _is_surely_costly(form) or (path := as_program(form)) is None:
         return None
@@ -92,11 +76,8 @@ def _barrier(form: Form) -> Run | None:
 
 
 def _interpolation(form: Form) -> Run | None:
-    """A norm of the residual is an exact penalty: if it is zero at the optimum, that solves A x = b too."""
-    fit = sparse_fit(form)
-    if fit is None or fit.loss.kind != "norm" or form.m >= form.n:
-        return None
-    return _barrier(form.replaced(rows=[Rows(form.m, Box(fit.loss.b, fit.loss.b))]))
+    exact = as_interpolation(form)
+    return None if exact is None else _barrier(exact)
 
 
 def _is_surely_costly(form: Form) -> bool:
