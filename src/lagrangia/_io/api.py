@@ -8,7 +8,7 @@ from lagrangia._io.named import program_of
 from lagrangia._io.solution import Solution, by_name, from_json, to_json
 from lagrangia._io.solution_csv import from_csv, to_csv
 from lagrangia._io.text import MAX_BYTES, FilePath, format_suffix, read_text, writing
-from lagrangia._model.problem import Problem
+from lagrangia._model.problem import Problem, labels_of, layout_of
 from lagrangia._run.result import Result
 
 
@@ -19,6 +19,8 @@ def read(path: FilePath, *, relax: bool = False) -> Problem:
     """
     notes: list[str] = []
     problem = parse(text_of(path), notes, relax=relax)
+    if labels := labels_of(problem):
+        layout_of(problem).rows, layout_of(problem).columns = labels.rows, labels.columns
     for note in notes:
         warnings.warn(note, stacklevel=2)
     return problem

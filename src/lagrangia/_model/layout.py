@@ -1,8 +1,11 @@
 """The way from flat vectors back to what the user stated."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from lagrangia._model.expressions import Objective
+
+_REPEATED = -1
 
 
 @dataclass
@@ -17,3 +20,30 @@ class Layout:
     """The rows of each constraint, by its id."""
     sign: float = 1.0
     """-1 if the user maximizes."""
+    columns: list[str] = field(default_factory=list)
+    rows: list[str] = field(default_factory=list)
+    """The names that a file gave. To change them, make a new layout: earlier results keep this one."""
+
+    def find(self, key: object) -> tuple[str, int]:
+        """Whether a name is a "row" or a "column", and which. The key `(kind, name)` asks for one kind alone."""
+        kind, name = key if isinstance(key, tuple) and len(key) == 2 else (None, key)
+        found = [(each, at[name]) for each, at in self._places.items() if kind in (None, each) and name in at]
+        if not found:
+            raise KeyError(
+                f"{name!r} is not a {kind or ('row or column' if self.columns else 'variable')} of this problem"
+            )
+        if len(found) > 1:
+            raise KeyError(
+                f"a row and a column are both named {name!r}; write ['row', {name!r}] or ['column', {name!r}]"
+            )
+        if found[0][1] == _REPEATED:
+            raise KeyError(f"several {found[0][0]}s are named {name!r}")
+        return found[0]
+
+    @cached_property
+    def _places(self) -> dict[str, dict[object, int]]:
+        places: dict[str, dict[object, int]] = {"column": {}, "row": {}}
+        for at, names in zip(places.values(), (self.columns, self.rows), strict=True):
+            for k, name in enumerate(names):
+                at[name] = _REPEATED if name in at else k
+        return places

@@ -110,16 +110,20 @@ class Result:
         """What the status means, and what to try next."""
         return _MEANING[self.status] + _ON_VERTEX[self._vertex if self.status == Status.OPTIMAL else None]
 
-    def __getitem__(self, key: Variable | Objective | str) -> Array:
+    def __getitem__(self, key: Variable | Objective | str | tuple[str, str]) -> Any:
+        """A variable's value or a constraint's multipliers. A name from a file gives one entry of x or of y."""
         if isinstance(key, Objective):
             if id(key) not in self._layout.constraints:
                 raise KeyError("not a constraint with rows in this problem; the multipliers of bounds are in z")
             return self.y[self._layout.constraints[id(key)][1]].reshape(key.terms[0].argument.shape).copy()
-        name = key.serial if isinstance(key, Variable) else key
-        if not isinstance(key, Variable | str) or name not in self._layout.variables:
+        name: Any = key.serial if isinstance(key, Variable) else key
+        if isinstance(key, Variable | str) and name in self._layout.variables:
+            span, shape = self._layout.variables[name]
+            return self._point.x[span].reshape(shape).copy()
+        if not isinstance(key, str | tuple):
             raise KeyError(f"{key!r} is not a variable of this problem")
-        span, shape = self._layout.variables[name]
-        return self._point.x[span].reshape(shape).copy()
+        kind, place = self._layout.find(key)
+        return float((self.y if kind == "row" else self.x)[place])
 
     def _summary(self) -> list[tuple[str, Any]]:
         return [
