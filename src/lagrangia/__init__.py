@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from lagrangia._io.solution import Solution
     from lagrangia._model.expressions import Variable
     from lagrangia._model.problem import Problem
-    from lagrangia._run.result import Iterate, Progress, Result, Status
+    from lagrangia._solver.result import Iterate, Progress, Result, Status
 
 # Names load on first use, which keeps `import lagrangia` and `lagrangia --help` instant.
 _HOMES = {
@@ -26,13 +26,13 @@ _HOMES = {
     "Comparison": "_compare",
     "compare": "_compare",
     "Gradients": "_api.gradients",
-    "Iterate": "_run.result",
+    "Iterate": "_solver.result",
     "Problem": "_model.problem",
-    "Progress": "_run.result",
-    "Result": "_run.result",
+    "Progress": "_solver.result",
+    "Result": "_solver.result",
     "Solution": "_io.solution",
     "Solver": "_api.solver",
-    "Status": "_run.result",
+    "Status": "_solver.result",
     "Variable": "_model.expressions",
     "read": "_io.api",
     "read_solution": "_io.api",

@@ -14,7 +14,7 @@ from lagrangia._forms.program import Program, without_noise
 from lagrangia._io.limits import with_infinities
 from lagrangia._kernels.csc import Csc
 from lagrangia._model.problem import Problem, program_problem
-from lagrangia._run.result import Iterate, Result
+from lagrangia._solver.result import Iterate, Result
 
 LP_TOL = 1e-9
 """The default of hosts whose users are used to the simplex method's digits."""

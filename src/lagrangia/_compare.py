@@ -12,8 +12,8 @@ from lagrangia import _plot
 from lagrangia._api.solve import checked_problem, solve
 from lagrangia._errors import InputError
 from lagrangia._model.problem import Problem, form_of
-from lagrangia._plan.named import method_for, misfit
-from lagrangia._run.result import Result
+from lagrangia._solver.named import method_for, misfit
+from lagrangia._solver.result import Result
 from lagrangia._transforms.reformulate import Mismatch
 from lagrangia.methods._base import Method, reformulated_for
 

@@ -10,7 +10,7 @@ import numpy as np
 from lagrangia._atomic import atomic_write
 from lagrangia._errors import InputError
 from lagrangia._extras import require
-from lagrangia._run.result import Result
+from lagrangia._solver.result import Result
 from lagrangia._types import Array
 
 _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")

@@ -14,11 +14,11 @@ from lagrangia._errors import InputError
 from lagrangia._forms.form import Form
 from lagrangia._model.problem import Problem, form_of, layout_of
 from lagrangia._mpi import MpiSpace, RankError, Team
-from lagrangia._plan.table import plan_for
-from lagrangia._run.fingerprint import fingerprint, same_problem
-from lagrangia._run.options import Options
-from lagrangia._run.result import Result
-from lagrangia._run.solve import run_plan
+from lagrangia._solver.fingerprint import fingerprint, same_problem
+from lagrangia._solver.options import Options
+from lagrangia._solver.result import Result
+from lagrangia._solver.solve import run_plan
+from lagrangia._solver.table import plan_for
 from lagrangia.functions._cones import Cone
 from lagrangia.methods._base import Method
 

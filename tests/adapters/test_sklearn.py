@@ -12,7 +12,7 @@ from sklearn.utils.estimator_checks import check_estimator
 
 import lagrangia.sklearn as ours
 from lagrangia._engines.fits import iteration, multinomial
-from lagrangia._run import driver
+from lagrangia._solver import driver
 
 pytestmark = pytest.mark.filterwarnings(r"error:.* did not converge \(")
 

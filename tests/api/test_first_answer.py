@@ -54,7 +54,7 @@ def test_the_twins_meet_the_same_checks(tmp_path):
 import lagrangia as lg
 from lagrangia._api.first_answer import FIRST_ANSWERS
 from programs import known_program, verdict
-import lagrangia._plan.programs as routes
+import lagrangia._solver.rules.programs as routes
 routes.newton_route = lambda *_: None
 FIRST_ANSWERS.left = 1000
 for seed in range(40):

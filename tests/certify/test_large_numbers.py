@@ -16,7 +16,7 @@ import lagrangia as lg
 from lagrangia import functions as fn
 from lagrangia._forms.conic import Cones, ConicForm, ConicProgram
 from lagrangia._model.problem import form_of, quadratic_program
-from lagrangia._plan.table import judge_for
+from lagrangia._solver.table import judge_for
 from lagrangia.cvxpy import Lagrangia
 
 inf = np.inf

@@ -25,8 +25,8 @@ from lagrangia._errors import InputError
 from lagrangia._forms.form import Point
 from lagrangia._kernels.clock import now
 from lagrangia._kernels.threads import parallel_map, thread_count
-from lagrangia._run.options import Options
-from lagrangia._run.result import Result, Status
+from lagrangia._solver.options import Options
+from lagrangia._solver.result import Result, Status
 from lagrangia._types import Array
 
 _PIECE = 2e6  # nanoseconds of work, as estimated, for one call on one thread

@@ -15,12 +15,12 @@ from lagrangia._forms.conic import Cones, ConicForm
 from lagrangia._forms.program import Program, ProgramForm
 from lagrangia._kernels.csc import Csc
 from lagrangia._model.problem import Problem, form_of, layout_of, program_problem
-from lagrangia._plan.cones import conic_route
-from lagrangia._plan.programs import Kept, program_route
-from lagrangia._plan.table import plan_for
-from lagrangia._run.options import Options
-from lagrangia._run.result import Result
-from lagrangia._run.solve import run_plan
+from lagrangia._solver.options import Options
+from lagrangia._solver.result import Result
+from lagrangia._solver.rules.cones import conic_route
+from lagrangia._solver.rules.programs import Kept, program_route
+from lagrangia._solver.solve import run_plan
+from lagrangia._solver.table import plan_for
 from lagrangia._types import Array, Indices
 
 _KEYS = ("z", "l", "q", "s", "ep", "p")

@@ -20,10 +20,10 @@ from lagrangia._forms.form import Form, Point
 from lagrangia._kernels.clock import now
 from lagrangia._model.fit import FitProblem
 from lagrangia._model.problem import form_of, layout_of
-from lagrangia._plan.table import plan_for
-from lagrangia._run.options import Options
-from lagrangia._run.result import Progress, Result, Status, point_of
-from lagrangia._run.solve import run_plan
+from lagrangia._solver.options import Options
+from lagrangia._solver.result import Progress, Result, Status, point_of
+from lagrangia._solver.solve import run_plan
+from lagrangia._solver.table import plan_for
 
 _BATCH_SECONDS = 0.1  # small fits that are solved together do not look at the clock, so a limit must allow this much
 

@@ -20,10 +20,10 @@ from lagrangia._engines.active_set.engine import dense
 from lagrangia._forms.form import Point
 from lagrangia._forms.program import Program, ProgramForm
 from lagrangia._model.layout import Layout
-from lagrangia._plan.table import plan_for
-from lagrangia._run.options import Options
-from lagrangia._run.result import point_of
-from lagrangia._run.solve import run_plan
+from lagrangia._solver.options import Options
+from lagrangia._solver.result import point_of
+from lagrangia._solver.solve import run_plan
+from lagrangia._solver.table import plan_for
 from lagrangia._types import Array, Mask
 
 Linear = Callable[[Array], Array]

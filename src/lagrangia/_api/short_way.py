@@ -25,10 +25,10 @@ from lagrangia._kernels.csc import Csc
 from lagrangia._kernels.jit import kernel
 from lagrangia._linalg.convexity import convex_part
 from lagrangia._model.layout import Layout
-from lagrangia._plan.cones import PreparedCones
-from lagrangia._plan.programs import Prepared, pays_for_presolve
-from lagrangia._plan.table import judge_for
-from lagrangia._run.result import Progress, Result, Status
+from lagrangia._solver.result import Progress, Result, Status
+from lagrangia._solver.rules.cones import PreparedCones
+from lagrangia._solver.rules.programs import Prepared, pays_for_presolve
+from lagrangia._solver.table import judge_for
 from lagrangia._types import Array, Indices
 
 _MOST_ENTRIES = 8000  # of P and A; beyond, the ordinary way's fixed cost no longer shows

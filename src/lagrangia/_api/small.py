@@ -20,7 +20,7 @@ from lagrangia._engines.active_set.rounds import OPTIMAL, Report, most_steps
 from lagrangia._forms.form import Point
 from lagrangia._kernels.clock import now
 from lagrangia._model.layout import Layout
-from lagrangia._run.result import Progress, Result, Status, point_of
+from lagrangia._solver.result import Progress, Result, Status, point_of
 from lagrangia._types import Array
 
 _LONGEST_CALL = 0.2  # seconds, as estimated, in which Ctrl-C has to wait

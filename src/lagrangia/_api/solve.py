@@ -12,10 +12,10 @@ from lagrangia._api.warm_start import starting_point
 from lagrangia._errors import InputError
 from lagrangia._model.fit import FitProblem
 from lagrangia._model.problem import Problem, form_of, layout_of, quadratic_program
-from lagrangia._plan.table import plan_for
-from lagrangia._run.options import Options
-from lagrangia._run.result import Iterate, Result
-from lagrangia._run.solve import run_plan
+from lagrangia._solver.options import Options
+from lagrangia._solver.result import Iterate, Result
+from lagrangia._solver.solve import run_plan
+from lagrangia._solver.table import plan_for
 from lagrangia.methods._base import Method
 
 

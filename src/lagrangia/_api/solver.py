@@ -16,10 +16,10 @@ from lagrangia._forms.program import Program, ProgramForm
 from lagrangia._kernels.csc import Csc
 from lagrangia._linalg.convexity import convex_part
 from lagrangia._model.problem import Problem, form_of, layout_of, quadratic_program
-from lagrangia._plan.table import plan_for
-from lagrangia._run.options import Options
-from lagrangia._run.result import Result, point_of
-from lagrangia._run.solve import run_plan
+from lagrangia._solver.options import Options
+from lagrangia._solver.result import Result, point_of
+from lagrangia._solver.solve import run_plan
+from lagrangia._solver.table import plan_for
 from lagrangia.methods._base import Method
 
 

@@ -22,9 +22,9 @@ from lagrangia._kernels.clock import now
 from lagrangia._kernels.csc import Csc
 from lagrangia._kernels.equilibrate import equilibrate
 from lagrangia._model.layout import Layout
-from lagrangia._plan.programs import Kept, newton_route
-from lagrangia._run.result import Result, point_of
-from lagrangia._run.turns import Attempt, InTurn
+from lagrangia._solver.result import Result, point_of
+from lagrangia._solver.rules.programs import Kept, newton_route
+from lagrangia._solver.turns import Attempt, InTurn
 from lagrangia._transforms.scaling import rescaled
 from lagrangia._types import Array
 

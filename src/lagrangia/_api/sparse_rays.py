@@ -14,7 +14,7 @@ import scipy.sparse as sp
 from lagrangia._api.solve import solve_qp
 from lagrangia._engines.interior.ray_search import through_zero
 from lagrangia._forms.program import Program
-from lagrangia._run.result import Result
+from lagrangia._solver.result import Result
 from lagrangia._types import Array, Mask
 
 _MOST_ENTRIES = 200_000

@@ -7,7 +7,7 @@ import numpy as np
 from lagrangia import _checks
 from lagrangia._forms.form import Form, Point
 from lagrangia._model.layout import Layout
-from lagrangia._run.result import Result, point_of
+from lagrangia._solver.result import Result, point_of
 
 
 def starting_point(given: Any, form: Form, layout: Layout) -> Point | None:

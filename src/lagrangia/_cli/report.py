@@ -12,7 +12,7 @@ from lagrangia._forms.program import Labels, Program
 from lagrangia._io.named import program_of
 from lagrangia._io.solution import scalars
 from lagrangia._model.problem import Problem, form_of
-from lagrangia._run.result import Result
+from lagrangia._solver.result import Result
 from lagrangia._types import Array
 
 MOST_LINES = 20

@@ -9,7 +9,7 @@ from lagrangia._io.solution import Solution, by_name, from_json, to_json
 from lagrangia._io.solution_csv import from_csv, to_csv
 from lagrangia._io.text import MAX_BYTES, FilePath, format_suffix, read_text, writing
 from lagrangia._model.problem import Problem, labels_of, layout_of
-from lagrangia._run.result import Result
+from lagrangia._solver.result import Result
 
 
 def read(path: FilePath, *, relax: bool = False) -> Problem:

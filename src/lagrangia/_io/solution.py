@@ -13,7 +13,7 @@ from lagrangia._forms.program import Labels
 from lagrangia._io.named import program_of
 from lagrangia._io.text import Text, decode, quoted
 from lagrangia._model.problem import Problem
-from lagrangia._run.result import Result
+from lagrangia._solver.result import Result
 from lagrangia._types import Array
 
 FORMAT, VERSION = "lagrangia-solution", 1

@@ -14,9 +14,9 @@ from lagrangia._errors import InputError
 from lagrangia._forms.form import Block, Form, Point
 from lagrangia._model.layout import Layout
 from lagrangia._mpi import Team
-from lagrangia._run.options import Options
-from lagrangia._run.result import Result
-from lagrangia._run.solve import Plan, run_plan
+from lagrangia._solver.options import Options
+from lagrangia._solver.result import Result
+from lagrangia._solver.solve import Plan, run_plan
 from lagrangia._types import Array
 from lagrangia.decentralized._network import Network
 from lagrangia.decentralized._null_space import SOLVERS, Solver, iterate

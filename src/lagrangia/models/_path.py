@@ -6,8 +6,8 @@ from typing import Any
 from lagrangia._forms.fit import SQUARED
 from lagrangia._model.fit import FitProblem
 from lagrangia._model.problem import Problem
-from lagrangia._run.options import Options
-from lagrangia._run.result import Result, Status
+from lagrangia._solver.options import Options
+from lagrangia._solver.result import Result, Status
 from lagrangia.models._observations import MEMORY, Memory
 
 _LONGEST_BATCH = 64

@@ -9,9 +9,9 @@ from lagrangia._engines.active_set.rounds import CONFLICT, OPTIMAL
 from lagrangia._forms.form import Point
 from lagrangia._kernels.compress import compressed
 from lagrangia._model.problem import form_of, layout_of, quadratic_program
-from lagrangia._plan.table import plan_for
-from lagrangia._run.options import Options
-from lagrangia._run.solve import run_plan
+from lagrangia._solver.options import Options
+from lagrangia._solver.solve import run_plan
+from lagrangia._solver.table import plan_for
 
 
 def run_on(data, start=None):

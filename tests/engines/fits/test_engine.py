@@ -15,8 +15,8 @@ from lagrangia import models
 from lagrangia._certify.fit import judge_fit
 from lagrangia._engines.fits import iteration, model
 from lagrangia._model.problem import form_of
-from lagrangia._plan.table import judge_for
-from lagrangia._run.result import point_of
+from lagrangia._solver.result import point_of
+from lagrangia._solver.table import judge_for
 
 ENGINES = {"working-set", "proximal-newton", "semismooth-newton", "dual-coordinate-descent"}
 KINDS = [np.array, np.asfortranarray, sp.csc_array, sp.csr_array]

@@ -13,7 +13,7 @@ from lagrangia._forms.context import Context
 from lagrangia._forms.form import Point
 from lagrangia._forms.program import ProgramForm
 from lagrangia._kernels.clock import Deadline
-from lagrangia._plan import simplex
+from lagrangia._solver.rules import simplex
 
 
 def trial_on(p, rival=1e3, **context):

@@ -13,7 +13,7 @@ from lagrangia._engines.interior.semidefinite import Preparation, SemidefiniteRu
 from lagrangia._forms.conic import ConicForm
 from lagrangia._forms.context import Context
 from lagrangia._model.problem import program_problem
-from lagrangia._plan import semidefinite as route
+from lagrangia._solver.rules import semidefinite as route
 
 DRIFTING = [301, 337, 391, 776, 825, 961, 1128, 1997]  # seeds on which rounding alone can push the point far off
 

@@ -6,9 +6,9 @@ from lagrangia._engines.base import Run
 from lagrangia._engines.fits.entry import as_interpolation, continuation_run, fit_run
 from lagrangia._engines.translated import Translated
 from lagrangia._forms.form import Block, Form, Point
-from lagrangia._plan.named import start_method
-from lagrangia._plan.programs import Prepared
-from lagrangia._run.turns import Attempt, InTurn
+from lagrangia._solver.named import start_method
+from lagrangia._solver.rules.programs import Prepared
+from lagrangia._solver.turns import Attempt, InTurn
 from lagrangia._transforms.conic_program import as_conic_program
 from lagrangia._transforms.convex_parts import curvature_in_prox
 from lagrangia._transforms.epigraph import as_program
@@ -61,7 +61,7 @@ def composite_route(form: Form, start: Point | None) -> Run:
 def _conic(form: Form, start: Point | None) -> Run | None:
     if (path := as_conic_program(form)) is None:
         return None
-    from lagrangia._plan.cones import conic_route  # other problems load none of this
+    from lagrangia._solver.rules.cones import conic_route  # other problems load none of this
 
     return Translated(form, path, conic_route(path.form, start and path.forward(start)))
 

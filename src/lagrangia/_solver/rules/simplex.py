@@ -5,7 +5,7 @@ from lagrangia._engines.interior import NewtonSystem
 from lagrangia._engines.translated import Translated
 from lagrangia._forms.form import Point
 from lagrangia._forms.program import ProgramForm
-from lagrangia._run.turns import Attempt
+from lagrangia._solver.turns import Attempt
 from lagrangia._transforms.reformulate import Reformulation
 
 _FACTORIZATIONS, _SOLVES = 30, 150  # of a typical interior-point solve

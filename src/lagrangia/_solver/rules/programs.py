@@ -11,10 +11,10 @@ from lagrangia._engines.interior.ray_search import ray_search
 from lagrangia._engines.translated import Translated
 from lagrangia._forms.form import Point
 from lagrangia._forms.program import Program, ProgramForm
-from lagrangia._plan.far_limits import relaxed_attempt
-from lagrangia._plan.named import NothingLeft, start_method
-from lagrangia._plan.simplex import simplex_attempts, simplex_finish
-from lagrangia._run.turns import Attempt, InTurn
+from lagrangia._solver.named import NothingLeft, start_method
+from lagrangia._solver.rules.far_limits import relaxed_attempt
+from lagrangia._solver.rules.simplex import simplex_attempts, simplex_finish
+from lagrangia._solver.turns import Attempt, InTurn
 from lagrangia._transforms.balance import balanced
 from lagrangia._transforms.pipeline import prepared
 from lagrangia._transforms.reformulate import Reformulation

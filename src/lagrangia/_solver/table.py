@@ -11,9 +11,9 @@ from lagrangia._forms.conic import ConicForm
 from lagrangia._forms.form import Form, Point
 from lagrangia._forms.program import ProgramForm, recognized
 from lagrangia._forms.tabulated import can_tabulate, tabulated
-from lagrangia._plan.named import fits, method_for, misfit, start_method
-from lagrangia._run.solve import Plan
-from lagrangia._run.turns import Attempt, InTurn
+from lagrangia._solver.named import fits, method_for, misfit, start_method
+from lagrangia._solver.solve import Plan
+from lagrangia._solver.turns import Attempt, InTurn
 from lagrangia._transforms.reformulate import Mismatch
 from lagrangia.methods._base import Method
 
@@ -26,9 +26,9 @@ class _Kind(NamedTuple):
 
 
 _TABLE: dict[type[Form], _Kind] = {
-    ProgramForm: _Kind("_certify.program:ProgramJudge", "_plan.programs:program_route"),
-    ConicForm: _Kind("_certify.conic:ConicJudge", "_plan.cones:conic_route"),
-    Form: _Kind("_certify.composite:composite_judge", "_plan.composites:composite_route"),
+    ProgramForm: _Kind("_certify.program:ProgramJudge", "_solver.rules.programs:program_route"),
+    ConicForm: _Kind("_certify.conic:ConicJudge", "_solver.rules.cones:conic_route"),
+    Form: _Kind("_certify.composite:composite_judge", "_solver.rules.composites:composite_route"),
 }
 _STEPS_BY_PRODUCTS = 300  # cost about as much as writing out the matrices
 
@@ -70,4 +70,6 @@ def plan_for(form: Form, method: str | Method = "auto", *, vertex: bool = False)
         return plan_for(bare, chosen if chosen is not None and fits(chosen, bare) else "auto")
 
     judge = judge_for(form)
-    return Plan(judge, start, method, feasibility, _loaded("_plan.vertex:crossover_for")(judge) if vertex else None)
+    return Plan(
+        judge, start, method, feasibility, _loaded("_solver.rules.vertex:crossover_for")(judge) if vertex else None
+    )

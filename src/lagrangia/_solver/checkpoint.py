@@ -21,9 +21,9 @@ from lagrangia._atomic import atomic_write
 from lagrangia._engines.base import Run
 from lagrangia._errors import FileFormatError, InputError
 from lagrangia._forms.form import Form, Point
-from lagrangia._run.driver import Record
-from lagrangia._run.fingerprint import fingerprint, same_problem
-from lagrangia._run.result import Progress
+from lagrangia._solver.driver import Record
+from lagrangia._solver.fingerprint import fingerprint, same_problem
+from lagrangia._solver.result import Progress
 
 FORMAT, VERSION = "lagrangia-checkpoint", 1
 STATE_LAYOUT = 2  # raise it whenever a run's state, or what it means, changes

@@ -8,7 +8,7 @@ from lagrangia._engines.base import Run
 from lagrangia._engines.translated import Translated
 from lagrangia._forms.far_limits import F, without_far_limits
 from lagrangia._forms.form import Point
-from lagrangia._run.turns import Attempt
+from lagrangia._solver.turns import Attempt
 from lagrangia._transforms.reformulate import Reformulation
 
 

@@ -41,7 +41,7 @@ def test_hands_over_when_newton_stalls(monkeypatch, capsys):
     monkeypatch.setattr(run.BarrierRun, "advance", lambda self, steps: setattr(self, "stalled", True) or 0)
     monkeypatch.setattr("lagrangia._engines.interior.active_set._MOST_STEPS", 1)
     assert lg.solve(lg.read("examples/bakery.mps")).engine == "simplex"
-    monkeypatch.setattr("lagrangia._plan.programs.simplex_finish", lambda *given: None)
+    monkeypatch.setattr("lagrangia._solver.rules.programs.simplex_finish", lambda *given: None)
     result = lg.solve(lg.read("examples/bakery.mps"), verbose=True)
     assert (result.status, result.method) == ("optimal", "flag") and result.objective == pytest.approx(792.75, rel=1e-5)
     assert "going on from its best point" in capsys.readouterr().err

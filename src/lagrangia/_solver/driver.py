@@ -8,7 +8,7 @@ from lagrangia._certify import Judge, Verdict
 from lagrangia._engines.base import Run
 from lagrangia._forms.form import Point
 from lagrangia._kernels.clock import now
-from lagrangia._run.result import Progress, Status
+from lagrangia._solver.result import Progress, Status
 from lagrangia._types import Array
 
 _RAY_SPACING = 1.2  # rays are tested each time the steps have grown by this factor

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import lagrangia as lg
-from lagrangia._run import checkpoint
+from lagrangia._solver import checkpoint
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 rng = np.random.default_rng(0)

@@ -6,8 +6,8 @@ from lagrangia._engines.base import Run
 from lagrangia._engines.interior.semidefinite import Preparation, SemidefiniteRun
 from lagrangia._forms.conic import ConicForm
 from lagrangia._forms.form import Point
-from lagrangia._plan.far_limits import relaxed_attempt
-from lagrangia._run.turns import Attempt
+from lagrangia._solver.rules.far_limits import relaxed_attempt
+from lagrangia._solver.turns import Attempt
 
 _EXPECTED_STEPS = 15
 _WARM_STEPS = 50  # more than a cold start takes

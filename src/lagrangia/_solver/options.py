@@ -11,7 +11,7 @@ from lagrangia._errors import InputError
 from lagrangia._forms.context import Context
 from lagrangia._kernels.clock import Deadline, now
 from lagrangia._kernels.space import LOCAL, Space
-from lagrangia._run.result import Iterate
+from lagrangia._solver.result import Iterate
 
 
 @dataclass

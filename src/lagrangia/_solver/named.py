@@ -7,7 +7,7 @@ from lagrangia._engines.base import Restartable, Run
 from lagrangia._engines.translated import Translated
 from lagrangia._errors import InputError, MethodError
 from lagrangia._forms.form import Form, Point
-from lagrangia._run.restarts import Restarted
+from lagrangia._solver.restarts import Restarted
 from lagrangia._transforms.pipeline import prepared
 from lagrangia._transforms.reformulate import Mismatch, Reformulation
 from lagrangia._transforms.scaling import equilibrated

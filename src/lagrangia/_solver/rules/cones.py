@@ -7,10 +7,10 @@ from lagrangia._engines.interior import BarrierRun, NewtonSystem, newton_system
 from lagrangia._engines.translated import Translated
 from lagrangia._forms.conic import ConicForm
 from lagrangia._forms.form import Point
-from lagrangia._plan.far_limits import relaxed_attempt
-from lagrangia._plan.named import start_method
-from lagrangia._plan.programs import Kept
-from lagrangia._run.turns import Attempt, InTurn
+from lagrangia._solver.named import start_method
+from lagrangia._solver.rules.far_limits import relaxed_attempt
+from lagrangia._solver.rules.programs import Kept
+from lagrangia._solver.turns import Attempt, InTurn
 from lagrangia._transforms.balance import balanced
 from lagrangia._transforms.conic_boost import boosted
 from lagrangia._transforms.conic_presolve import conic_presolved
@@ -47,7 +47,7 @@ class PreparedCones:
 
 def conic_route(form: ConicForm, start: Point | None, kept: Kept | None = None) -> Run:
     if len(form.cones.semidefinite):
-        from lagrangia._plan.semidefinite import semidefinite_attempts
+        from lagrangia._solver.rules.semidefinite import semidefinite_attempts
 
         return InTurn(form, semidefinite_attempts(form, lambda why: _first_order(form, why)), start)
     main = PreparedCones(form, kept)

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterable
 
 from lagrangia._forms.form import Form
-from lagrangia._run.result import Progress, Result
+from lagrangia._solver.result import Progress, Result
 
 _HEADER = f"{'iteration':>10} {'objective':>17} {'primal':>9} {'dual':>9} {'gap':>9} {'seconds':>9}"
 _LINE_EVERY = 2.0  # seconds between plain lines when nothing else calls for one

@@ -16,11 +16,11 @@ from lagrangia._forms.far_limits import reaches_far_limits
 from lagrangia._forms.form import Point
 from lagrangia._kernels.clock import now
 from lagrangia._model.layout import Layout
-from lagrangia._run.display import display_for
-from lagrangia._run.driver import Driver, Record
-from lagrangia._run.options import Options
-from lagrangia._run.result import Iterate, Progress, Result, Status
-from lagrangia._run.signals import orderly_stop
+from lagrangia._solver.display import display_for
+from lagrangia._solver.driver import Driver, Record
+from lagrangia._solver.options import Options
+from lagrangia._solver.result import Iterate, Progress, Result, Status
+from lagrangia._solver.signals import orderly_stop
 from lagrangia._types import Array
 
 _SECOND_LOOK = 500  # iterations
@@ -103,7 +103,7 @@ def run_plan(plan: Plan, start: Point | None, layout: Layout, options: Options) 
 
 def _resumed(driver: Driver, plan: Plan, start: Point | None, options: Options) -> tuple[Run, Point | None]:
     """A run that the driver will save, and the point to judge before it goes on."""
-    from lagrangia._run.checkpoint import Checkpoint
+    from lagrangia._solver.checkpoint import Checkpoint
 
     assert options.checkpoint is not None
     method = f"{plan.tag!r}, warm={start is not None}"
