@@ -2,8 +2,8 @@
 
 from lagrangia._kernels.casts import int64, uint32, uint64
 from lagrangia._kernels.jit import kernel
+from lagrangia._kernels.simd import element, load, load_strided, minus_product, splat, store, total, with_element
 from lagrangia._linalg.factors import Factors
-from lagrangia._linalg.lanes import lane, load, load_strided, minus_product, splat, store, total, with_lane
 from lagrangia._types import Array
 
 
@@ -52,7 +52,7 @@ def _forward(factors: Factors) -> None:
                 even = minus_product(even, load(L, slab + 4 * before - 4), load_strided(x, left + before - 1, 0))
             sums = minus_product(even, odd, splat(-1.0))
             for k in range(i, i + 4 if i + 4 < width else width):
-                x[uint64(left + k)] = value = x[uint64(left + k)] + lane(sums, k - i)
+                x[uint64(left + k)] = value = x[uint64(left + k)] + element(sums, k - i)
                 sums = minus_product(sums, load(L, slab + 4 * k), splat(value))
             store(y, i, sums)
         for i in range(height - width):
@@ -85,7 +85,7 @@ def _backward(factors: Factors) -> None:
             slab, known = offset[s] + i * width, load(y, i) if i + 4 > width else splat(0.0)
             for k in range((i + 4 if i + 4 < width else width) - 1, i - 1, -1):
                 value = x[uint64(left + k)] + total(minus_product(load(sums, 4 * k), load(L, slab + 4 * k), known))
-                x[uint64(left + k)], known = value, with_lane(known, k - i, value)
+                x[uint64(left + k)], known = value, with_element(known, k - i, value)
             for k in range((i if i < width else width) - 1, -1, -1):
                 store(sums, 4 * k, minus_product(load(sums, 4 * k), load(L, slab + 4 * k), known))
             i -= 4

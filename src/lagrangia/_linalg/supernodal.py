@@ -8,21 +8,12 @@ straight to their places, and no single number has to be scattered.
 from lagrangia._kernels.casts import int64, uint32, uint64
 from lagrangia._kernels.jit import kernel
 from lagrangia._kernels.prefetch import prefetch
+from lagrangia._kernels.simd import gather, load, load_strided, minus_product, splat, store, times, with_element
 from lagrangia._linalg.blocks import padded
 from lagrangia._linalg.factors import STRIP, Factors, Scratch
 from lagrangia._linalg.flags import increment, wait_for
-from lagrangia._linalg.lanes import (
-    gather,
-    load,
-    load_strided,
-    minus_product,
-    splat,
-    store,
-    subtract_tiles,
-    times,
-    with_lane,
-)
 from lagrangia._linalg.simplicial import Mending
+from lagrangia._linalg.tiles import subtract_tiles
 from lagrangia._types import Array
 
 _AHEAD = 3  # donors; they lie all over the memory, and are fetched so long before their turn
@@ -62,7 +53,7 @@ def factor_panel(factors: Factors, scratch: Scratch, values: Array, signs: Array
             while j < width:  # the columns that share a vector of the front go together
                 begin, column, scaled = p, j & -4, splat(0.0)
                 while j < width and j < column + 4:
-                    scaled, p = with_lane(scaled, j & 3, entries[uint64(p)] * pivots[donor]), p + 1
+                    scaled, p = with_element(scaled, j & 3, entries[uint64(p)] * pivots[donor]), p + 1
                     j = int64(local[rows[uint64(p)]]) if p < stop else width
                 for q in range(uint32(begin), stop):
                     home = local[rows[q]] * stride + column
@@ -136,7 +127,7 @@ def _update(entries: Array, pivots: Array, scratch: Scratch, part: tuple[int, in
         for i in range(4):
             sources[i] = origin + (j >> 2) * step + (j & 3)
         while j < reach and target < groups[uint64(count)] + 4:
-            sources[target & 3], used = origin + (j >> 2) * step + (j & 3), with_lane(used, target & 3, 1.0)
+            sources[target & 3], used = origin + (j >> 2) * step + (j & 3), with_element(used, target & 3, 1.0)
             j += 1
             target = j - top if scatter else relative[uint64(min(j, reach - 1))]
         count += 1

@@ -3,10 +3,10 @@
 from numba import types
 
 from lagrangia._engines.active_set.entries import MATRIX, OWN, STACK, load, update, with_signature
-from lagrangia._engines.active_set.lanes import pointer
 from lagrangia._engines.active_set.rounds import REFUSED, advance, start_from
 from lagrangia._engines.active_set.workspace import copy_progress
 from lagrangia._kernels.jit import kernel
+from lagrangia._kernels.pointers import pointer
 from lagrangia._types import Array
 
 

@@ -9,13 +9,14 @@ set is an orthogonal change of J's rows, at a cost of order n^2, or less where z
 
 import numpy as np
 
-from lagrangia._engines.active_set.lanes import WIDTH, Pointer, pointer, repeat, store
 from lagrangia._engines.active_set.products import add_combination
 from lagrangia._engines.active_set.rows import add_multiple, add_rows, clear, copy, dot, dot_rows, padded, rotate, scale
 from lagrangia._engines.active_set.units import choose_units
 from lagrangia._engines.active_set.workspace import HELD, INVERTED, PROXIMAL, Workspace
 from lagrangia._kernels.casts import int64
 from lagrangia._kernels.jit import kernel
+from lagrangia._kernels.pointers import Pointer, pointer
+from lagrangia._kernels.simd import WIDTH, splat, store
 
 _SINGULAR_PIVOT = 1e-9  # of the diagonal entry; a smaller pivot would amplify rounding in the later ones
 _ADDED_CURVATURE = 1e-7  # of the diagonal entry. If that makes P definite, it is convex but for rounding.
@@ -161,7 +162,7 @@ def hold(w: Workspace, constraint: int, side: int, whole: float, free: float) ->
         if d[i] != 0:
             add_multiple(pointer(w.basis, i * stride), factor * d[i], w.direction, w.width)
     column = pointer(w.triangle, k * stride)
-    store(column, k & -WIDTH, repeat(0.0))
+    store(column, k & -WIDTH, splat(0.0))
     copy(column, d, k)
     top = 0
     while top < k and d[top] == 0:

@@ -3,23 +3,13 @@
 import numpy as np
 
 from lagrangia._checks import INFINITY
-from lagrangia._engines.active_set.lanes import (
-    ALL_LANES,
-    WIDTH,
-    Pointer,
-    load,
-    nonzero,
-    pointer,
-    repeat,
-    store,
-    times_plus,
-    total,
-)
 from lagrangia._engines.active_set.rows import copy, padded
 from lagrangia._engines.active_set.workspace import STATIONARY, Sparse, Workspace
 from lagrangia._forms.program import EMPTY_ROW
 from lagrangia._kernels.casts import int64, uint64
 from lagrangia._kernels.jit import kernel
+from lagrangia._kernels.pointers import Pointer, pointer
+from lagrangia._kernels.simd import FULL_MASK, WIDTH, load, nonzero, splat, store, times_plus, total
 from lagrangia._types import Array, Indices
 
 _ROUNDING_ASYMMETRY = 1e-10  # of sqrt(P_ii P_jj): products such as M'WM stay far below this
@@ -31,7 +21,7 @@ def _copy_columns(out: Pointer, stride: int, matrix: Array) -> None:
     for j in range(columns):
         column = pointer(out, j * stride)
         if rows:
-            store(column, padded(rows) - WIDTH, repeat(0.0))
+            store(column, padded(rows) - WIDTH, splat(0.0))
         if matrix.strides[0] == matrix.itemsize:
             copy(column, pointer(matrix[:, j], 0), rows)
         else:
@@ -46,21 +36,21 @@ def _compress(out: Sparse, dense: Pointer, stride: int, rows: int, columns: int)
     count, poison = 0, 0.0
     indptr[0] = 0
     for j in range(columns):
-        column, i, zeros = pointer(dense, j * stride), 0, repeat(0.0)
+        column, i, zeros = pointer(dense, j * stride), 0, splat(0.0)
         while i < rows:
             entries = load(column, i)
             present = nonzero(entries)
             if present:
-                zeros = times_plus(entries, repeat(0.0), zeros)
-                if present == ALL_LANES:
+                zeros = times_plus(entries, splat(0.0), zeros)
+                if present == FULL_MASK:
                     store(data, count, entries)
-                    for lane in range(WIDTH):
-                        indices[count + lane] = i + lane
+                    for element in range(WIDTH):
+                        indices[count + element] = i + element
                     count += WIDTH
                 else:
-                    for lane in range(WIDTH):
-                        data[count], indices[count] = column[i + lane], i + lane
-                        count += (present >> lane) & 1
+                    for element in range(WIDTH):
+                        data[count], indices[count] = column[i + element], i + element
+                        count += (present >> element) & 1
             i += WIDTH
         indptr[j + 1] = count
         poison += total(zeros)

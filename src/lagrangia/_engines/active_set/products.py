@@ -1,10 +1,10 @@
 """Products with the program's matrices."""
 
-from lagrangia._engines.active_set.lanes import Pointer, pointer
 from lagrangia._engines.active_set.rows import add_rows, clear, dot_rows
 from lagrangia._engines.active_set.workspace import Sparse, Workspace
 from lagrangia._kernels.casts import int64
 from lagrangia._kernels.jit import kernel
+from lagrangia._kernels.pointers import Pointer, pointer
 
 _DENSE_SPEEDUP = 8  # entries of a dense product for the time of one sparse entry
 

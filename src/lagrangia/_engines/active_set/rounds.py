@@ -8,7 +8,6 @@ import numpy as np
 from numba.extending import register_jitable
 
 from lagrangia._engines.active_set.factors import factorize, invert
-from lagrangia._engines.active_set.lanes import pointer
 from lagrangia._engines.active_set.rows import clear, copy
 from lagrangia._engines.active_set.steps import (
     NONE,
@@ -34,6 +33,7 @@ from lagrangia._engines.active_set.workspace import (
 from lagrangia._forms.far_limits import BLURRED
 from lagrangia._kernels.casts import int64
 from lagrangia._kernels.jit import kernel
+from lagrangia._kernels.pointers import pointer
 from lagrangia._types import Array
 
 # What comes next: the entry PHASE of the counts.

@@ -1,9 +1,10 @@
-"""Vector operations on rows whose length is a multiple of the lanes' width."""
+"""Vector operations on rows whose length is a multiple of the vector instructions' width."""
 
 from numba.extending import register_jitable
 
-from lagrangia._engines.active_set.lanes import WIDTH, Pointer, load, pointer, repeat, store, times, times_plus, total
 from lagrangia._kernels.jit import kernel
+from lagrangia._kernels.pointers import Pointer, pointer
+from lagrangia._kernels.simd import WIDTH, load, splat, store, times, times_plus, total
 
 
 @register_jitable
@@ -30,7 +31,7 @@ def copy(out: Pointer, source: Pointer, length: int) -> None:
 
 @kernel(inner=True)
 def dot(a: Pointer, b: Pointer, length: int) -> float:
-    sums, i = repeat(0.0), 0
+    sums, i = splat(0.0), 0
     while i < length:
         sums = times_plus(load(a, i), load(b, i), sums)
         i += WIDTH
@@ -39,7 +40,7 @@ def dot(a: Pointer, b: Pointer, length: int) -> float:
 
 @kernel(inner=True)
 def add_multiple(out: Pointer, factor: float, row: Pointer, length: int) -> None:
-    factors, i = repeat(factor), 0
+    factors, i = splat(factor), 0
     while i < length:
         store(out, i, times_plus(factors, load(row, i), load(out, i)))
         i += WIDTH
@@ -47,7 +48,7 @@ def add_multiple(out: Pointer, factor: float, row: Pointer, length: int) -> None
 
 @kernel(inner=True)
 def scale(row: Pointer, factor: float, length: int) -> None:
-    factors, i = repeat(factor), 0
+    factors, i = splat(factor), 0
     while i < length:
         store(row, i, times(factors, load(row, i)))
         i += WIDTH
@@ -55,7 +56,7 @@ def scale(row: Pointer, factor: float, length: int) -> None:
 
 @kernel(inner=True)
 def rotate(a: Pointer, b: Pointer, cosine: float, sine: float, length: int) -> None:
-    c, s, minus_s, i = repeat(cosine), repeat(sine), repeat(-sine), 0
+    c, s, minus_s, i = splat(cosine), splat(sine), splat(-sine), 0
     while i < length:
         first, second = load(a, i), load(b, i)
         store(a, i, times_plus(c, first, times(s, second)))
@@ -70,7 +71,7 @@ def add_rows(out: Pointer, matrix: Pointer, starts: Pointer, factors: Pointer, c
     while t + 4 <= count:
         a, b = pointer(matrix, starts[t]), pointer(matrix, starts[t + 1])
         c, d = pointer(matrix, starts[t + 2]), pointer(matrix, starts[t + 3])
-        fa, fb, fc, fd = repeat(factors[t]), repeat(factors[t + 1]), repeat(factors[t + 2]), repeat(factors[t + 3])
+        fa, fb, fc, fd = splat(factors[t]), splat(factors[t + 1]), splat(factors[t + 2]), splat(factors[t + 3])
         i = 0
         while i < length:
             sums = times_plus(fb, load(b, i), times_plus(fa, load(a, i), load(out, i)))
@@ -88,7 +89,7 @@ def dot_rows(out: Pointer, matrix: Pointer, stride: int, count: int, v: Pointer,
     k = 0
     while k + 4 <= count:
         row, i = pointer(matrix, k * stride), 0
-        a = b = c = d = repeat(0.0)
+        a = b = c = d = splat(0.0)
         while i < length:
             entries = load(v, i)
             a = times_plus(entries, load(row, i), a)

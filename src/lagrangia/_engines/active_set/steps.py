@@ -12,12 +12,13 @@ from lagrangia._engines.active_set.factors import (
     release,
     solve_unconstrained,
 )
-from lagrangia._engines.active_set.lanes import WIDTH, larger, largest, load, minus, nonzero, pointer, repeat, times
 from lagrangia._engines.active_set.products import add_combination, add_product, dual_residual, fill_image
 from lagrangia._engines.active_set.rows import add_multiple, clear, copy, dot, dot_rows, padded
 from lagrangia._engines.active_set.workspace import HELD, INVERTED, NOISE, OPEN_ROWS, PEAK, STATIONARY, Workspace
 from lagrangia._kernels.casts import int64
 from lagrangia._kernels.jit import kernel
+from lagrangia._kernels.pointers import pointer
+from lagrangia._kernels.simd import WIDTH, larger, largest, load, minus, nonzero, splat, times
 
 NONE = -1
 _IMPLIED = 2  # in `side`: violated by rounding only, and left alone for the rest of this round
@@ -34,10 +35,10 @@ def _bound(w: Workspace, constraint: int, side: int) -> float:
 @kernel(inner=True)
 def _note_peak(w: Workspace) -> None:
     """The rounding in x is a share of the largest size that x has had since it was last corrected."""
-    peaks, j = repeat(w.numbers[PEAK]), 0
+    peaks, j = splat(w.numbers[PEAK]), 0
     while j < w.width:
         sizes = times(load(w.value, j), load(w.weight, j))
-        peaks, j = larger(larger(sizes, minus(repeat(0.0), sizes)), peaks), j + WIDTH
+        peaks, j = larger(larger(sizes, minus(splat(0.0), sizes)), peaks), j + WIDTH
     w.numbers[PEAK] = largest(peaks)
 
 
@@ -159,7 +160,7 @@ def most_violated(w: Workspace) -> int:
     chosen, worst = NONE, w.numbers[NOISE] * w.numbers[PEAK]
     first, end = 0, w.width + w.height * (w.counts[OPEN_ROWS] > 0)
     while first < end:
-        values, floor = load(w.value, first), repeat(worst)
+        values, floor = load(w.value, first), splat(worst)
         excess = larger(minus(values, load(w.upper, first)), minus(load(w.lower, first), values))
         if nonzero(minus(larger(times(excess, load(w.weight, first)), floor), floor)):
             for constraint in range(first, first + WIDTH):

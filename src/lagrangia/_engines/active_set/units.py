@@ -4,10 +4,10 @@ enter only where the method compares constraints, and where it adds curvature to
 
 import numpy as np
 
-from lagrangia._engines.active_set.lanes import Pointer, pointer
 from lagrangia._engines.active_set.rows import clear
 from lagrangia._engines.active_set.workspace import FLATNESS, Workspace
 from lagrangia._kernels.jit import kernel
+from lagrangia._kernels.pointers import Pointer, pointer
 
 _PASSES = 4
 _EMPTY_ROW_WEIGHT = 1e100  # any violation of 0 x <= b comes first

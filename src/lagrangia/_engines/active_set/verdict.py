@@ -2,10 +2,10 @@
 
 from lagrangia._certify.program import program_errors
 from lagrangia._certify.units import DEPTH, KNOWN, survey_data
-from lagrangia._engines.active_set.lanes import Pointer, matrix, pointer, vector
 from lagrangia._engines.active_set.rows import clear, copy
 from lagrangia._engines.active_set.workspace import Workspace, program_in
 from lagrangia._kernels.jit import kernel
+from lagrangia._kernels.pointers import Pointer, matrix, pointer, vector
 
 
 @kernel(inner=True)

@@ -10,12 +10,12 @@ import numpy as np
 from numba.extending import register_jitable
 
 from lagrangia._certify.units import DEPTH
-from lagrangia._engines.active_set.lanes import Pointer, integers, pointer, vector
 from lagrangia._engines.active_set.rows import copy, padded
 from lagrangia._forms.program import Program
 from lagrangia._kernels.casts import int64
 from lagrangia._kernels.csc import Csc
 from lagrangia._kernels.jit import kernel
+from lagrangia._kernels.pointers import Pointer, integers, pointer, vector
 from lagrangia._types import Array
 
 # Entries of `counts`. PROXIMAL counts the variables with a proximal term, and OPEN_ROWS the rows that are not held

@@ -13,6 +13,9 @@ from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 from numpy.typing import NDArray
 
+from lagrangia._kernels.pointers import emit_address
+from lagrangia._kernels.simd import emit_splat, emit_times_plus
+
 Routines = NDArray[np.int64]
 
 _BLAS, _LAPACK = ("dgemm", "dsymv", "dtrsv", "dtrsm", "dsyrk"), ("dpotrf", "dpotri", "dsterf", "dgesdd")
@@ -53,20 +56,15 @@ def combine_rows(typing: Any, table: Any, rows: Any, weights: Any, begin: Any, e
     """out = the sum of weights[t] table[rows[t]] for t in begin:end, where the table's rows have BATCH entries."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        table, rows, weights, out = (
-            context.make_array(signature.args[k])(context, builder, values[k]).data for k in (0, 1, 2, 5)
-        )
+        table, rows, weights, out = (emit_address(context, builder, signature.args[k], values[k]) for k in (0, 1, 2, 5))
         begin, end = (context.cast(builder, values[k], signature.args[k], types.int64) for k in (3, 4))
-        vector, lanes = ir.VectorType(ir.DoubleType(), BATCH), ir.VectorType(ir.IntType(32), BATCH)
-        total = cgutils.alloca_once_value(builder, ir.Constant(vector, None))
+        vector = ir.VectorType(ir.DoubleType(), BATCH)
+        total = cgutils.alloca_once_value(builder, vector(None))
         with cgutils.for_range_slice(builder, begin, end, ir.IntType(64)(1)) as (t, _):
             row = builder.zext(builder.load(builder.gep(rows, [t])), ir.IntType(64))
             entries = builder.load(builder.gep(builder.bitcast(table, vector.as_pointer()), [row]), align=8)
-            weight = builder.load(builder.gep(weights, [t]))
-            first = builder.insert_element(ir.Constant(vector, None), weight, ir.IntType(32)(0))
-            spread = builder.shuffle_vector(first, first, ir.Constant(lanes, None))
-            term = builder.fmul(entries, spread, flags=("contract",))
-            builder.store(builder.fadd(builder.load(total), term, flags=("contract",)), total)
+            weight = emit_splat(builder, builder.load(builder.gep(weights, [t])), BATCH)
+            builder.store(emit_times_plus(builder, entries, weight, builder.load(total)), total)
         builder.store(builder.load(total), builder.bitcast(out, vector.as_pointer()), align=8)
 
     return types.void(table, rows, weights, begin, end, out), generate
