@@ -5,7 +5,9 @@ Costs are in units of about a nanosecond. They only rank the ways to do a job, a
 
 from __future__ import annotations
 
+from collections import defaultdict
 from functools import cached_property
+from threading import get_ident
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,7 +44,7 @@ class Design:
     """Whether the arrays are a copy of ours, which nobody can change."""
 
     def __init__(self, stored: Array | Csc, by_rows: bool = False) -> None:
-        self.stored, self._products = stored, [0]
+        self.stored, self._products = stored, defaultdict[int, int](int)
         self.shape: tuple[int, int]
         if isinstance(stored, Csc):
             self.dense, self.by_rows = None, by_rows
@@ -57,8 +59,8 @@ class Design:
 
     @property
     def products(self) -> int:
-        """How many have been taken with it, or with its copy by rows."""
-        return self._products[0]
+        """How many this thread has taken with it, or with its copy by rows."""
+        return self._products[get_ident()]
 
     @cached_property
     def T(self) -> Design:
@@ -80,18 +82,18 @@ class Design:
         return copy
 
     def times(self, x: Array) -> Array:
-        self._products[0] += 1
+        self._products[get_ident()] += 1
         if self.dense is not None and (self.by_rows or 2 * np.count_nonzero(x) > len(x)):
             return self.dense.dot(x)
         return self._product(x, self.shape[0], self.by_rows)
 
     def transpose_times(self, v: Array) -> Array:
-        self._products[0] += 1
+        self._products[get_ident()] += 1
         return self._product(v, self.shape[1], not self.by_rows) if self.dense is None else v.dot(self.dense)
 
     def times_each(self, rows: Array) -> Array:
         """A row X x for each row x."""
-        self._products[0] += len(rows)
+        self._products[get_ident()] += len(rows)
         if self.dense is not None:
             return rows.dot(self.dense.T)
         out = np.zeros((len(rows), self.shape[0]))

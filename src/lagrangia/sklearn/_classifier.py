@@ -10,6 +10,7 @@ import lagrangia as lg
 from lagrangia import _checks
 from lagrangia.sklearn._common import keep_parameters, solved
 from lagrangia.sklearn._linear_classifier import LinearClassifier
+from lagrangia.sklearn._sharing import replaces_fit
 
 
 class LinearSVC(LinearClassifier):
@@ -44,6 +45,7 @@ class LinearSVC(LinearClassifier):
     ) -> None:
         keep_parameters(self, locals())
 
+    @replaces_fit
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         _checks.choice("penalty", self.penalty, "l1", "l2")
         _checks.choice("loss", self.loss, "hinge", "squared_hinge")

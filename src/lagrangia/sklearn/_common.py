@@ -52,7 +52,7 @@ def solved(estimator: Any, problem: lg.Problem, default_limit: int | None = None
     if limit is None and result.status == "iteration_limit":
         if (error := max(result.gap, result.dual_residual, result.primal_residual)) <= _NEAR:
             message = f"{type(estimator).__name__} stopped at a relative error of {error:.1e}; raise tol, or scale X"
-            warnings.warn(message, ConvergenceWarning, stacklevel=3)
+            warnings.warn(message, ConvergenceWarning, stacklevel=4)
             return result
         options["warm_start"] = result
         result = lg.solve(problem, **options)
@@ -74,7 +74,7 @@ def report(name: str, results: Iterable[lg.Result]) -> None:
         raise KeyboardInterrupt
     if short:
         message = f"{name} did not converge ({short[0].status}): {short[0].message}"
-        warnings.warn(message, ConvergenceWarning, stacklevel=4)
+        warnings.warn(message, ConvergenceWarning, stacklevel=5)
 
 
 def share(name: str, value: Any) -> float:
@@ -89,9 +89,18 @@ def sample_weights(given: Any, count: int) -> Array:
     values = _checks.array("sample_weight", given)
     if values.ndim > 1:
         raise lg.InputError(f"sample_weight must be a vector, but its shape is {values.shape}")
-    weights = _checks.vector("sample_weight", _checks.weights("sample_weight", values), count)
+    weights = nonnegative(
+        "sample_weight", _checks.vector("sample_weight", values if values.ndim else float(values), count)
+    )
     if not weights.any():
         raise lg.InputError("sample_weight is all zero; at least one weight must be positive")
+    return weights
+
+
+def nonnegative(name: str, weights: Array) -> Array:
+    if (least := weights.min()) < 0:
+        place, reason = int(weights.argmin()), "a negative weight makes a loss concave, so that no fit can be certified"
+        raise lg.InputError(f"{name}[{place}] is {least}; it must not be negative: {reason}")
     return weights
 
 

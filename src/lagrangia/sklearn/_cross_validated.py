@@ -26,6 +26,7 @@ from lagrangia.sklearn._common import (
 )
 from lagrangia.sklearn._paths import alpha_grid, enet_path, lasso_path, results_along
 from lagrangia.sklearn._regressors import ElasticNet, LinearRegressor
+from lagrangia.sklearn._sharing import replaces_fit
 
 
 class _CrossValidated(LinearRegressor):
@@ -40,6 +41,7 @@ class _CrossValidated(LinearRegressor):
     max_iter: int | None
     verbose: Any
 
+    @replaces_fit
     def fit(self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> Self:
         """`params` go to the splitter, if scikit-learn's metadata routing is on."""
         X, y = validate_data(self, X, y, accept_sparse=COMPRESSED, dtype=FLOATS, y_numeric=True)

@@ -13,6 +13,7 @@ import lagrangia as lg
 from lagrangia import _checks
 from lagrangia._types import Array
 from lagrangia.sklearn._common import FLOATS, solved, tolerance
+from lagrangia.sklearn._sharing import reads_fit, replaces_fit
 
 
 class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
@@ -31,6 +32,7 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
     ) -> None:
         self.n_components, self.alpha, self.tol, self.max_iter = n_components, alpha, tol, max_iter
 
+    @replaces_fit
     def fit(self, X: Any, y: Any = None) -> Self:
         X = validate_data(self, X, accept_sparse="csr", dtype=FLOATS)
         X = X.toarray() if sp.issparse(X) else X
@@ -47,10 +49,12 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         self.n_components_ = self._n_features_out = count
         return self
 
+    @reads_fit
     def transform(self, X: Any) -> Array:
         check_is_fitted(self)
         return validate_data(self, X, accept_sparse="csr", reset=False) @ self.components_.T
 
+    @reads_fit
     def inverse_transform(self, X: Any) -> Array:
         check_is_fitted(self)
         return check_array(X) @ self.components_

@@ -14,7 +14,8 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 import lagrangia as lg
 from lagrangia import _checks
 from lagrangia._types import Array
-from lagrangia.sklearn._common import COMPRESSED, FLOATS, sample_weights
+from lagrangia.sklearn._common import COMPRESSED, FLOATS, nonnegative, sample_weights
+from lagrangia.sklearn._sharing import reads_fit, replaces_fit
 
 
 class LinearClassifier(ClassifierMixin, BaseEstimator):
@@ -34,29 +35,34 @@ class LinearClassifier(ClassifierMixin, BaseEstimator):
         if isinstance(self.class_weight, str) and self.class_weight == "balanced":
             totals = np.bincount(numbers, weights)  # a class without weight has no sample for its own to multiply
             return X, numbers, weights, totals.mean() / np.where(totals > 0, totals, np.inf)
-        return X, numbers, weights, compute_class_weight(self.class_weight, classes=self.classes_, y=y)
+        of_class = compute_class_weight(self.class_weight, classes=self.classes_, y=y)
+        return X, numbers, weights, nonnegative("class_weight", _checks.vector("class_weight", of_class))
 
     def _with_constant(self, X: Any) -> Any:
         """LIBLINEAR's intercept is the penalized coefficient of this last column."""
         constant = np.full((X.shape[0], 1), _checks.number("intercept_scaling", self.intercept_scaling, above=0))
         return sp.hstack([X, constant], format=X.format) if sp.issparse(X) else np.hstack([X, constant])
 
+    @reads_fit
     def decision_function(self, X: Any) -> Array:
         check_is_fitted(self)
         scores = validate_data(self, X, accept_sparse=COMPRESSED, reset=False) @ self.coef_.T
         scores = (scores.toarray() if sp.issparse(scores) else scores) + self.intercept_
         return scores[:, 0] if scores.shape[1] == 1 else scores
 
+    @reads_fit
     def predict(self, X: Any) -> Any:
         scores = self.decision_function(X)
         return self.classes_[(scores > 0).astype(int) if scores.ndim == 1 else scores.argmax(axis=1)]
 
+    @replaces_fit
     def sparsify(self) -> Self:
         """Keep `coef_` as a sparse matrix."""
         check_is_fitted(self)
         self.coef_ = sp.csr_matrix(self.coef_)
         return self
 
+    @replaces_fit
     def densify(self) -> Self:
         """Keep `coef_` as an array again."""
         check_is_fitted(self)

@@ -15,6 +15,7 @@ from lagrangia._types import Array
 from lagrangia.models._multinomial import multinomial_regression
 from lagrangia.sklearn._common import keep_parameters, near_zero, share, solved
 from lagrangia.sklearn._linear_classifier import LinearClassifier
+from lagrangia.sklearn._sharing import replaces_fit
 
 _NEVER = 40.0  # a score this far below all others has a probability of zero but for rounding
 _WITHOUT_PENALTY = 100  # iterations; classes that can be separated then have no best fit
@@ -64,6 +65,7 @@ class LogisticRegression(LinearClassifier):
         ratio = share("l1_ratio", 0.0 if ratio is None and self.penalty == "deprecated" else ratio)
         return ratio / _checks.number("C", self.C, above=0), (1 - ratio) / self.C
 
+    @replaces_fit
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         _checks.choice("solver", self.solver, "lbfgs", "liblinear", "newton-cg", "newton-cholesky", "sag", "saga")
         X, numbers, weights, of_class = self._checked(X, y, sample_weight)

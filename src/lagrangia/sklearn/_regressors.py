@@ -16,6 +16,7 @@ from lagrangia import _checks
 from lagrangia._types import Array
 from lagrangia.sklearn._common import COMPRESSED, FLOATS, keep_parameters, near_zero, sample_weights, share, solved
 from lagrangia.sklearn._paths import enet_path
+from lagrangia.sklearn._sharing import reads_fit, replaces_fit
 
 
 class LinearRegressor(RegressorMixin, BaseEstimator):
@@ -24,6 +25,7 @@ class LinearRegressor(RegressorMixin, BaseEstimator):
     n_iter_: Any
     dual_gap_: Any
 
+    @reads_fit
     def predict(self, X: Any) -> Array:
         check_is_fitted(self)
         return validate_data(self, X, accept_sparse=COMPRESSED, reset=False) @ self.coef_.T + self.intercept_
@@ -45,6 +47,7 @@ class _Regressor(MultiOutputMixin, LinearRegressor):
         """`total` is the sum of the sample weights."""
         raise NotImplementedError
 
+    @replaces_fit
     def fit(self, X: Any, y: Any, sample_weight: Any = None, check_input: bool = True) -> Self:
         """The input is checked whatever `check_input` says."""
         X, y = validate_data(self, X, y, accept_sparse=COMPRESSED, dtype=FLOATS, multi_output=True, y_numeric=True)
