@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from lagrangia._io.api import read, read_solution, write, write_solution
     from lagrangia._io.solution import Solution
     from lagrangia._model.expressions import Variable
+    from lagrangia._model.probes import check
     from lagrangia._model.problem import Problem
     from lagrangia._solver.result import Iterate, Progress, Result, Status
 
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "BatchResult": "_api.batch",
     "Comparison": "_compare",
+    "check": "_model.probes",
     "compare": "_compare",
     "Gradients": "_api.gradients",
     "Iterate": "_solver.result",
@@ -73,6 +75,7 @@ __all__ = [
     "Status",
     "Variable",
     "__version__",
+    "check",
     "compare",
     "decentralized",
     "distributed",

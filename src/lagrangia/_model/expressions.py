@@ -129,10 +129,13 @@ class Expression:
     def sum(self) -> Expression:
         return self.__rmatmul__(np.ones(self.size))
 
-    def reshape(self, *shape: int) -> Expression:
-        if math.prod(shape) != self.size or min(shape, default=0) < 0:
-            raise InputError(f"an expression of shape {self.shape} cannot take the shape {shape}")
-        return Expression(self.parts, self.offset, shape)
+    def reshape(self, *shape: Any) -> Expression:
+        """As in NumPy: the lengths one by one or as a tuple, of which one may be -1."""
+        try:
+            return Expression(self.parts, self.offset, np.broadcast_to(0, self.size).reshape(*shape or [()]).shape)
+        except (ValueError, TypeError):
+            wanted = shape[0] if len(shape) == 1 else shape
+            raise InputError(f"an expression of shape {self.shape} cannot take the shape {wanted}") from None
 
     def inside(self, function: Function) -> Objective:
         """The term function(self). For a set, that is the constraint that the expression lies in it."""

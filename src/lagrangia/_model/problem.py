@@ -12,11 +12,12 @@ from lagrangia._errors import InputError
 from lagrangia._forms.conic import Cones, ConicForm, ConicProgram
 from lagrangia._forms.context import Context
 from lagrangia._forms.form import Block, Form, Rows
-from lagrangia._forms.program import Labels, Program, ProgramForm, recognized
+from lagrangia._forms.program import ArrayForm, Labels, Program, ProgramForm, recognized
 from lagrangia._kernels.csc import Csc
 from lagrangia._linalg.convexity import convex_part
 from lagrangia._model.expressions import Objective, Term, Variable
 from lagrangia._model.layout import Layout
+from lagrangia._model.probes import probe_form
 from lagrangia.functions._base import Function
 from lagrangia.functions._box import EVERYTHING, Box
 from lagrangia.functions._quadratic import DiagonalQuadratic, Quadratic
@@ -85,6 +86,8 @@ def program_problem(program: Program, labels: Labels | None = None, cones: Cones
 
 def form_of(problem: Problem, context: Context | None = None) -> Form:
     """A form of its own for one solve, of the kind that the problem's structure allows."""
+    if not isinstance(problem._form, ArrayForm):
+        probe_form(problem._form)
     return recognized(problem._form.within(context or Context()))
 
 

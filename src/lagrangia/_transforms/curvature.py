@@ -4,13 +4,11 @@ import math
 
 import numpy as np
 
-from lagrangia._forms.form import Block, Form, Point, Rows
+from lagrangia._forms.form import Form
 from lagrangia._forms.magnitudes import solution_sizes
-from lagrangia._forms.program import ProgramForm
 from lagrangia._transforms.reformulate import Reformulation
-from lagrangia._transforms.scaling import rescaled
+from lagrangia._transforms.scaling import in_scales
 from lagrangia._types import Array
-from lagrangia.functions._base import Step
 from lagrangia.functions._quadratic import DiagonalQuadratic, Quadratic
 
 _EVEN = 100.0  # curvatures within this ratio cost a first-order method less than an uneven K would
@@ -25,15 +23,7 @@ def curvature_evened(form: Form) -> Reformulation:
         return Reformulation(form)
     columns = _inverse_in_powers_of_two(np.sqrt(metric))
     rows = _inverse_in_powers_of_two(form.h.pooled(form.K.magnitudes(columns)))
-    if isinstance(form, ProgramForm):
-        P, _, A = form.program[:3]
-        return rescaled(form, rows, columns, P.scaled(columns, columns), A.scaled(rows, columns))
-
-    def back(found: Point) -> Point:
-        return Point(found.x * columns, found.y * rows)
-
-    scaled = _scaled(form, rows, columns)
-    return Reformulation(scaled, lambda given: Point(given.x / columns, given.y / rows), back, back)
+    return in_scales(form, rows, columns)
 
 
 def _diagonal(form: Form) -> Array | None:
@@ -66,18 +56,3 @@ def _inverse_in_powers_of_two(sizes: Array) -> Array:
         return np.ones(len(sizes))
     exponents = np.log2(sizes, out=np.zeros(len(sizes)), where=present)
     return np.exp2(np.round(exponents[present].mean() - exponents) * present)
-
-
-def _scaled(form: Form, rows: Array, columns: Array) -> Form:
-    def compact(scales: Array) -> Step:
-        return scales if len(scales) and np.ptp(scales) else float(scales.max(initial=0.0)) or 1.0
-
-    R, C = [compact(rows[span]) for span in form.row_spans], [compact(columns[span]) for span in form.block_spans]
-    blocks = zip(form.blocks, C, strict=True)
-    lines = zip(form.cells, R, strict=True)
-    return Form(
-        [Block(size, g.transformed(stretch=c), f and f.transformed(stretch=c)) for (size, g, f), c in blocks],
-        [Rows(size, h.transformed(stretch=1 / r)) for (size, h), r in zip(form.rows, R, strict=True)],
-        [[cell and cell.scaled(r, c) for cell, c in zip(line, C, strict=True)] for line, r in lines],
-        form.context,
-    )

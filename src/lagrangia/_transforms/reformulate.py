@@ -92,9 +92,27 @@ def with_slack(form: Form, every_row: bool = False) -> Reformulation:
     return Reformulation(Form([*form.blocks, block], rows, cells, form.context), forward, back, back)
 
 
+def with_rows(form: Form, blocks: Sequence[Block], terms: Sequence[tuple[int, Operator, Function]]) -> Reformulation:
+    """Other blocks, and for each term (i, A, h) new last rows h(A x_i) that make up the difference."""
+    rows = [*form.rows, *(Rows(A.shape[0], h) for _, A, h in terms)]
+    cells = [*form.cells, *([A if k == i else None for k in range(len(blocks))] for i, A, _ in terms)]
+
+    def forward(given: Point) -> Point:
+        pulls = (
+            h.gradient(A.apply(given.x[form.block_spans[i]])) if h.offers("gradient") else np.zeros(A.shape[0])
+            for i, A, h in terms
+        )
+        return Point(given.x, np.concatenate([given.y, *pulls]))
+
+    def back(found: Point) -> Point:
+        return Point(found.x, found.y[: form.m])
+
+    return Reformulation(Form(blocks, rows, cells, form.context), forward, back, back)
+
+
 def smooth_by_prox(form: Form) -> Reformulation:
     """No smooth part: f joins g where their sum has a closed prox, and else becomes h on new rows x_i."""
-    blocks, rows, cells, moved = [], list(form.rows), list(form.cells), []
+    blocks, terms = [], []
     for i, (size, g, f) in enumerate(form.blocks):
         both = g if f is None else combined(g, f)
         if both is None and f is not None:
@@ -102,18 +120,9 @@ def smooth_by_prox(form: Form) -> Reformulation:
                 raise Mismatch(f"a closed prox for {g!r} + {f!r}, when the problem is distributed")
             if not f.offers("prox"):
                 raise Mismatch(f"a prox for every term, and {f!r} has only a gradient")
-            rows.append(Rows(size, f))
-            cells.append([Diagonal(1.0, size) if k == i else None for k in range(len(form.blocks))])
-            moved.append((f, form.block_spans[i]))
+            terms.append((i, Diagonal(1.0, size), f))
         blocks.append(Block(size, both or g))
-
-    def forward(given: Point) -> Point:
-        return Point(given.x, np.concatenate([given.y, *(f.gradient(given.x[span]) for f, span in moved)]))
-
-    def back(found: Point) -> Point:
-        return Point(found.x, found.y[: form.m])
-
-    return Reformulation(Form(blocks, rows, cells, form.context), forward, back, back)
+    return with_rows(form, blocks, terms)
 
 
 def regrouped(form: Form, groups: Sequence[Sequence[int]]) -> Reformulation:

@@ -19,14 +19,18 @@ _EVEN = 6.0  # scales within this ratio become one number, which keeps a block's
 
 @singledispatch
 def equilibrated(form: Form) -> Reformulation:
-    rows, columns = _scales(form)
-    return _with_way_back(_scaled_form(form, rows, columns), rows, columns)
+    return in_scales(form, *_scales(form))
 
 
 @equilibrated.register
 def _(form: ProgramForm) -> Reformulation[ProgramForm]:
+    return in_scales(form, *equilibrate(form.program.A, 10, 1))
+
+
+def in_scales(form: Form, rows: Array, columns: Array) -> Reformulation:
+    if not isinstance(form, ProgramForm):
+        return _with_way_back(_scaled_form(form, rows, columns), rows, columns)
     P, _, A = form.program[:3]
-    rows, columns = equilibrate(A, 10, 1)
     return rescaled(form, rows, columns, P.scaled(columns, columns), A.scaled(rows, columns))
 
 

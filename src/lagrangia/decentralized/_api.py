@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
@@ -13,6 +14,7 @@ from lagrangia._certify.consensus import ConsensusJudge
 from lagrangia._errors import InputError
 from lagrangia._forms.form import Block, Form, Point
 from lagrangia._model.layout import Layout
+from lagrangia._model.probes import probe
 from lagrangia._mpi import Team
 from lagrangia._solver.options import Options
 from lagrangia._solver.result import Result
@@ -72,6 +74,8 @@ def solve(
             raise InputError("vertex=True needs a linear program")
         network = Network(graph, local.count, agents, team)
         rows = _first_rows(x0, local.count, local.size, network)
+        for own in objective if isinstance(objective, Sequence) else ():
+            probe(own, rows.shape[1])
         if team:
             team.agree(method=method, inner=inner, restart=restart, tol=checked.tol, max_iter=checked.max_iter)
         f = MeanOfAgents(local, (rows.shape[0], rows.shape[1]), network.size)

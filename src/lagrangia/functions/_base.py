@@ -11,6 +11,7 @@ import numpy as np
 
 from lagrangia import _checks
 from lagrangia._errors import InputError
+from lagrangia._kernels.sharing import serve_in_turn
 from lagrangia._kernels.space import top
 from lagrangia._types import Array
 from lagrangia.operators._base import Diagonal, Operator
@@ -35,8 +36,16 @@ class Function:
     lipschitz: float = math.inf
     """A Lipschitz constant of the gradient; infinite unless the function is smooth."""
     strong_convexity: float = 0.0
+    skip_check: bool = False
+    """Whether a solve takes a class of yours on trust, in place of probing it as `lagrangia.check` does."""
+    thread_safe: bool = False
+    """Whether a class of yours keeps no work buffer, so that threads need not take turns with it."""
 
     __array_ufunc__ = None  # so that `numpy_number * function` comes to us
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        serve_in_turn(cls, "value", "prox", "project", "gradient", "subgradient", "conjugate_value", "prox_jacobian")
 
     def value(self, x: Array) -> float:
         """The value at a point of the domain."""

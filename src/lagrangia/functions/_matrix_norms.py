@@ -8,11 +8,11 @@ from typing import Self
 
 import numpy as np
 
-from lagrangia import _checks
 from lagrangia._errors import InputError
 from lagrangia._kernels.jit import kernel
 from lagrangia._types import Array
 from lagrangia.functions._base import Function, Set, Step, is_number, single
+from lagrangia.functions._norms import Ball, Norm
 from lagrangia.functions._singular_values import nuclear_norm, spectral_norm, thresholded
 from lagrangia.operators._base import Operator, SymmetricMap
 
@@ -41,13 +41,7 @@ class _OfMatrices(Function):
         return v.reshape(self.argument_shape)
 
 
-class _MatrixNorm(_OfMatrices):
-    def __init__(self, weight: float = 1.0) -> None:
-        self.weight = _checks.number("weight", weight, at_least=0)
-
-    def conjugate_value(self, z: Array) -> float:
-        return 0.0
-
+class _MatrixNorm(_OfMatrices, Norm):
     def transformed(self, weight: float = 1.0, stretch: Step = 1.0, shift: Step = 0.0) -> Function:
         if isinstance(stretch, np.ndarray) or not is_number(shift, 0):
             return super().transformed(weight, stretch, shift)
@@ -95,18 +89,14 @@ def _thresholding_jacobian(matrix: Array, threshold: float) -> Operator:
     return SymmetricMap(product, matrix.size)
 
 
-class SpectralBall(_OfMatrices, Set):
+class SpectralBall(_OfMatrices, Ball):
     """The matrices with no singular value above the radius."""
-
-    def __init__(self, radius: float = 1.0) -> None:
-        self.radius = _checks.number("radius", radius, at_least=0)
 
     def project(self, v: Array) -> Array:
         return v - thresholded(self._shaped(v), self.radius).ravel()
 
-    def shrink(self, v: Array) -> float:
-        largest = spectral_norm(self._shaped(v))
-        return 1.0 if largest <= self.radius else self.radius / largest
+    def length(self, v: Array) -> float:
+        return spectral_norm(self._shaped(v))
 
     def conjugate_value(self, z: Array) -> float:
         return self.radius * nuclear_norm(self._shaped(z))
@@ -163,18 +153,14 @@ class Schatten(_OfPixels, _MatrixNorm):
         return PixelBalls(self.weight).bind(self.argument_shape)
 
 
-class PixelBalls(_OfPixels, Set):
+class PixelBalls(_OfPixels, Ball):
     """No singular value above the radius, at any pixel."""
-
-    def __init__(self, radius: float) -> None:
-        self.radius = radius
 
     def project(self, v: Array) -> Array:
         return self._clipped(v, self.radius)
 
-    def shrink(self, v: Array) -> float:
-        largest = float(self._singular_values(v).max(initial=0.0))
-        return 1.0 if largest <= self.radius else self.radius / largest
+    def length(self, v: Array) -> float:
+        return float(self._singular_values(v).max(initial=0.0))
 
     def conjugate_value(self, z: Array) -> float:
         return self.radius * float(self._singular_values(z).sum())

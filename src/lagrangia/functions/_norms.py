@@ -58,11 +58,32 @@ def _soft_threshold(v: Array, threshold: float, out: Array) -> None:
         out[i] = v[i] - min(max(v[i], -threshold), threshold)
 
 
-class L2(Function):
-    """weight |x|, the Euclidean norm (of a matrix: the Frobenius norm)."""
+class Norm(Function):
+    """A multiple of a norm. Its conjugate is the indicator of its dual domain."""
 
     def __init__(self, weight: float = 1.0) -> None:
         self.weight = _checks.number("weight", weight, at_least=0)
+
+    def conjugate_value(self, z: Array) -> float:
+        return 0.0
+
+
+class Ball(Set):
+    """The points whose `length` is at most the radius."""
+
+    def __init__(self, radius: float = 1.0) -> None:
+        self.radius = _checks.number("radius", radius, at_least=0)
+
+    def length(self, v: Array) -> float:
+        return float(np.linalg.norm(v))
+
+    def shrink(self, v: Array) -> float:
+        length = self.length(v)
+        return 1.0 if length <= self.radius else self.radius / length
+
+
+class L2(Norm):
+    """weight |x|, the Euclidean norm (of a matrix: the Frobenius norm)."""
 
     def value(self, x: Array) -> float:
         return self.weight * float(np.linalg.norm(x))
@@ -77,22 +98,12 @@ class L2(Function):
     def prox_jacobian(self, v: Array, step: Step = 1.0) -> Operator:
         return clipping_jacobian(Partition.whole(len(v)), v, single(step) * self.weight, True)
 
-    def conjugate_value(self, z: Array) -> float:
-        return 0.0
-
     def dual_domain(self) -> Set:
         return L2Ball(self.weight)
 
 
-class L2Ball(Set):
+class L2Ball(Ball):
     """|x| <= radius."""
-
-    def __init__(self, radius: float = 1.0) -> None:
-        self.radius = _checks.number("radius", radius, at_least=0)
-
-    def shrink(self, v: Array) -> float:
-        length = float(np.linalg.norm(v))
-        return 1.0 if length <= self.radius else self.radius / length
 
     def project(self, v: Array) -> Array:
         return v * self.shrink(v)

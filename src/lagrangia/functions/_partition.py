@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 import scipy.sparse as sp
 
-from lagrangia._errors import InputError
 from lagrangia._kernels.casts import uint32
 from lagrangia._kernels.jit import kernel
+from lagrangia._kernels.sharing import cached_property
 from lagrangia._types import Array, Indices
 from lagrangia.functions._base import Step
-from lagrangia.operators._base import Explicit, Operator
+from lagrangia.operators._base import Explicit, Operator, Symmetric, for_kernel
 
 _MOST_ENTRIES = 10**7  # a Jacobian with more stays matrix-free
 
@@ -48,9 +46,7 @@ class Partition:
         return self.order[self.starts[:-1]]
 
     def checked(self, v: Array) -> Array:
-        if v.shape != (self.size,):
-            raise InputError(f"the function takes a vector of {self.size} entries, not shape {v.shape}")
-        return np.ascontiguousarray(v, np.float64)
+        return for_kernel(v, self.size)
 
     def dots(self, u: Array, v: Array) -> Array:
         out = np.zeros(self.count)
@@ -104,7 +100,7 @@ def ratio(top: Step, bottom: Array) -> Array:
     return top / np.where(bottom != 0, bottom, np.inf)
 
 
-class DiagonalPlusRankOnes(Operator):
+class DiagonalPlusRankOnes(Symmetric):
     """diag(diagonal) plus, for each group, its coefficient times u u', where u is its part of `vectors`."""
 
     def __init__(self, diagonal: Array, vectors: Array, coefficients: Array, partition: Partition) -> None:
@@ -114,9 +110,6 @@ class DiagonalPlusRankOnes(Operator):
     def apply(self, x: Array) -> Array:
         along = self.coefficients * self.partition.dots(self.vectors, x)
         return self.diagonal * x + self.partition.scaled(self.vectors, along)
-
-    def adjoint(self, y: Array) -> Array:
-        return self.apply(y)
 
     @property
     def cost(self) -> float:

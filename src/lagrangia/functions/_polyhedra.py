@@ -11,7 +11,8 @@ from lagrangia import _checks
 from lagrangia._errors import InputError
 from lagrangia._kernels.space import top
 from lagrangia._types import Array
-from lagrangia.functions._base import Function, Set, Step, single
+from lagrangia.functions._base import Set, Step, single
+from lagrangia.functions._norms import Ball, Norm
 from lagrangia.functions._partition import face_projector
 from lagrangia.operators._base import Diagonal, Operator
 
@@ -50,15 +51,11 @@ class Simplex(Set):
         return math.sqrt(2) * self.total
 
 
-class L1Ball(Set):
+class L1Ball(Ball):
     """sum |x| <= radius."""
 
-    def __init__(self, radius: float = 1.0) -> None:
-        self.radius = _checks.number("radius", radius, at_least=0)
-
-    def shrink(self, v: Array) -> float:
-        length = float(np.abs(v).sum())
-        return 1.0 if length <= self.radius else self.radius / length
+    def length(self, v: Array) -> float:
+        return float(np.abs(v).sum())
 
     def project(self, v: Array) -> Array:
         return v if self.shrink(v) == 1 else np.sign(v) * _onto_simplex(np.abs(v), self.radius)
@@ -76,11 +73,8 @@ class L1Ball(Set):
         return 2 * self.radius
 
 
-class LInf(Function):
+class LInf(Norm):
     """weight max |x|."""
-
-    def __init__(self, weight: float = 1.0) -> None:
-        self.weight = _checks.number("weight", weight, at_least=0)
 
     def value(self, x: Array) -> float:
         return self.weight * top(x)
@@ -91,9 +85,6 @@ class LInf(Function):
 
     def prox_jacobian(self, v: Array, step: Step = 1.0) -> Operator:
         return Diagonal(1.0, len(v)) - L1Ball(single(step) * self.weight).prox_jacobian(v)
-
-    def conjugate_value(self, z: Array) -> float:
-        return 0.0
 
     def dual_domain(self) -> Set:
         return L1Ball(self.weight)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ import scipy.sparse as sp
 
 from lagrangia import _checks
 from lagrangia._errors import InputError
+from lagrangia._kernels.sharing import cached_property
 from lagrangia._linalg.convexity import convex_part
 from lagrangia._linalg.lanczos import largest_eigenvalue
 from lagrangia._types import Array

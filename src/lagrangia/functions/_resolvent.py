@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from lagrangia._kernels.csc import Csc
+from lagrangia._kernels.sharing import cached_property
 from lagrangia._linalg.pcg import pcg
 from lagrangia._types import Array
 from lagrangia.functions._base import Step
@@ -59,7 +59,7 @@ class Resolvent:
         if entries is None:
             return None
         if isinstance(entries, np.ndarray):
-            return _dense_solver(entries + np.diag(shift))
+            return cholesky_solver(entries.copy(), shift)
         return _sparse_solver(Csc.from_scipy(sp.triu(entries + sp.diags_array(shift))))
 
     def _iterative(self, step: Step) -> Solver:
@@ -71,14 +71,13 @@ class Resolvent:
         return solver
 
 
-def _dense_solver(matrix: Array) -> Solver | None:
-    from scipy.linalg import cho_factor, cho_solve
+def cholesky_solver(matrix: Array, diagonal: Step, nudge: float = 0.0) -> Solver | None:
+    """For matrix + diag(diagonal), with its own diagonal raised by the share `nudge`. Overwrites the matrix."""
+    from scipy.linalg.lapack import dpotrf, dpotrs
 
-    try:
-        factors = cho_factor(matrix, overwrite_a=True, check_finite=False)
-    except np.linalg.LinAlgError:
-        return None
-    return lambda rhs: cho_solve(factors, rhs, check_finite=False)
+    np.fill_diagonal(matrix, matrix.diagonal() * (1 + nudge) + diagonal)
+    factor, failed = dpotrf(matrix.T, lower=True, overwrite_a=True, clean=False)
+    return None if failed else lambda rhs: dpotrs(factor, rhs, lower=True)[0]
 
 
 def _sparse_solver(upper: Csc) -> Solver | None:

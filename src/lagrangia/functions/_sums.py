@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from lagrangia import _checks
 from lagrangia._errors import InputError
+from lagrangia._kernels.sharing import cached_property
 from lagrangia._types import Array
 from lagrangia.functions._base import Function, Set, Step, added, common_size
 from lagrangia.functions._box import EVERYTHING, Box, unchecked_box

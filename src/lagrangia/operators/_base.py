@@ -5,8 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from functools import cached_property
+from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,6 +13,7 @@ import scipy.sparse as sp
 
 from lagrangia import _checks
 from lagrangia._errors import InputError
+from lagrangia._kernels.sharing import cached_property, is_ours, serve_in_turn
 from lagrangia._linalg.lanczos import largest_eigenvalue
 from lagrangia._types import Array
 
@@ -28,7 +28,16 @@ class Operator(ABC):
     """
 
     shape: tuple[int, int]
+    skip_check: bool = False
+    """Whether a solve takes a class of yours on trust, in place of probing it as `lagrangia.check` does."""
+    thread_safe: bool = False
+    """Whether a class of yours keeps no work buffer, so that threads need not take turns with it."""
+
     __array_ufunc__ = None  # so that `array @ operator` comes to us
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        serve_in_turn(cls, "apply", "adjoint", "magnitudes", "adjoint_magnitudes")
 
     @abstractmethod
     def apply(self, x: Array) -> Array:
@@ -110,7 +119,21 @@ class Operator(ABC):
         return f"<{type(self).__name__} {self.shape[0]} x {self.shape[1]}>"
 
 
-class Diagonal(Operator):
+class Symmetric(Operator):
+    """An operator that is its own adjoint."""
+
+    def adjoint(self, y: Array) -> Array:
+        return self.apply(y)
+
+    def adjoint_magnitudes(self, y: Array) -> Array:
+        return self.magnitudes(y)
+
+    @property
+    def T(self) -> Operator:
+        return self
+
+
+class Diagonal(Symmetric):
     """Multiplication entry by entry. A single number gives a multiple of the identity."""
 
     def __init__(self, entries: Any, size: int | None = None) -> None:
@@ -129,9 +152,6 @@ class Diagonal(Operator):
     def apply(self, x: Array) -> Array:
         return x if self.is_identity else self.entries * x
 
-    def adjoint(self, y: Array) -> Array:
-        return self.apply(y)
-
     @cached_property
     def norm(self) -> float:
         return float(np.max(np.abs(self.entries), initial=0.0))
@@ -147,15 +167,8 @@ class Diagonal(Operator):
     def magnitudes(self, x: Array) -> Array:
         return np.abs(self.entries * x)
 
-    def adjoint_magnitudes(self, y: Array) -> Array:
-        return self.magnitudes(y)
 
-    @property
-    def T(self) -> Operator:
-        return self
-
-
-class SymmetricMap(Operator):
+class SymmetricMap(Symmetric):
     """A function of a vector that is linear and its own adjoint, such as a prox Jacobian."""
 
     def __init__(self, product: Callable[[Array], Array], size: int) -> None:
@@ -163,9 +176,6 @@ class SymmetricMap(Operator):
 
     def apply(self, x: Array) -> Array:
         return self.product(x)
-
-    def adjoint(self, y: Array) -> Array:
-        return self.product(y)
 
 
 class Adjoint(Operator):
@@ -288,3 +298,20 @@ def compose(left: Operator, right: Operator) -> Operator:
         if isinstance(right, Product) and isinstance(right.left, Diagonal):
             return compose(compose(left, right.left), right.right)
     return left if multiple_of_identity(right) == 1 else Product(left, right)
+
+
+def parts_of(operator: Operator, *, ours_only: bool = False) -> Iterator[Operator]:
+    """The operator, and all that it is built from. With `ours_only`, users' classes are not looked into."""
+    yield operator
+    cells = [cell for *_, cell in getattr(operator, "present", ())] if is_ours(type(operator)) else []
+    if not ours_only or is_ours(type(operator)):
+        for part in [*cells, *vars(operator).values()]:
+            if isinstance(part, Operator):
+                yield from parts_of(part, ours_only=ours_only)
+
+
+def for_kernel(v: Array, size: int) -> Array:
+    """Kernels check no index."""
+    if v.shape != (size,):
+        raise InputError(f"a vector of {size} entries is needed here, not one of shape {v.shape}")
+    return np.ascontiguousarray(v, np.float64)

@@ -2,11 +2,12 @@
 
 import itertools
 from collections.abc import Callable, Sequence
-from functools import cached_property, reduce
+from functools import reduce
 
 import numpy as np
 import scipy.sparse as sp
 
+from lagrangia._kernels.sharing import cached_property
 from lagrangia._types import Array
 from lagrangia.operators._base import Explicit, Operator
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,8 +11,9 @@ import numpy as np
 from lagrangia import _checks
 from lagrangia._errors import InputError
 from lagrangia._kernels.jit import kernel
+from lagrangia._kernels.sharing import cached_property
 from lagrangia._types import Array
-from lagrangia.operators._base import Operator
+from lagrangia.operators._base import Operator, for_kernel
 
 
 class OnGrid(Operator):
@@ -92,14 +92,14 @@ class Gradient(OnGrid):
         self.views = [(math.prod(sides[:k]), sides[k], math.prod(sides[k + 1 :])) for k in range(len(sides))]
 
     def apply(self, x: Array) -> Array:
-        out, x = np.empty((len(self.views), self.shape[1])), _flat(x, self.shape[1])
+        out, x = np.empty((len(self.views), self.shape[1])), for_kernel(x, self.shape[1])
         for own, view in zip(out, self.views, strict=True):
             _differences(x, *view, self.wraps, own)
         return out.ravel()
 
     def adjoint(self, y: Array) -> Array:
         out = np.zeros(self.shape[1])
-        for own, view in zip(_flat(y, self.shape[0]).reshape(len(self.views), -1), self.views, strict=True):
+        for own, view in zip(for_kernel(y, self.shape[0]).reshape(len(self.views), -1), self.views, strict=True):
             _add_adjoint_differences(own, *view, self.wraps, out)
         return out
 
@@ -136,10 +136,6 @@ class _Differences(Operator):
     @property
     def cost(self) -> float:
         return sum(self.shape)
-
-
-def _flat(v: Array, size: int) -> Array:
-    return np.ascontiguousarray(v, np.float64).reshape(size)
 
 
 @kernel
@@ -197,7 +193,7 @@ class Hessian(OnGrid):
         return out.ravel()
 
     def adjoint(self, y: Array) -> Array:
-        planes = _flat(y, self.shape[0]).reshape(self.axes, self.axes, -1)
+        planes = for_kernel(y, self.shape[0]).reshape(self.axes, self.axes, -1)
         slopes = np.empty((self.axes, self.shape[1]))
         for i in range(self.axes):
             slopes[i] = -self._forward(planes[i, i], i)

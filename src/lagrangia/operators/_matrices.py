@@ -8,8 +8,9 @@ import scipy.sparse as sp
 from lagrangia import _checks
 from lagrangia._errors import InputError
 from lagrangia._kernels.csc import Csc, multiply_magnitudes
+from lagrangia._kernels.sharing import call_in_turn
 from lagrangia._types import Array
-from lagrangia.operators._base import Explicit, Operator
+from lagrangia.operators._base import Explicit, Operator, for_kernel
 
 _ENTRIES_AT_ONCE = 2**16  # |A| is formed in pieces that stay in cache
 
@@ -61,10 +62,10 @@ class Sparse(Operator):
         self.entries, self.shape = entries, entries.shape
 
     def apply(self, x: Array) -> Array:
-        return self.entries.times(_for_kernel(x, self.shape[1]))
+        return self.entries.times(for_kernel(x, self.shape[1]))
 
     def adjoint(self, y: Array) -> Array:
-        return self.entries.transpose_times(_for_kernel(y, self.shape[0]))
+        return self.entries.transpose_times(for_kernel(y, self.shape[0]))
 
     @property
     def cost(self) -> float:
@@ -76,7 +77,7 @@ class Sparse(Operator):
     def _magnitudes(self, v: Array, transposed: bool) -> Array:
         height, width = self.shape[::-1] if transposed else self.shape
         out = np.zeros(height)
-        multiply_magnitudes(self.entries, _for_kernel(np.abs(v), width), out, transposed)
+        multiply_magnitudes(self.entries, for_kernel(np.abs(v), width), out, transposed)
         return out
 
     def magnitudes(self, x: Array) -> Array:
@@ -89,18 +90,12 @@ class Sparse(Operator):
         return Sparse(self.entries.scaled(np.full(self.shape[0], rows), np.full(self.shape[1], columns)))
 
 
-def _for_kernel(v: Array, size: int) -> Array:
-    if v.shape != (size,):
-        raise InputError(f"the operator takes a vector of {size} entries, not shape {v.shape}")
-    return np.ascontiguousarray(v, np.float64)
-
-
 class Foreign(Operator):
     """A SciPy or PyLops linear operator, or anything else with `shape`, `matvec` and `rmatvec`."""
 
-    def __init__(self, name: str, inner: Any) -> None:
+    def __init__(self, name: str, inner: Any, skip_check: bool) -> None:
         self.is_complex = np.dtype(getattr(inner, "dtype", None)).kind == "c"
-        self.name, self.inner = name, inner
+        self.name, self.inner, self.skip_check = name, inner, skip_check or getattr(inner, "skip_check", False)
         self.shape = (int(inner.shape[0]) * (1 + self.is_complex), int(inner.shape[1]))
 
     @property
@@ -108,32 +103,31 @@ class Foreign(Operator):
         return (*getattr(self.inner, "dimsd", self.inner.shape[:1]), *[2] * self.is_complex)
 
     def apply(self, x: Array) -> Array:
-        if self.is_complex:
-            return self._checked(_checks.real_pairs(self.inner.matvec(x + 0j) + 0j), self.shape[0])
-        return self._checked(self.inner.matvec(x.copy()), self.shape[0])
+        image = call_in_turn(self.inner, self.inner.matvec, x + 0j if self.is_complex else x.copy())
+        return self._checked(_checks.real_pairs(image + 0j) if self.is_complex else image, self.shape[0])
 
     def adjoint(self, y: Array) -> Array:
         values = y[0::2] + 1j * y[1::2] if self.is_complex else y.copy()
-        return self._checked(np.real(self.inner.rmatvec(values)), self.shape[1])
+        return self._checked(np.real(call_in_turn(self.inner, self.inner.rmatvec, values)), self.shape[1])
 
     def _checked(self, product: Any, size: int) -> Array:
-        """A copy, because foreign code may reuse its buffer."""
-        flat = np.array(product, np.float64).ravel()
+        flat = np.asarray(product, np.float64).ravel()
         if flat.size != size:
             raise InputError(f"{self.name} returned {flat.size} entries, but its shape promises {size}")
         return flat
 
 
-def as_operator(value: Any, name: str = "A", *, copy: bool = True) -> Operator:
+def as_operator(value: Any, name: str = "A", *, copy: bool = True, skip_check: bool = False) -> Operator:
     """An operator from an array, a sparse matrix, or a SciPy or PyLops linear operator.
 
     A complex one acts on real vectors, and each of its values becomes a pair: real, imaginary.
     `name` is used in error messages. Without `copy`, a matrix must not change while the operator is in use.
+    With `skip_check`, a solve does not test a matrix-free operator's adjoint.
     """
     if isinstance(value, Operator):
         return value
     if is_matrix_free(value):
-        return Foreign(name, value)
+        return Foreign(name, value, skip_check)
     if np.iscomplexobj(value) and np.ndim(value) == 2:
         m = np.shape(value)[0]
         parts = (

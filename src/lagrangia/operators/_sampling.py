@@ -1,13 +1,13 @@
 """Operators that keep some entries of an array, or of its Fourier or cosine transform."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from lagrangia._errors import InputError
 from lagrangia._kernels.csc import Csc
+from lagrangia._kernels.sharing import cached_property
 from lagrangia._types import Array
 from lagrangia.operators._base import Operator
 from lagrangia.operators._grid import grid

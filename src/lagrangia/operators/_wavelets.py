@@ -1,7 +1,6 @@
 """The orthogonal wavelet transform, computed by PyWavelets."""
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from lagrangia import _checks
 from lagrangia._errors import InputError
 from lagrangia._extras import require
+from lagrangia._kernels.sharing import cached_property
 from lagrangia._types import Array
 from lagrangia.operators._images import OnGrid
 

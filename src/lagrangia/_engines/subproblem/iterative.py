@@ -1,7 +1,7 @@
 """Warm-started inner solvers: conjugate gradients for quadratics, FISTA for the rest."""
 
 import math
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from lagrangia._engines.subproblem.base import Accuracy, BlockSolver, Solution, 
 from lagrangia._engines.subproblem.spectral import Spectral
 from lagrangia._engines.subproblem.structure import QuadraticParts
 from lagrangia._forms.form import Coupling
+from lagrangia._kernels.sharing import cached_property
 from lagrangia._linalg.lanczos import largest_eigenvalue
 from lagrangia._linalg.pcg import pcg
 from lagrangia._types import Array

@@ -1,7 +1,7 @@
 """Quadratic subproblems on a grid, whose Hessian a Fourier or cosine transform diagonalizes."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,7 @@ from lagrangia._forms.form import Coupling
 from lagrangia._kernels.space import top
 from lagrangia._types import Array
 from lagrangia.functions._base import Step, is_number
-from lagrangia.operators._base import Operator
-from lagrangia.operators._grid import Grid
+from lagrangia.operators._base import parts_of
 
 _FLOOR = 1e-11
 
@@ -66,15 +65,9 @@ class Cosine(Fourier):
         return self.inverse(np.ones(self.shape))
 
 
-def _grid_shapes(operator: Any) -> Iterator[tuple[int, ...]]:
-    """The shapes that the operator's parts say they act on."""
-    shape = getattr(operator, "grid_shape", None) or getattr(getattr(operator, "inner", None), "dims", None)
-    if shape:
-        yield tuple(shape)
-    cells = [cell for _, _, cell in operator.present] if isinstance(operator, Grid) else []
-    for part in [*cells, *vars(operator).values()]:
-        if isinstance(part, Operator):
-            yield from _grid_shapes(part)
+def _grid_shape(part: Any) -> tuple[int, ...]:
+    """The shape that an operator says it acts on; PyLops calls it `dims`."""
+    return tuple(getattr(part, "grid_shape", None) or getattr(getattr(part, "inner", None), "dims", None) or ())
 
 
 class Spectral(BlockSolver):
@@ -108,8 +101,8 @@ class Spectral(BlockSolver):
 
 def spectral_solver(f: QuadraticParts, K: Coupling) -> Spectral | None:
     """An exact one if there is one, else one to precondition with; None if nothing acts on a grid."""
-    shapes = [shape for part in (K.local, f.P) if part for shape in _grid_shapes(part)]
-    shape = next((shape for shape in shapes if math.prod(shape) == K.shape[1]), None)
+    shapes = [_grid_shape(part) for whole in (K.local, f.P) if whole for part in parts_of(whole)]
+    shape = next((shape for shape in shapes if shape and math.prod(shape) == K.shape[1]), None)
     if shape is None or K.distributed:
         return None
     if (periodic := Spectral(f, K, Fourier(shape))).exact:

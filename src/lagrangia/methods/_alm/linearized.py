@@ -8,6 +8,7 @@ from lagrangia._engines.base import Restartable
 from lagrangia._forms.form import Form, Point
 from lagrangia._types import Array
 from lagrangia.methods._alm.oracles import Objective
+from lagrangia.methods._shared import in_state
 
 _LEAST_SHARE = 0.05  # of L, for rho |K|^2: a smaller rho lengthens no primal step, and only shortens the dual ones
 
@@ -35,15 +36,12 @@ class LinearizedRun(Restartable):
     """
 
     state: State
+    penalty = in_state("rho")
 
     def __init__(self, form: Form, start: Point, rho: float, tau: float, averages: bool, fixed_rho: bool) -> None:
         self.form, self.objective, self.tau, self.averages = form, Objective(form), tau, averages
         self.fixed_rho = rho if fixed_rho else None
         self.restart(start, rho)
-
-    @property
-    def penalty(self) -> float:  # type: ignore[override]
-        return self.state.rho
 
     def restart(self, start: Point, penalty: float) -> None:
         (x, y), image = start, self.form.K.apply(start.x)

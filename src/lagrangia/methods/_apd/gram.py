@@ -10,6 +10,7 @@ import scipy.sparse as sp
 
 from lagrangia._kernels.csc import Csc
 from lagrangia._types import Array
+from lagrangia.functions._resolvent import cholesky_solver
 from lagrangia.operators._base import Explicit
 
 Inverse = Callable[[Array], Array]
@@ -25,13 +26,12 @@ _NUDGE = 1e-14  # keeps rounding from making a pivot negative; PCG makes up for 
 
 
 class Gram:
-    """D + B diag(signs) B', from terms (B_j, w_j) whose weights move into the columns."""
+    """D + B B', from terms (B_j, w_j) whose positive weights move into the columns."""
 
     def __init__(self, diagonal: Array, terms: Sequence[tuple[Explicit, Array]]) -> None:
         self.diagonal = diagonal
-        weights = np.concatenate([np.zeros(0), *(w for _, w in terms)])
-        self.signs, lengths = np.where(weights < 0, -1.0, 1.0), np.sqrt(np.abs(weights))
-        shape = len(diagonal), len(weights)
+        lengths = np.sqrt(np.concatenate([np.zeros(0), *(w for _, w in terms)]))
+        shape = len(diagonal), len(lengths)
         self.B: Any
         if shape[0] * shape[1] <= _SMALL + 5 * sum(B.size for B, _ in terms):
             self.B, first = np.empty(shape, order="F"), 0
@@ -44,7 +44,7 @@ class Gram:
         self.Bt = self.B.T
 
     def apply(self, d: Array) -> Array:
-        return self.diagonal * d + self.B @ (self.signs * (self.Bt @ d))
+        return self.diagonal * d + self.B @ (self.Bt @ d)
 
     def inverse(self) -> Inverse:
         """Exact up to rounding where that is affordable; otherwise the Jacobi preconditioner."""
@@ -56,17 +56,11 @@ class Gram:
         if sparse and order > _SMALL_DENSE and order**2 > 50 * self.B.nnz:
             found = self._by_sparse_factors() if self.B.nnz <= _MOST_ANALYZED else None
         elif order <= _LARGEST_DENSE:
-            found = self._by_columns() if columns < rows else self._by_rows()
+            found = self._by_columns() if columns < rows else cholesky_solver(_outer(self.B), self.diagonal, _NUDGE)
         if found is not None:
             return found
-        jacobi = self.diagonal + (self.B * self.B) @ np.maximum(self.signs, 0)
+        jacobi = self.diagonal + (self.B * self.B) @ np.ones(columns)
         return lambda e: e / jacobi
-
-    def _by_rows(self) -> Inverse | None:
-        matrix = _outer(self.B)
-        if (negative := self.signs < 0).any():
-            matrix -= 2 * _outer(self.B[:, negative])
-        return _cholesky(matrix, self.diagonal)
 
     def _by_columns(self) -> Inverse | None:
         """Woodbury's identity."""
@@ -75,14 +69,14 @@ class Gram:
             matrix = _outer(self.Bt @ sp.diags_array(D**-0.5))
         else:
             matrix = _outer(self.Bt) / D[0] if D.min() == D.max() else _outer(self.Bt * D**-0.5)
-        small = _cholesky(matrix, self.signs) if self.signs.min() > 0 else _indefinite(matrix, self.signs)
+        small = cholesky_solver(matrix, 1.0, _NUDGE)
         return small and (lambda e: (e - self.B @ small(self.Bt @ (e / D))) / D)
 
     def _by_sparse_factors(self) -> Inverse | None:
-        """From [-I B'; B D], which stays sparse beside dense columns. Negative terms are left to PCG."""
+        """From [-I B'; B D], which stays sparse beside dense columns."""
         from lagrangia._linalg.ldl import Factorization, analyze
 
-        B = self.B[:, self.signs > 0]
+        B = self.B
         rows, columns = B.shape
         blocks = [[-sp.eye_array(columns), B.T], [None, sp.diags_array(self.diagonal)]]
         upper = Csc.from_scipy(sp.block_array(blocks, format="csc").sorted_indices())
@@ -105,19 +99,3 @@ def _outer(B: Any) -> Array:
     if sp.issparse(B) and _BLAS_DENSITY * B.shape[0] * B.shape[1] < B.nnz:
         B = B.toarray()
     return (B @ B.T).toarray() if sp.issparse(B) else B @ B.T
-
-
-def _cholesky(matrix: Array, diagonal: Array) -> Inverse | None:
-    from scipy.linalg.lapack import dpotrf, dpotrs
-
-    np.fill_diagonal(matrix, matrix.diagonal() * (1 + _NUDGE) + diagonal)
-    factor, failed = dpotrf(matrix.T, lower=True, overwrite_a=True, clean=False)
-    return None if failed else lambda e: dpotrs(factor, e, lower=True)[0]
-
-
-def _indefinite(matrix: Array, diagonal: Array) -> Inverse | None:
-    from scipy.linalg.lapack import dgetrf, dgetrs
-
-    np.fill_diagonal(matrix, matrix.diagonal() + diagonal)
-    factor, pivots, failed = dgetrf(matrix.T, overwrite_a=True)
-    return None if failed else lambda e: dgetrs(factor, pivots, e)[0]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, cast
+from typing import Any, cast
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,44 +12,15 @@ from lagrangia._forms.form import Coupling, Form
 from lagrangia._linalg.pcg import pcg
 from lagrangia._types import Array
 from lagrangia.methods._apd.gram import Gram
-from lagrangia.operators._base import Diagonal, Explicit, Operator, Product
-from lagrangia.operators._grid import Grid
+from lagrangia.operators._base import Diagonal, Explicit, Operator
 
 _MOST_PCG_STEPS = 500
 _PROBES = 2
 
 
-class Split(NamedTuple):
-    """diag(diagonal) + factor diag(weights) factor'."""
-
-    diagonal: Array
-    factor: Any = None
-    weights: Any = None
-
-
-def split(jacobian: Operator) -> Split | None:
-    """A Jacobian as a diagonal plus a term of low rank, if it is known to be one."""
-    size = jacobian.shape[0]
-    if isinstance(jacobian, Diagonal):
-        return Split(np.full(size, jacobian.entries))
-    if hasattr(jacobian, "factor"):
-        known: Any = jacobian
-        return Split(np.full(size, known.diagonal), known.factor, np.atleast_1d(known.weights))
-    if isinstance(jacobian, Product) and isinstance(jacobian.left, Diagonal):
-        # The product is symmetric, so the left side is constant on each column of the factor.
-        inner, damping = split(jacobian.right), np.full(size, jacobian.left.entries)
-        if inner is None or inner.factor is None:
-            return inner and Split(damping * inner.diagonal)
-        return Split(damping * inner.diagonal, sp.diags_array(np.sqrt(damping)) @ inner.factor, inner.weights)
-    if isinstance(jacobian, Grid):
-        parts = [part for _, _, cell in jacobian.present if (part := split(cell)) is not None]
-        if len(parts) < len(jacobian.row_spans):
-            return None
-        factors = [sp.csc_array((len(p.diagonal), 0) if p.factor is None else p.factor) for p in parts]
-        weights = [p.weights for p in parts if p.factor is not None]
-        diagonal = np.concatenate([p.diagonal for p in parts])
-        return Split(diagonal, sp.block_diag(factors, format="csc"), np.concatenate([np.zeros(0), *weights]))
-    return None
+def _diagonal(jacobian: Operator) -> Array | None:
+    """Its entries, if a Jacobian is known to be diagonal."""
+    return np.full(jacobian.shape[0], jacobian.entries) if isinstance(jacobian, Diagonal) else None
 
 
 class Columns:
@@ -93,24 +64,14 @@ class Columns:
             return self.take(used) @ x[used]
         return self.operator.apply(x)
 
-    def terms(self, jacobian: Split, t: float) -> tuple[Array | float, list[tuple[Explicit, Array]]]:
-        """t K S K' as a diagonal, and matrices B with weights w that stand for B diag(w) B'."""
+    def terms(self, jacobian: Array, t: float) -> tuple[Array | float, list[tuple[Explicit, Array]]]:
+        """t K diag(jacobian) K' as a diagonal, and matrices B with weights w that stand for B diag(w) B'."""
         diagonal: Array | float = 0.0
         if self.lone.any():
-            squares = t * self.lone_squares * jacobian.diagonal[self.lone]
+            squares = t * self.lone_squares * jacobian[self.lone]
             diagonal = np.bincount(self.lone_rows, squares, self.entries.shape[0]).astype(float)
-        active = np.flatnonzero((jacobian.diagonal > 0) & ~self.lone)
-        terms = [(self.take(active), t * jacobian.diagonal[active])] if len(active) else []
-        if jacobian.factor is not None and len(jacobian.weights):
-            terms.append((self._times(jacobian.factor), t * jacobian.weights))
-        return diagonal, terms
-
-    def _times(self, factor: Any) -> Explicit:
-        if sp.issparse(factor) and isinstance(self.entries, np.ndarray):
-            by_rows = sp.csr_array(factor)
-            used = np.flatnonzero(np.diff(by_rows.indptr))
-            return self.take(used) @ by_rows[used]
-        return self.entries @ factor
+        active = np.flatnonzero((jacobian > 0) & ~self.lone)
+        return diagonal, [(self.take(active), t * jacobian[active])] if len(active) else []
 
 
 class Hessians:
@@ -129,10 +90,10 @@ class Hessians:
         terms: list[tuple[Explicit, Array]] = []
         diagonal, opaque, hidden = np.full(len(e), delta), [], 0.0
         for columns, step, jacobian in zip(self.columns, t, jacobians, strict=True):
-            parts = split(jacobian)
+            parts = _diagonal(jacobian)
             if parts is None or columns.entries is None:
                 opaque.append((columns.operator, step, jacobian))
-                trace = jacobian.shape[0] / 2 if parts is None else float(parts.diagonal.sum())
+                trace = jacobian.shape[0] / 2 if parts is None else float(parts.sum())
                 hidden += step * columns.mean_square * trace / len(e)
             else:
                 more_diagonal, more_terms = columns.terms(parts, step)

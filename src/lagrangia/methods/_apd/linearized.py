@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 from lagrangia._engines.base import Restartable
 from lagrangia._engines.subproblem import BlockSolver, Warm, block_solver
 from lagrangia._forms.context import Context
 from lagrangia._forms.form import Coupling, Form, Point
+from lagrangia._kernels.sharing import cached_property
 from lagrangia._types import Array
 from lagrangia.methods._apd.constants import Constants
+from lagrangia.methods._shared import in_state
 from lagrangia.operators._base import Diagonal
 
 _LEAST_SHARE = 0.01  # of L, for penalty |K|^2: a smaller penalty lengthens no primal step, and freezes the multipliers
@@ -35,14 +36,11 @@ class LinearizedRun(Restartable):
     """What both share. Rows other than equalities enter through the prox of h*, which keeps the contraction."""
 
     state: State
+    penalty = in_state("penalty")
 
     def __init__(self, form: Form, start: Point, penalty: float, constants: Constants) -> None:
         self.form, self.constants, self.b = form, constants, form.b
         self.restart(start, penalty)
-
-    @property
-    def penalty(self) -> float:  # type: ignore[override]
-        return self.state.penalty
 
     def restart(self, start: Point, penalty: float) -> None:
         x, lam = start

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from lagrangia._forms.form import Form, Point, Rows
+from lagrangia._forms.form import Form
 from lagrangia._kernels.csc import Csc
-from lagrangia._transforms.reformulate import Reformulation
+from lagrangia._transforms.reformulate import Reformulation, with_rows
 from lagrangia.functions._quadratic import DiagonalQuadratic, Quadratic
 from lagrangia.operators._base import Operator
 from lagrangia.operators._matrices import Dense, Sparse
@@ -19,8 +19,7 @@ _LARGEST_ORDER = 3000  # of the coupled part of P, which is factored as a dense 
 
 def quadratics_as_squares(form: Form) -> Reformulation:
     """Each x'Px / 2 with known entries becomes |R x|^2 / 2 on new rows, where P = R'R."""
-    blocks, rows, cells = list(form.blocks), list(form.rows), list(form.cells)
-    roots: list[tuple[Operator, float, slice]] = []
+    blocks, terms = list(form.blocks), []
     for i, block in enumerate(form.blocks):
         if not isinstance(f := block.f, Quadratic) or (entries := f.P.explicit()) is None:
             continue
@@ -35,18 +34,8 @@ def quadratics_as_squares(form: Form) -> Reformulation:
         blocks[i] = block._replace(f=rest)
         if coupled.any():
             root, weight = _root(P, np.flatnonzero(coupled), form.columns[i].explicit())
-            rows.append(Rows(root.shape[0], DiagonalQuadratic(weight)))
-            cells.append([root if k == i else None for k in range(len(blocks))])
-            roots.append((root, weight, form.block_spans[i]))
-
-    def forward(given: Point) -> Point:
-        pulls = (weight * root.apply(given.x[span]) for root, weight, span in roots)
-        return Point(given.x, np.concatenate([given.y, *pulls]))
-
-    def back(found: Point) -> Point:
-        return Point(found.x, found.y[: form.m])
-
-    return Reformulation(Form(blocks, rows, cells, form.context), forward, back, back)
+            terms.append((i, root, DiagonalQuadratic(weight)))
+    return with_rows(form, blocks, terms)
 
 
 def _root(P: sp.csc_array, coupled: Any, beside: Any) -> tuple[Operator, float]:

@@ -10,6 +10,7 @@ from lagrangia._forms.form import Form, Point
 from lagrangia._types import Array
 from lagrangia.methods._apd.constants import Constants
 from lagrangia.methods._apd.newton import NewtonRun, Subproblem
+from lagrangia.methods._shared import in_state
 
 _STIFFEST = 1e12  # the largest condition number of a Newton system; theta stops falling there
 _LEAST_CURVATURE = 1e-3  # times penalty |K|^2: stands in for L where f is linear or nearly so
@@ -40,6 +41,7 @@ class SemiFbRun(NewtonRun, Restartable):
     """
 
     state: State
+    penalty = in_state("penalty")
     inexactness = 0.1
 
     def __init__(self, form: Form, start: Point, penalty: float, constants: Constants, practical: bool) -> None:
@@ -52,10 +54,6 @@ class SemiFbRun(NewtonRun, Restartable):
         free = practical and not constants.mu and not constants.beta
         self.weigh([widest / square if free and not block.f else 1.0 for block, square in pairs])
         self.restart(start, penalty)
-
-    @property
-    def penalty(self) -> float:  # type: ignore[override]
-        return self.state.penalty
 
     def restart(self, start: Point, penalty: float) -> None:
         c, (x, lam) = self.constants, start

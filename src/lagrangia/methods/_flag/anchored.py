@@ -10,6 +10,7 @@ from lagrangia._engines.subproblem import quadratic_of
 from lagrangia._forms.form import Form, Point
 from lagrangia._types import Array
 from lagrangia.functions._base import Step
+from lagrangia.methods._shared import in_state
 
 X, ANCHOR, NEXT = range(3)
 """Rows of `State.primal`: the iterate, the start of the epoch, and the output of the map."""
@@ -40,6 +41,7 @@ class AnchoredRun(Restartable):
     """
 
     state: State
+    penalty = in_state("rho")
 
     def __init__(self, form: Form, start: Point, rho: float, *, fixed_rho: bool = False) -> None:
         self.form, self.fixed_rho = form, fixed_rho
@@ -52,10 +54,6 @@ class AnchoredRun(Restartable):
         self.reflection = 1.5 if curved else 2.0
         self.state = State(np.empty((3, form.n)), np.empty((5, form.m)), rho)
         self.restart(start, rho)
-
-    @property
-    def penalty(self) -> float:  # type: ignore[override]
-        return self.state.rho
 
     def restart(self, start: Point, penalty: float) -> None:
         s = self.state

@@ -8,13 +8,12 @@ Each updates blocks z_i, with columns K_i and the residual r = K z - b, in one o
 The weights m_i are the least that give the `delta` asked for. A linearized smooth term adds its constant L.
 """
 
-from functools import cached_property
-
 import numpy as np
 
 from lagrangia._engines.subproblem import EXACT, BlockSolver, Warm, block_solver
 from lagrangia._forms.context import Context
 from lagrangia._forms.form import Block, Coupling, Form
+from lagrangia._kernels.sharing import cached_property
 from lagrangia._transforms.reformulate import (
     Reformulation,
     one_block,

@@ -9,6 +9,7 @@ from lagrangia._linalg.lanczos import largest_eigenvalue
 from lagrangia._transforms.reformulate import Reformulation, with_slack
 from lagrangia._types import Array
 from lagrangia.functions._base import Function
+from lagrangia.methods._shared import modulus
 from lagrangia.operators._base import Operator
 
 
@@ -53,8 +54,7 @@ class PrimalMap(ABC):
 
     @property
     def _sigma(self) -> float:
-        own = min((block.g.strong_convexity for block in self._form.blocks if block.size), default=np.inf)
-        return -self._form.primal.largest(-own)[0]
+        return modulus(self._form)
 
     def _metric_norm(self, rho: float) -> float:
         return largest_eigenvalue(lambda v: self.metric(v, rho), self._form.n, self._form.primal)

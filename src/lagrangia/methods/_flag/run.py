@@ -7,6 +7,7 @@ from lagrangia._engines.base import Restartable
 from lagrangia._forms.form import Form, Point
 from lagrangia._types import Array
 from lagrangia.methods._flag.plug_in import PrimalMap, Workings
+from lagrangia.methods._shared import in_state
 
 
 @dataclass
@@ -31,6 +32,7 @@ class FlagRun(Restartable):
     """
 
     state: State
+    penalty = in_state("rho")
 
     def __init__(
         self,
@@ -48,10 +50,6 @@ class FlagRun(Restartable):
         self.workings = Workings(primal_map)
         self.ergodic, self.strong, self.rho_range = ergodic, strong, rho_range
         self.restart(start, rho)
-
-    @property
-    def penalty(self) -> float:  # type: ignore[override]
-        return self.state.rho
 
     def restart(self, start: Point, penalty: float) -> None:
         rho, images = min(max(penalty, self.rho_range[0]), self.rho_range[1]), self.workings.images(start.x)

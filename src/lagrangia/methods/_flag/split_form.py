@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from lagrangia._engines.subproblem import gram_diagonal, quadratic_of
-from lagrangia._forms.form import Block, Form, Point, Rows
-from lagrangia._transforms.reformulate import Reformulation, one_block, smooth_rows_in_objective
+from lagrangia._forms.form import Form, Point
+from lagrangia._transforms.reformulate import Reformulation, one_block, smooth_rows_in_objective, with_rows
 from lagrangia.functions._base import Function
 from lagrangia.functions._box import EVERYTHING
 from lagrangia.functions._quadratic import DiagonalQuadratic
 from lagrangia.functions._sums import SmoothSum
 from lagrangia.methods._flag.feasible_dual import made_feasible, needs_feasible_dual
-from lagrangia.operators._base import Diagonal, Operator, multiple_of_identity
+from lagrangia.operators._base import Diagonal, Operator, multiple_of_identity, parts_of
 
 _COPY_GAIN = 0.15  # of the block's norm, for the rows that take over its prox part
 
@@ -56,30 +56,14 @@ def is_surely_solvable(form: Form) -> bool:
 
 def _prox_parts_in_rows(form: Form) -> Reformulation:
     smooth = quadratic_of(form.f, form.n)
-    blocks, rows, cells = [], list(form.rows), list(form.cells)
-
-    def add(i: int, operator: Operator, h: Function) -> None:
-        rows.append(Rows(operator.shape[0], h))
-        cells.append([operator if k == i else None for k in range(len(form.blocks))])
-
-    for i, (size, g, f) in enumerate(form.blocks):
-        blocks.append(Block(size, EVERYTHING, f))
+    wraps = smooth and smooth.P and any(getattr(part, "border", None) == "periodic" for part in parts_of(smooth.P))
+    terms: list[tuple[int, Operator, Function]] = []
+    for i, (size, g, _) in enumerate(form.blocks):
         for line in form.cells:
             # Free rows for the differences across the border make an image's system one for the FFT.
-            if _wraps(smooth and smooth.P) and (rest := getattr(line[i], "wrap_around", lambda: None)()):
-                add(i, rest, EVERYTHING)
+            if wraps and (rest := getattr(line[i], "wrap_around", lambda: None)()):
+                terms.append((i, rest, EVERYTHING))
         if g is not EVERYTHING:
             gain = _COPY_GAIN * (form.columns[i].norm or 1.0)
-            add(i, Diagonal(gain, size), g.transformed(stretch=1 / gain))
-    split = Form(blocks, rows, cells, form.context)
-
-    def back(found: Point) -> Point:
-        return Point(found.x, found.y[: form.m])
-
-    return Reformulation(split, lambda given: Point(given.x, np.pad(given.y, (0, split.m - form.m))), back, back)
-
-
-def _wraps(operator: object) -> bool:
-    """Whether a periodic convolution is part of it."""
-    parts = vars(operator).values() if isinstance(operator, Operator) else ()
-    return getattr(operator, "border", None) == "periodic" or any(map(_wraps, parts))
+            terms.append((i, Diagonal(gain, size), g.transformed(stretch=1 / gain)))
+    return with_rows(form, [block._replace(g=EVERYTHING) for block in form.blocks], terms)

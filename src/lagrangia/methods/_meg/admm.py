@@ -10,6 +10,7 @@ from lagrangia._engines.base import Restartable
 from lagrangia._engines.subproblem import EXACT, Accuracy, Warm, block_solver
 from lagrangia._forms.form import Form, Point
 from lagrangia._types import Array
+from lagrangia.methods._shared import in_state
 
 _LOOSENESS = 8.0  # on beta, with both blocks linearized: at 1 the iterates can diverge, as the tuned forms' do
 _PERIOD = 150  # steps after which those centres move in any case, since they pull the iterates back
@@ -45,6 +46,7 @@ class AdmmRun(Restartable):
     """
 
     state: State
+    penalty = in_state("penalty")
     looseness = 1.0
     """The factor on beta."""
 
@@ -58,10 +60,6 @@ class AdmmRun(Restartable):
     def prepare(self, practical: bool) -> None:
         pairs = zip(self.form.blocks, self.form.columns, strict=True)
         self.solvers = [block_solver(g, f, column, varying=True) for (_, g, f), column in pairs]
-
-    @property
-    def penalty(self) -> float:  # type: ignore[override]
-        return self.state.penalty
 
     def restart(self, start: Point, penalty: float) -> None:
         u, v = (start.x[span] for span in self.form.block_spans)

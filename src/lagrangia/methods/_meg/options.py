@@ -24,6 +24,7 @@ from lagrangia.methods._base import Method, first_penalty
 from lagrangia.methods._meg import smoothers, tuned
 from lagrangia.methods._meg.admm import AdmmRun, PreconditionedRun
 from lagrangia.methods._meg.schemes import GapRun, OnePrimalRun, Plan, TwoPrimalRun
+from lagrangia.methods._shared import modulus
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -121,7 +122,7 @@ class _Scheme(_Tunable):
                 raise Mismatch("a linear objective on a simplex for the entropy smoother")
             return Reformulation(form)
         path = smooth_by_prox(form)
-        if self.strongly_convex and not _modulus(path.form) > 0:
+        if self.strongly_convex and not modulus(path.form) > 0:
             raise Mismatch("an objective that is strongly convex in every variable when strongly_convex is set")
         if self.schedule == "diameter" and not math.isfinite(path.form.diameter):
             raise Mismatch('a bounded domain for the schedule "diameter"')
@@ -143,7 +144,7 @@ class _Scheme(_Tunable):
         schedule, gamma0 = ("fixed", 1.0) if self.smoother == "augmented" else self._default_plan(smoother.L)
         plan = Plan(
             "fixed" if self.strongly_convex else self.schedule or schedule,
-            _modulus(form) if self.strongly_convex else self.gamma0 or (None if practical else gamma0),
+            modulus(form) if self.strongly_convex else self.gamma0 or (None if practical else gamma0),
             self.start == 2,
             self.line_search,
             self.inexact,
@@ -159,10 +160,6 @@ class _Scheme(_Tunable):
         if self.smoother == "augmented":
             return smoothers.Augmented(form)
         return smoothers.Unsmoothed(form) if self.strongly_convex else smoothers.Euclidean(form)
-
-
-def _modulus(form: Form) -> float:
-    return -form.primal.largest(-form.g.strong_convexity if form.n else -math.inf)[0]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -14,6 +14,7 @@ from lagrangia._engines.subproblem import EXACT, Accuracy, Warm
 from lagrangia._forms.form import Form, Point
 from lagrangia._types import Array
 from lagrangia.methods._meg.smoothers import Euclidean, Mapped
+from lagrangia.methods._shared import in_state
 
 
 @dataclass(frozen=True)
@@ -49,14 +50,11 @@ class State:
 
 class GapRun(Restartable):
     state: State
+    penalty = in_state("penalty")
 
     def __init__(self, form: Form, start: Point, penalty: float, smoother: Euclidean, plan: Plan) -> None:
         self.form, self.smoother, self.plan = form, smoother, plan
         self.restart(start, penalty)
-
-    @property
-    def penalty(self) -> float:  # type: ignore[override]
-        return self.state.penalty
 
     def restart(self, start: Point, penalty: float) -> None:
         """(39) or (40), with beta gamma = L."""

@@ -4,7 +4,6 @@ minimizer   x*(y) = argmin f(x) + <y, K x> + gamma d(x, center)                 
 step        argmin f(x) + <y, K x> + L |S (x - x^)|^2 / (2 beta),  with S = I or K         (34)
 """
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ import numpy as np
 from lagrangia._engines.subproblem import Accuracy, BlockSolver, Warm, block_solver
 from lagrangia._forms.context import Context
 from lagrangia._forms.form import Coupling, Form
+from lagrangia._kernels.sharing import cached_property
 from lagrangia._types import Array
 from lagrangia.operators._base import Diagonal
 

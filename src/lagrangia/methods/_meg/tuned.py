@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +14,7 @@ import numpy as np
 from lagrangia._engines.base import Run
 from lagrangia._engines.subproblem import Accuracy, BlockSolver, Warm, block_solver
 from lagrangia._forms.form import Form, Point
+from lagrangia._kernels.sharing import cached_property
 from lagrangia._types import Array
 from lagrangia.methods._meg.smoothers import Mapped
 

@@ -17,6 +17,7 @@ from lagrangia._types import Array
 from lagrangia.functions._base import Step
 from lagrangia.functions._sums import piece
 from lagrangia.methods._neapal.sides import ExactBlock, ExactState, ProxBlocks, Rows
+from lagrangia.methods._shared import in_state
 
 
 @dataclass
@@ -49,6 +50,7 @@ class NeapalRun(Restartable):
     """
 
     state: State
+    penalty = in_state("rho0")
 
     def __init__(
         self, form: Form, start: Point, exact: Rows | ExactBlock, blocks: ProxBlocks, L: Step, rho0: float
@@ -57,10 +59,6 @@ class NeapalRun(Restartable):
         self.smoothness = blocks.smoothness()
         self.notes = [f"exact block: {exact.solver.description}"] if isinstance(exact, ExactBlock) else []
         self.restart(start, rho0)
-
-    @property
-    def penalty(self) -> float:  # type: ignore[override]
-        return self.state.rho0
 
     def restart(self, start: Point, penalty: float) -> None:
         v, y = start.x[self.exact.size :].copy(), start.y.copy()
