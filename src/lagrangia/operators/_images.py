@@ -51,7 +51,7 @@ class Convolution(OnGrid):
         impulse = np.zeros(self.padded_shape)
         offsets = [(np.arange(k) - k // 2) % n for k, n in zip(weights.shape, self.padded_shape, strict=True)]
         np.add.at(impulse, np.ix_(*offsets), weights)
-        self.spectrum, self.mass = fft.rfftn(impulse), float(np.abs(weights).sum())
+        self.spectrum = fft.rfftn(impulse)
 
     def _filtered(self, image: Array, mirrored: bool) -> Array:
         """In place: conj(F) S is the conjugate of F conj(S)."""

@@ -79,15 +79,12 @@ class CompositeMethod(Method):
 class ProximalGradient(CompositeMethod):
     """The proximal gradient method with step sigma / L, as an instance of LOrA. It has nothing to restart."""
 
+    name = "proximal-gradient"
     sigma: float = 1.0
 
     def __post_init__(self) -> None:
         check_rule(self, periodic=False)
         check_fraction(self, "sigma", up_to_one=True)
-
-    @property
-    def name(self) -> str:
-        return "proximal-gradient"
 
     def _start(self, form: Form, start: Point, warm: bool) -> Run:
         objective = Objective(form)
@@ -99,6 +96,7 @@ class ProximalGradient(CompositeMethod):
 class Acg(CompositeMethod):
     """The accelerated composite gradient method, for a smooth term plus one with a prox."""
 
+    name = "acg"
     restart: Rule = "adaptive"  # type: ignore[assignment]
     """The paper's: None, "gradient" or "speed". "adaptive" is "gradient" with steps twice as long."""
     sigma: float | None = None
@@ -110,10 +108,6 @@ class Acg(CompositeMethod):
         check_rule(self, "gradient", "speed")
         check_fraction(self, "sigma", up_to_one=True)
         _checks.choice("monotone", self.monotone, True, False)
-
-    @property
-    def name(self) -> str:
-        return "acg"
 
     def _start(self, form: Form, start: Point, warm: bool) -> Run:
         objective = Objective(form)
@@ -129,6 +123,7 @@ class RestartedAcg(CompositeMethod):
     The practical form doubles the inner steps and restarts the outer loop by the gradient rule.
     """
 
+    name = "restarted-acg"
     step: float | None = None
     """The proximal step, lambda in the paper; by default 500 / L."""
     sigma: float = 0.5
@@ -141,10 +136,6 @@ class RestartedAcg(CompositeMethod):
         _checks.positive_options(self, "step")
         check_fraction(self, "sigma")
         _checks.choice("monotone", self.monotone, True, False, None)
-
-    @property
-    def name(self) -> str:
-        return "restarted-acg"
 
     def _start(self, form: Form, start: Point, warm: bool) -> Run:
         objective = Objective(form)

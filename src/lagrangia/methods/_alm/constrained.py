@@ -69,6 +69,7 @@ class _Inexact(_Multipliers):
 class Ialm(_Inexact):
     """Burns and Liang's inexact augmented Lagrangian method (Algorithm 3): LOrA on the dual, ACG inside."""
 
+    name = "ialm"
     sigma: float = 0.5
     monotone: bool | None = None
     """Whether the published form's ACG keeps the better of its last two points, (18); by default it does."""
@@ -77,10 +78,6 @@ class Ialm(_Inexact):
         super().__post_init__()
         check_fraction(self, "sigma")
         _checks.choice("monotone", self.monotone, True, False, None)
-
-    @property
-    def name(self) -> str:
-        return "ialm"
 
     def _start(self, form: Form, start: Point, warm: bool) -> Run:
         if not self._is_published:
@@ -95,6 +92,7 @@ class Ialm(_Inexact):
 class Ifalm(Ialm):
     """Their fast method (Algorithm 4): FLOrA on the dual of a slightly perturbed problem."""
 
+    name = "ifalm"
     alpha: float = 0.85
     sigma: float = 0.25
     gamma_d: float = 0.0
@@ -103,10 +101,6 @@ class Ifalm(Ialm):
     def __post_init__(self) -> None:
         super().__post_init__()
         _checks.number("gamma_d", self.gamma_d, at_least=0)
-
-    @property
-    def name(self) -> str:
-        return "ifalm"
 
     def _start(self, form: Form, start: Point, warm: bool) -> Run:
         if not self._is_published:
@@ -125,16 +119,13 @@ class LuZhou(_Inexact):
     The practical form ends subproblems as I-ALM's does, and now and then sets the growing penalty back.
     """
 
+    name = "lu-zhou"
     growth: float = 1.2
     """Of the penalty, which as published starts at 10. Keep it below 1 / alpha."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
         _checks.number("growth", self.growth, above=1)
-
-    @property
-    def name(self) -> str:
-        return "lu-zhou"
 
     def _reformulate(self, form: Form) -> Reformulation:
         if not math.isfinite(self.diameter or form.diameter):
@@ -156,6 +147,7 @@ class Lpalm(_Multipliers):
     The practical form restarts from the mean or the last point, and rebalances rho.
     """
 
+    name = "lpalm"
     tau: float = 1.0
     """Between 1/2 and 1. Below 1 it is accelerated, which has the better bound and is slower."""
 
@@ -163,10 +155,6 @@ class Lpalm(_Multipliers):
         super().__post_init__()
         _checks.number("tau", self.tau, above=0.5)
         check_fraction(self, "tau", up_to_one=True)
-
-    @property
-    def name(self) -> str:
-        return "lpalm"
 
     def _reformulate(self, form: Form) -> Reformulation:
         path = super()._reformulate(form)

@@ -21,6 +21,7 @@ from lagrangia.methods._base import Method, first_penalty
 class Lora(CompositeMethod):
     """Burns and Liang's Algorithm 5: an inexact proximal point method around an `Oracle`."""
 
+    name = "lora"
     oracle: type[Oracle]
     step: float
     """lambda in the paper."""
@@ -39,10 +40,6 @@ class Lora(CompositeMethod):
         _checks.number("delta", self.delta, at_least=0)
         check_fraction(self, "sigma", "decay", up_to_one=True)
 
-    @property
-    def name(self) -> str:
-        return "lora"
-
     def _start(self, form: Form, start: Point, warm: bool) -> Run:
         scheme = LoraScheme(start.x, self.step, self.sigma, self.delta, self.decay)
         return FrameworkRun(form, scheme, self.oracle(Objective(form)))
@@ -52,16 +49,13 @@ class Lora(CompositeMethod):
 class Flora(Lora):
     """Their Algorithm 6: the same with acceleration."""
 
+    name = "flora"
     mu: float = 0.0
     """The strong convexity that the oracle's lower models have."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
         _checks.number("mu", self.mu, at_least=0)
-
-    @property
-    def name(self) -> str:
-        return "flora"
 
     def _start(self, form: Form, start: Point, warm: bool) -> Run:
         scheme = FloraScheme(start.x, self.step, self.sigma, self.delta, self.decay, mu=self.mu)
@@ -76,6 +70,7 @@ class ProximalBundle(Method):
     practical form keeps many cuts across serious steps, and adapts whichever of the two is not given.
     """
 
+    name = "proximal-bundle"
     step: float | None = None
     """lambda in the paper."""
     delta: float | None = None
@@ -85,10 +80,6 @@ class ProximalBundle(Method):
     def __post_init__(self) -> None:
         check_rule(self, periodic=False)
         _checks.positive_options(self, "step", "delta")
-
-    @property
-    def name(self) -> str:
-        return "proximal-bundle"
 
     def _reformulate(self, form: Form) -> Reformulation:
         if form.K.distributed:

@@ -45,6 +45,7 @@ class ApdImplicit(_Apd):
     It converges linearly at any rate asked of it; the price is a linear system in each inner step.
     """
 
+    name = "apd-implicit"
     inner: Literal["auto", "semismooth", "barrier"] = "auto"
     """The paper's semismooth Newton, or ours with a barrier, which "auto" takes for an LP or QP."""
     alpha: float = 1.0
@@ -54,10 +55,6 @@ class ApdImplicit(_Apd):
         super().__post_init__()
         _checks.choice("inner", self.inner, "auto", "semismooth", "barrier")
         _checks.number("alpha", self.alpha, above=0)
-
-    @property
-    def name(self) -> str:
-        return "apd-implicit"
 
     def _wants_even_curvature(self, form: Form) -> bool:
         return False
@@ -124,9 +121,7 @@ class _ForwardBackward(_Accelerated):
 class ApdSemiImplicit(_Accelerated):
     """Luo's Algorithm 2: one prox of the whole objective and two products a step, for any number of blocks."""
 
-    @property
-    def name(self) -> str:
-        return "apd-semi-implicit"
+    name = "apd-semi-implicit"
 
     def _reformulate(self, form: Form) -> Reformulation:
         def joined(folded: Form) -> Reformulation:
@@ -143,9 +138,7 @@ class ApdSemiImplicit(_Accelerated):
 class ApdSemiFb(_ForwardBackward):
     """Luo's Algorithm 3: accelerated gradient steps, each with a Newton solve that keeps the constraint."""
 
-    @property
-    def name(self) -> str:
-        return "apd-semi-fb"
+    name = "apd-semi-fb"
 
     def _reformulate(self, form: Form) -> Reformulation:
         return _for_newton(smooth_rows_in_objective(form).then(with_slack), smooth=True)
@@ -159,9 +152,7 @@ class ApdSemiFb(_ForwardBackward):
 class ApdExplicit(_ForwardBackward):
     """Luo's Algorithm 6: one gradient, one prox and two products a step, for any number of blocks."""
 
-    @property
-    def name(self) -> str:
-        return "apd-explicit"
+    name = "apd-explicit"
 
     def _reformulate(self, form: Form) -> Reformulation:
         return _rows_with_prox(form)

@@ -30,6 +30,7 @@ class Flag(Method):
     paper's non-ergodic form, with its rate of 1/k, or 1/k^2 if `strongly_convex`.
     """
 
+    name = "flag"
     map: str | type[PrimalMap] = "chambolle-pock"
     """Or "proximal-al", "linearized-al", "proximal-admm", "linearized-admm", "jacobi", "pcpm", "smooth-al",
     "smooth-linearized-al", or a subclass of `PrimalMap`."""
@@ -58,10 +59,6 @@ class Flag(Method):
             raise InputError(f"delta must be below 1, not {self.delta}")
         if self.anchor and not self._can_anchor:
             raise InputError("anchor needs the default map, without strongly_convex, ergodic, mu or delta")
-
-    @property
-    def name(self) -> str:
-        return "flag"
 
     @property
     def _can_anchor(self) -> bool:

@@ -166,6 +166,7 @@ class _Scheme(_Tunable):
 class Meg1p2d(_Scheme):
     """Tran-Dinh and Cevher's scheme with one primal and two dual steps: a prox and two products a step."""
 
+    name = "meg-1p2d"
     horizon: int | None = None
     """The number of steps K that the fixed gamma of Theorem 4.1 is made for. Without it, gamma follows (52)."""
 
@@ -176,10 +177,6 @@ class Meg1p2d(_Scheme):
         if self.horizon is not None:
             _checks.count("horizon", self.horizon, at_least=1)
 
-    @property
-    def name(self) -> str:
-        return "meg-1p2d"
-
     def _default_plan(self, L: float) -> tuple[str, float]:
         return ("fixed", 2 * math.sqrt(2 * L) / (self.horizon + 1)) if self.horizon else ("lipschitz", math.sqrt(L))
 
@@ -188,6 +185,7 @@ class Meg1p2d(_Scheme):
 class Meg2p1d(_Scheme):
     """Their scheme with two primal steps and one dual step: two proxes and four products a step."""
 
+    name = "meg-2p1d"
     gradient_step: bool = False
     """Whether the second primal step linearizes the smooth term (Remark 4.1)."""
 
@@ -201,10 +199,6 @@ class Meg2p1d(_Scheme):
         if self.schedule == "diameter":
             raise InputError('the schedule "diameter" belongs to 1P2D')
 
-    @property
-    def name(self) -> str:
-        return "meg-2p1d"
-
     def _reformulate(self, form: Form) -> Reformulation:
         return Reformulation(form) if self.gradient_step else super()._reformulate(form)
 
@@ -216,9 +210,7 @@ class Meg2p1d(_Scheme):
 class MegAdmm(_Meg):
     """Their new ADMM, with two exact block steps. The first block is the slack, unless all rows are equalities."""
 
-    @property
-    def name(self) -> str:
-        return "meg-admm"
+    name = "meg-admm"
 
     def _reformulate(self, form: Form) -> Reformulation:
         return two_blocks(form)
@@ -234,9 +226,7 @@ class MegPadmm(_Tunable):
     With `kick` it is the tuned 1P2D: the paper gives that one iteration both names (sections 7.1 and 8.3).
     """
 
-    @property
-    def name(self) -> str:
-        return "meg-padmm"
+    name = "meg-padmm"
 
     def _reformulate(self, form: Form) -> Reformulation:
         return smooth_by_prox(form) if self.kick else smooth_by_prox(form).then(two_blocks)

@@ -32,6 +32,7 @@ from lagrangia.operators._base import multiple_of_identity
 class Neapal(Method):
     """Tran-Dinh's Algorithm 1: O(1/k) on the last iterate, for any problem."""
 
+    name = "neapal"
     rho: float | None = None
     """The first penalty rho_0; by default a guess from the data."""
     parallel: bool = False
@@ -51,10 +52,6 @@ class Neapal(Method):
             _checks.count("exact", self.exact)
             if self.parallel:
                 raise InputError("the parallel form has no exact step: pass either parallel or exact")
-
-    @property
-    def name(self) -> str:
-        return "neapal"
 
     def _reformulate(self, form: Form) -> Reformulation:
         if self.exact is not None and self.exact >= len(form.blocks):
@@ -108,6 +105,7 @@ class NeapalStrong(Neapal):
     The others are minimized over exactly. As published, rho defaults to its cap mu / (4 L_B).
     """
 
+    name = "neapal-strong"
     option: int = 1
     """1 averages the prox outputs. 2 takes a second prox and product, so that the iterate stays sparse."""
     modulus: float | None = None
@@ -119,10 +117,6 @@ class NeapalStrong(Neapal):
             raise InputError(f"option must be 1 or 2, not {self.option!r}")
         if self.modulus is not None:
             _checks.number("modulus", self.modulus, above=0)
-
-    @property
-    def name(self) -> str:
-        return "neapal-strong"
 
     def _curvature_in_prox(self, form: Form) -> Reformulation:
         return curvature_in_prox(form, measure=self.modulus is None)
