@@ -3,6 +3,7 @@ import warnings
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from calls import watching
 from sklearn import config_context, datasets, linear_model, svm
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GridSearchCV, LeaveOneGroupOut
@@ -11,8 +12,6 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
 
 import lagrangia.sklearn as ours
-from lagrangia._engines.fits import iteration, multinomial
-from lagrangia._solver import driver
 
 pytestmark = pytest.mark.filterwarnings(r"error:.* did not converge \(")
 
@@ -87,13 +86,14 @@ def test_logistic_regression_agrees_with_scikit_learn(options, kind, classes):
     assert mine.predict_log_proba(X) == pytest.approx(theirs.predict_log_proba(X), abs=1e-4)
 
 
-@pytest.mark.parametrize("l1_ratio", [0, 0.5])
-def test_many_classes_without_forming_the_hessian(l1_ratio, monkeypatch):
-    X, y = datasets.make_classification(90, 30, n_informative=8, n_classes=4, shift=1.0, random_state=0)
-    formed = ours.LogisticRegression(C=0.2, l1_ratio=l1_ratio).fit(X, y)
-    monkeypatch.setattr(multinomial, "_MOST_COLUMNS", 0)
-    free = ours.LogisticRegression(C=0.2, l1_ratio=l1_ratio, max_iter=100).fit(X, y)
-    assert free.coef_ == pytest.approx(formed.coef_, abs=1e-4)
+@pytest.mark.parametrize("l1_ratio", [0, 0.001])
+def test_many_classes_without_forming_the_hessian(l1_ratio):
+    X, y = datasets.make_classification(40, 1700, n_informative=8, n_classes=4, shift=1.0, random_state=0)
+    model = ours.LogisticRegression(l1_ratio=l1_ratio).fit(X, y)
+    misses = np.eye(4)[y] - model.predict_proba(X)
+    pull = misses.T @ X - (1 - l1_ratio) * model.coef_
+    slopes = np.where(model.coef_ == 0, pull.clip(-l1_ratio, l1_ratio), l1_ratio * np.sign(model.coef_))
+    assert pull == pytest.approx(slopes, abs=1e-4) and misses.sum(axis=0) == pytest.approx(0, abs=1e-5)
 
 
 def test_logistic_regressions_older_parameters():
@@ -179,14 +179,8 @@ def test_balanced_weights_with_a_class_of_no_weight():
 
 
 @pytest.mark.parametrize("name", ours.__all__)
-def test_ctrl_c_reaches_the_caller(name, monkeypatch):
-    def interrupt(*_):
-        raise KeyboardInterrupt
-
-    monkeypatch.setattr(iteration.Iteration, "_review", interrupt)
-    monkeypatch.setattr(driver.Driver, "drive", interrupt)
-    with pytest.raises(KeyboardInterrupt):
-        getattr(ours, name)().fit(*IRIS)
-    if hasattr(getattr(ours, name), "path"):
-        with pytest.raises(KeyboardInterrupt):
-            getattr(ours, name).path(*IRIS)
+def test_ctrl_c_reaches_the_caller(name):
+    for call in getattr(ours, name)().fit, getattr(getattr(ours, name), "path", None):
+        if call is not None:
+            with pytest.raises(KeyboardInterrupt), watching("step", "advance", "ahead", interrupt_at=1):
+                call(10 * IRIS[0], IRIS[1])

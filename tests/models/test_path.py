@@ -3,11 +3,10 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from calls import watching
 
 import lagrangia as lg
 from lagrangia import models
-from lagrangia._engines.fits.hessian import Hessian
-from lagrangia.models import _observations
 
 rng = np.random.default_rng(0)
 X = rng.standard_normal((50, 200)) * (rng.random((50, 200)) < 0.5)
@@ -38,21 +37,19 @@ def test_same_objectives_in_either_direction(name, kind, columns):
 
 
 @pytest.mark.parametrize("kind", [np.array, sp.csc_array, sp.coo_array, np.float32])
-@pytest.mark.parametrize("small", [0, 10_000])
-def test_one_gram_matrix_serves_the_whole_path(kind, small, monkeypatch):
-    monkeypatch.setattr(_observations, "_SMALL", small)
-    calls, rows, data = [], Hessian.rows, kind(X[:, :20])
-    monkeypatch.setattr(Hessian, "rows", lambda *given: calls.append(1) or rows(*given))
-    results = models.path(lambda lam: models.lasso(data, b, lam), LAMS)
+@pytest.mark.parametrize("copies", [1, 70])
+def test_one_gram_matrix_serves_the_whole_path(kind, copies):
+    data, target = kind(np.tile(X[:, :20], (copies, 1))), np.tile(b, copies)
+    with watching("gram") as calls:
+        results = models.path(lambda lam: models.lasso(data, target, copies * lam), LAMS)
     assert len(calls) == 1 and max(result.iterations for result in results) == 1
 
 
 @pytest.mark.parametrize("kind", [np.array, sp.csc_array, sp.coo_array, np.float32])
 @pytest.mark.parametrize("changed", ["matrix", "target"])
-@pytest.mark.parametrize("small", [0, 10_000])
-def test_data_that_the_model_changes_in_place(kind, changed, small, monkeypatch):
-    monkeypatch.setattr(_observations, "_SMALL", small)
-    data, target, expected = kind(X[:, :20]), b.copy(), []
+@pytest.mark.parametrize("copies", [1, 70])
+def test_data_that_the_model_changes_in_place(kind, changed, copies):
+    data, target, expected = kind(np.tile(X[:, :20], (copies, 1))), np.tile(b, copies), []
 
     def model(factor):
         values = target if changed == "target" else data.data if sp.issparse(data) else data

@@ -15,7 +15,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lagrangia._forms.fit import HINGE, L1, LOGISTIC, LOWER, RIDGE, SQUARED, UPPER, Penalty, Samples
+from lagrangia._forms.fit import (
+    HINGE,
+    L1,
+    LOGISTIC,
+    LOWER,
+    NORM,
+    OF_LENGTH,
+    RIDGE,
+    SQUARED,
+    SQUARED_HINGE,
+    UPPER,
+    Penalty,
+    Samples,
+)
+from lagrangia._forms.multinomial import ClassDesign
 from lagrangia._kernels.jit import kernel
 from lagrangia._types import Array
 
@@ -38,11 +52,20 @@ class FitVerdict(NamedTuple):
 def judge_fit(samples: Samples, penalty: Penalty, x: Array, intercept: float, slopes: Array) -> FitVerdict:
     """For an x within its bounds."""
     X, loss, weight, scale, shift, free, _ = samples
-    u, slopes = scale * X.times(x) + (intercept * free - shift), slopes.copy()
-    make_feasible(loss, weight, free, slopes)
+    u, slopes = scale * X.times(x) + (intercept * free - shift), feasible(samples, slopes)
     pull = X.transpose_times(-scale * slopes)
+    if isinstance(X, ClassDesign):
+        pull[X.intercepts] *= not X.loss.is_balanced(slopes)
     share, value, gap = penalty_gap(penalty, x, pull)
-    losses, loss_gap = _loss_gap(loss, weight, u, slopes, share)
+    if isinstance(X, ClassDesign):
+        losses, loss_gap = X.loss.value(u), X.loss.gap(u, share * slopes)
+    elif loss in OF_LENGTH:  # a constraint's violation is for the general judge
+        losses = float(np.linalg.norm(u)) if loss == NORM else 0.0
+        loss_gap = abs(losses - share * float(slopes.dot(u)))
+        if loss != NORM:
+            return FitVerdict(x, intercept, slopes, pull, share, value, math.inf)
+    else:
+        losses, loss_gap = _loss_gap(loss, weight, u, slopes, share)
     return FitVerdict(x, intercept, slopes, pull, share, value + losses, relative(gap + loss_gap, value + losses))
 
 
@@ -154,13 +177,22 @@ def _each_separable_gap(tables: Array, points: Array, pulls: Array, sums: Array)
         sums[3, k], sums[4, k], sums[5, k] = _separable_gap(tables[k], points[k], pulls[k])
 
 
+def feasible(samples: Samples, slopes: Array) -> Array:
+    """A copy in the domain of the losses' conjugates, and orthogonal to the intercept's column."""
+    X, loss, weight, _, _, free, _ = samples
+    if isinstance(X, ClassDesign):
+        return X.loss.feasible(slopes, X.has_intercepts)
+    _make_feasible(loss, weight, free, slopes := slopes.copy())
+    return slopes / max(float(np.linalg.norm(slopes)), 1.0) if loss == NORM else slopes
+
+
 @kernel(reassociate=True)
-def make_feasible(loss: int, weight: Array, free: Array, slopes: Array) -> None:
+def _make_feasible(loss: int, weight: Array, free: Array, slopes: Array) -> None:
     """Clip the slopes, and shorten those on the heavier side of free'p = 0."""
     above = below = 0.0
     for i in range(len(slopes)):
         p = slopes[i] if weight[i] else 0.0
-        p = p if loss == SQUARED else min(p, 0.0)
+        p = min(p, 0.0) if LOGISTIC <= loss <= SQUARED_HINGE else p
         slopes[i] = p = max(p, -weight[i]) if loss == LOGISTIC or loss == HINGE else p  # noqa: SIM109
         above += max(free[i] * p, 0.0)
         below -= min(free[i] * p, 0.0)

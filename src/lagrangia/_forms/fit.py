@@ -3,7 +3,7 @@
     sum_i weight_i loss(u_i) + penalty(x),   where   u = scale (X x) + free c - shift, entry by entry.
 
 For a classifier, `scale` and `free` are the labels' signs and u holds the margins. For weighted least squares they
-are the roots of the weights, and u holds the residuals.
+are the roots of the weights, and u holds the residuals. Some losses take all of u, or several entries, at once.
 """
 
 from typing import NamedTuple
@@ -16,6 +16,10 @@ from lagrangia.functions._partition import Partition
 
 SQUARED, LOGISTIC, HINGE, SQUARED_HINGE = range(4)
 """u^2 / 2, log(1 + exp(-u)), max(0, 1 - u) and its square."""
+MULTINOMIAL = 4
+"""X is a `ClassDesign`, which knows the labels, and whose columns include the intercepts."""
+OF_LENGTH = NORM, BALL, EQUALITY = 5, 6, 7
+"""|u|, and the constraints |u| <= 1 and u = 0. Their weights are all one."""
 
 L1, RIDGE, LOWER, UPPER = range(4)
 """The rows of a penalty's table."""
@@ -37,7 +41,7 @@ class Samples(NamedTuple):
 class Penalty(NamedTuple):
     """The sum of l1 |x| + ridge x^2 / 2 over the entries, with lower <= x <= upper.
 
-    With `groups`, l1 is positive, equal within each group, and multiplies the group's length. There are no bounds then.
+    With `groups`, l1 is equal within each group, and multiplies the group's length. There are no bounds then.
     """
 
     table: Array
@@ -58,6 +62,11 @@ class Penalty(NamedTuple):
     def is_even_ridge(self) -> bool:
         """Whether it is a positive multiple of |x|^2."""
         return self.is_smooth and 0 < self.table[RIDGE].min() == self.table[RIDGE].max()
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether it has an l1 or a group term."""
+        return bool(self.table[L1].any())
 
     def nearest(self, x: Array) -> Array:
         return np.minimum(np.maximum(x, self.table[LOWER]), self.table[UPPER])

@@ -7,6 +7,9 @@ from lagrangia._types import Array
 from lagrangia.functions._base import Function
 from lagrangia.operators._base import Operator
 
+_ROUNDING = 1e-13  # of the slopes' total
+_CALLS = 2e4  # what a product costs beside its arithmetic
+
 
 class ClassScores(Operator):
     """X w for the coefficients w of each class."""
@@ -59,3 +62,65 @@ class CrossEntropy(Function):
         slopes[self.own] = 0.0
         slopes[self.own] = -slopes.sum(axis=0)
         return (self.weight * slopes).ravel()
+
+    def feasible(self, slopes: Array, balance: bool) -> Array:
+        """A copy that some probabilities give. With `balance`, each class's slopes also sum to zero.
+
+        The slopes are flows from each sample's own class to the others. Shortening those out of each class by one
+        factor balances them, if the factors are the stationary distribution of the flows between the classes.
+        """
+        flows = np.maximum(slopes.reshape(self.classes, -1), 0.0)
+        flows[self.own] = 0.0
+        flows *= self.weight / np.maximum(flows.sum(axis=0), np.maximum(self.weight, 1e-300))
+        if balance:
+            between = np.array([np.bincount(self.own[0], row, self.classes) for row in flows], float)
+            flows *= _stationary(between.T)[self.own[0]]
+        flows[self.own] = -flows.sum(axis=0)
+        return flows.ravel()
+
+    def is_balanced(self, slopes: Array) -> bool:
+        rows = slopes.reshape(self.classes, -1)
+        return bool((np.abs(rows.sum(axis=1)) <= _ROUNDING * np.abs(rows).sum(axis=1)).all())
+
+    def gap(self, x: Array, slopes: Array) -> float:
+        """The Fenchel-Young gap at feasible slopes: the divergence of their probabilities from those of the scores."""
+        scores = x.reshape(self.classes, -1)
+        q = slopes.reshape(scores.shape) / np.where(self.weight > 0, self.weight, np.inf)
+        lost, q[self.own] = -q[self.own], 0.0
+        terms = (q * (np.log(np.maximum(q, 1e-300)) + scores[self.own] - scores)).sum(axis=0)
+        terms += (1 - lost) * np.log1p(-np.minimum(lost, 1 - 1e-16))
+        return abs(self.value(x) + float(self.weight @ terms))
+
+
+def _stationary(rates: Array) -> Array:
+    """Of a Markov chain, with a largest entry of one. Grassmann, Taksar and Heyman's elimination subtracts nothing."""
+    rates, shares = rates + 1e-300, np.ones(len(rates))
+    for k in range(len(rates) - 1, 0, -1):
+        rates[:k, k] /= rates[k, :k].sum()
+        rates[:k, :k] += np.outer(rates[:k, k], rates[k, :k])
+    for k in range(1, len(rates)):
+        shares[k] = shares[:k] @ rates[:k, k]
+    return shares / shares.max()
+
+
+class ClassDesign(Design):
+    """From the coefficients of all classes, and then their intercepts if they have any, to the scores."""
+
+    def __init__(self, X: Design, loss: CrossEntropy, has_intercepts: bool) -> None:
+        self.X, self.loss, self.has_intercepts, self._products = X, loss, has_intercepts, X._products
+        (m, n), classes = X.shape, loss.classes
+        self.shape, self.cost = (classes * m, classes * (n + has_intercepts)), classes * (X.cost + 3 * m) + _CALLS
+        self.intercepts = slice(classes * n, None)
+
+    def times(self, x: Array) -> Array:
+        scores = self.X.times_each(x[: self.intercepts.start].reshape(self.loss.classes, -1))
+        return (scores + x[self.intercepts, None] if self.has_intercepts else scores).ravel()
+
+    def transpose_times(self, v: Array) -> Array:
+        rows = v.reshape(self.loss.classes, -1)
+        return np.append(self.X.T.times_each(rows), rows.sum(axis=1) if self.has_intercepts else [])
+
+    def costs(self, chosen: np.ndarray | None = None, share: float = 1.0) -> tuple[float, float]:
+        """The Hessian takes a Gram matrix for each pair of classes."""
+        columns = None if chosen is None else np.unique(chosen % self.X.shape[1])
+        return self.cost, self.loss.classes * (self.loss.classes - 1) / 2 * (self.X.costs(columns)[1] + 5e4)

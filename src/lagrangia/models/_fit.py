@@ -25,7 +25,7 @@ def separable_fit(data: Observations, l1: Array | float | None, ridge: float, bo
 
 def grouped_fit(data: Observations, norms: GroupL2) -> Problem:
     stated, groups = partial(_stated, data, norms, None), norms.partition
-    if data.explicit is None or not np.all(norms.weight):
+    if data.explicit is None:
         return stated()
     penalty = Penalty.of(groups.size, np.full(groups.count, norms.weight)[groups.labels], 0.0)
     return FitProblem(*data.explicit, penalty._replace(groups=groups), False, stated)

@@ -8,15 +8,20 @@ import cvxpy as cp
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from calls import watching
 
 import lagrangia as lg
 from lagrangia import functions as fn
 from lagrangia import models
-from lagrangia._certify.fit import judge_fit
-from lagrangia._engines.fits import iteration, model
+from lagrangia._certify.fit import judge_fit, judge_least_squares
+from lagrangia._engines.fits.faces import Accuracy
+from lagrangia._engines.fits.hessian import Hessian
+from lagrangia._engines.fits.structure import fit_in
+from lagrangia._engines.fits.sweeps import minimize_by_sweeps
 from lagrangia._model.problem import form_of
 from lagrangia._solver.result import point_of
 from lagrangia._solver.table import judge_for
+from lagrangia.models._multinomial import multinomial_regression
 
 ENGINES = {"working-set", "proximal-newton", "semismooth-newton", "dual-coordinate-descent"}
 KINDS = [np.array, np.asfortranarray, sp.csc_array, sp.csr_array]
@@ -137,12 +142,52 @@ def test_each_column_in_its_own_units(name):
     assert result.status == "optimal" and result.objective == pytest.approx(optimum(name, "tall", True), rel=1.1e-6)
 
 
-@pytest.mark.parametrize("name", ["lasso", "logistic both", "squared l1 svm"])
-def test_without_a_gram_matrix(name, monkeypatch):
-    monkeypatch.setattr(model, "_MOST_COLUMNS", 0)
-    for kind in KINDS:
-        result = lg.solve(built(name, "sparse", True, kind))
-        assert result.engine in ENGINES and result.objective == pytest.approx(optimum(name, "sparse", True), rel=1.1e-6)
+@pytest.mark.parametrize("kind", KINDS)
+def test_sweeps_without_a_gram_matrix(kind):
+    problem, x = built("lasso", "sparse", True, kind), np.zeros(260)
+    samples, penalty, accuracy = problem.samples, problem.penalty, Accuracy(1e-8, 1.0, 0.0, lambda: False)
+    pull = judge_least_squares(samples, penalty, x).pull
+    minimize_by_sweeps(Hessian(samples, samples.weight), np.arange(260), penalty.table, x, pull, accuracy, 5000)
+    assert judge_least_squares(samples, penalty, x).objective == pytest.approx(optimum("lasso", "sparse", True))
+
+
+@pytest.mark.parametrize("kind", [np.array, sp.csr_array])
+@pytest.mark.parametrize("grouped", [False, True])
+@pytest.mark.parametrize("free", [0, 1, 3])
+@pytest.mark.parametrize("loss", ["squares", "norm", "ball", "equality"])
+def test_any_function_of_the_residuals_length_with_free_variables(loss, free, grouped, kind):
+    X, b, _, _ = data("wide")
+    F, w, v, u = np.vander(np.linspace(0, 1, 30), free), lg.Variable(180), cp.Variable(180), cp.Variable(free or 1)
+    ours, theirs = kind(X) @ w - b, X @ v - b
+    ours, theirs = (F @ lg.Variable(free) + ours, F @ u + theirs) if free else (ours, theirs)
+    norms = cp.sum(cp.norm(cp.reshape(v, (60, 3), "C"), axis=1)) if grouped else cp.norm1(v)
+    penalty = (fn.GroupL2(np.arange(180) // 3) if grouped else fn.L1())(w)
+    term, stated = {
+        "squares": (fn.SquaredL2()(ours), [cp.Minimize(norms + cp.sum_squares(theirs) / 2)]),
+        "norm": (0.6 * fn.L2()(ours), [cp.Minimize(norms + 0.6 * cp.norm(theirs))]),
+        "ball": (ours.inside(fn.L2Ball(2.0)), [cp.Minimize(norms), [cp.norm(theirs) <= 2]]),
+        "equality": (ours == 0, [cp.Minimize(norms), [theirs == 0]]),
+    }[loss]
+    result = lg.solve(lg.Problem(penalty + term) if len(stated) == 1 else lg.Problem(penalty, [term]))
+    assert (result.status, result.engine) == ("optimal", "working-set")
+    assert result.objective == pytest.approx(cp.Problem(*stated).solve("CLARABEL"), rel=3e-6)
+
+
+@pytest.mark.parametrize("intercept", [False, True])
+@pytest.mark.parametrize(("l1", "ridge"), [(1.0, 0.0), (0.0, 1.0)])
+def test_the_multinomial_gap_bounds_the_error_at_any_point(l1, ridge, intercept):
+    (X, b, _, weights), rng = data("tall"), np.random.default_rng(0)
+    labels, W = np.digitize(b, np.quantile(b, [0.2, 0.6])), cp.Variable((12, 3))
+    scores = X @ W + (np.ones((150, 1)) @ cp.Variable((1, 3)) if intercept else 0)
+    losses = weights @ (cp.log_sum_exp(scores, axis=1) - scores[np.arange(150), labels])
+    best = cp.Problem(cp.Minimize(losses + l1 * cp.sum(cp.abs(W)) + ridge * cp.sum_squares(W) / 2)).solve("CLARABEL")
+    problem = multinomial_regression(X, labels, l1, ridge, intercept=intercept, weights=weights)
+    (samples, penalty, *_), optimal, gaps = fit_in(form_of(problem)), point_of(lg.solve(problem, tol=1e-9)), []
+    for noise in np.geomspace(1e-9, 1, 30):
+        x, y = (v + noise * rng.standard_normal(len(v)) for v in optimal)
+        gaps.append((verdict := judge_fit(samples, penalty, x, 0.0, y)).gap)
+        assert verdict.gap >= 1 or best * (1 - 1e-7) <= verdict.objective <= best * (1 + verdict.gap + 1e-7)
+    assert gaps[0] < 1e-6 and sum(gap < 1 for gap in gaps) > 15
 
 
 def test_a_users_own_problem_gets_the_engine():
@@ -179,21 +224,14 @@ def test_sparse_data_is_not_copied(name, kind):
     assert status == "optimal" and peak < 0.5 * X.data.nbytes
 
 
-def test_limits_and_interrupts_keep_the_point(monkeypatch):
+def test_limits_and_interrupts_keep_the_point():
     problem, best = built("logistic l1", "sparse", True), optimum("logistic l1", "sparse", True)
     short = lg.solve(problem, max_iter=2)
     assert (short.status, short.iterations) == ("iteration_limit", 2) and short.objective > best * 1.001
     assert lg.solve(problem, time_limit=0).status == "time_limit"
     assert lg.solve(problem, warm_start=lg.solve(problem)).iterations == 0
-    review = iteration.Iteration._review
-
-    def interrupted(self, decrease):
-        review(self, decrease)
-        if self.steps == 2:
-            raise KeyboardInterrupt
-
-    monkeypatch.setattr(iteration.Iteration, "_review", interrupted)
-    [stopped] = models.path(lambda _: problem, range(3))
+    with watching("step", interrupt_at=3):
+        [stopped] = models.path(lambda _: problem, range(3))
     assert stopped.status == "interrupted" and stopped.objective == pytest.approx(short.objective)
 
 

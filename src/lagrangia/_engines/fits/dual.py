@@ -6,7 +6,7 @@ with x = X'(scale a) / ridge. The hinge has its weights as caps, and the squared
 is the multiplier of free'a = 0, in an augmented Lagrangian.
 
 Coordinate descent shuffles and shrinks as LIBLINEAR's does. Once it has cost as much as the Gram matrix of the rows
-still in doubt, that takes over; and once both have cost as much as Newton's method would, so does that.
+that may still move, that takes over; and once both have cost as much as Newton's method would, so does that.
 """
 
 import math
@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from lagrangia._certify.fit import relative
-from lagrangia._engines.fits.faces import Accuracy, Gram
+from lagrangia._engines.fits.faces import Gram
 from lagrangia._engines.fits.iteration import AIM, Goal, Iteration, Start
 from lagrangia._engines.fits.newton import Newton
 from lagrangia._forms.fit import HINGE, LOWER, RIDGE, UPPER, Penalty, Samples
@@ -99,15 +99,15 @@ class DualDescent(Iteration):
         if not self.is_prepared:
             self._prepare()
         (m, _), slope = self.rows.shape, self.short - self.softness * self.a
-        doubtful = _doubtful(self.a, self.cap, slope)
-        size = len(doubtful)
-        price = self.rows.T.costs(doubtful)[1] + STREAMED * size**2 * (20 + size / 10)
+        unshrunk = _unshrunk(self.a, self.cap, slope)
+        size = len(unshrunk)
+        price = self.rows.T.costs(unshrunk)[1] + STREAMED * size**2 * (20 + size / 10)
         if self.is_all_gram or (0 < size <= _MOST_ROWS and price < min(self.rent, self.outlook)):
-            self._solve_on_gram(np.arange(m) if self.is_all_gram else doubtful, slope)
+            self._solve_on_gram(np.arange(m) if self.is_all_gram else unshrunk, slope)
             self.spent += price
             self._measure()
         else:
-            cost, before = self._descend(doubtful), self.gap
+            cost, before = self._descend(unshrunk), self.gap
             self.spent, self.rent = self.spent + cost, self.rent + cost
             self._measure()
             is_falling = self.tol < self.gap < before
@@ -125,12 +125,12 @@ class DualDescent(Iteration):
             return successor(self.samples._replace(X=self.rows), Goal(self.penalty, self.tol, self.expired), start)
         return self
 
-    def _descend(self, doubtful: np.ndarray) -> float:
+    def _descend(self, unshrunk: np.ndarray) -> float:
         X, loss, weight, scale, shift, free, _ = self.samples
         enough = max(AIM * self.tol * self.objective, _PROGRESS * min(self.absolute_gap, self.objective))
         visit = 2 * X.cost / len(weight) + _VISIT
         visits, self.intercept, self.seed = _epochs(
-            *self.rows.lines, doubtful, loss == HINGE, weight, scale, shift, free, self.cap, self.softness,
+            *self.rows.lines, unshrunk, loss == HINGE, weight, scale, shift, free, self.cap, self.softness,
             self.squares, float(self.inverse[0]), self.stiffness, self.a, self.x.copy(), self.intercept,
             self.imbalance, enough, int(min(_EPOCHS_PER_STEP, 1 + 2e8 / X.cost) * len(weight)), self.seed,
         )  # fmt: skip
@@ -146,10 +146,13 @@ class DualDescent(Iteration):
             matrix += stiffness * np.outer(free[chosen], free[chosen])
         table, gram = np.zeros((4, m)), Gram(chosen, matrix)
         table[RIDGE], table[LOWER], table[UPPER] = self.softness + 1e-300, 0.0, self.cap
-        accuracy, imbalance = Accuracy(0.0, self.objective, AIM * self.tol * 1e-2 / min(self.gap, 1.0)), self.imbalance
+        accuracy, imbalance = (
+            self._accuracy(AIM * self.tol * 1e-2 / min(self.gap, 1.0))._replace(gap=0.0),
+            self.imbalance,
+        )
         pull = slope + self.softness * self.a - stiffness * imbalance * free
         for _ in range(10 if has_intercept else 1):
-            gram.minimize(table, self.a, pull, accuracy, self.expired)
+            gram.minimize(table, self.a, pull, accuracy)
             imbalance = float(free.dot(self.a))
             self.intercept += stiffness * imbalance
             pull -= stiffness * imbalance * free
@@ -187,7 +190,7 @@ def _gap(is_hinge: bool, weight: Array, softness: Array, a: Array, short: Array)
 
 
 @kernel
-def _doubtful(a: Array, cap: Array, slope: Array) -> np.ndarray:
+def _unshrunk(a: Array, cap: Array, slope: Array) -> np.ndarray:
     """The rows that are off their bounds, or held there by less than the worst violation of any."""
     worst, count, rows = 0.0, 0, np.empty(len(a), np.int64)
     for i in range(len(a)):

@@ -31,6 +31,8 @@ class Accuracy(NamedTuple):
     """...at about this objective."""
     forcing: float
     """It is enough if the worst slope has fallen to this share of the first."""
+    expired: Callable[[], bool]
+    """Whether time is up."""
 
 
 @kernel(inner=True, borrows=True)
@@ -71,9 +73,9 @@ class Gram:
         new.order[:count] = np.searchsorted(kept, self.order[:count])
         return new
 
-    def minimize(self, table: Array, x: Array, pull: Array, accuracy: Accuracy, expired: Callable[[], bool]) -> bool:
+    def minimize(self, table: Array, x: Array, pull: Array, accuracy: Accuracy) -> bool:
         """Move the chosen entries of x, and those of `pull`, the model's negative gradient. False if it gave up."""
-        gap, objective, forcing = accuracy
+        gap, objective, forcing, expired = accuracy
         enough, rent = 0.0, 3.0 * self.count**2
         for _ in range(_MOST_CALLS):
             self.count, enough, rent = _minimize(

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from lagrangia._engines.fits.factor import DAMPING
-from lagrangia._engines.fits.gram import solve_on
 from lagrangia._kernels.jit import kernel
 from lagrangia._types import Array
 
@@ -22,6 +21,8 @@ class GroupLasso(NamedTuple):
     starts: np.ndarray
     """Group g is x[starts[g]:starts[g + 1]]."""
     weights: Array
+    scales: Array
+    """What each group's slope is measured against: its weight, if it has one."""
     ridge: Array
 
     def value(self, x: Array) -> float:
@@ -32,7 +33,7 @@ class GroupLasso(NamedTuple):
 
 
 def minimize_on_groups(p: GroupLasso, x: Array, accuracy: float, expired: Callable[[], bool]) -> tuple[Array, bool]:
-    """From x until no group's optimality condition is off by more than `accuracy` of its weight.
+    """From x until no group's optimality condition is off by more than `accuracy` of its scale.
 
     ACG runs for as long as a Newton step on the support would take; then that is tried, and so on in turn.
     """
@@ -65,18 +66,18 @@ def _on_groups(p: GroupLasso, x: Array) -> Array | None:
         slope = (p.G @ x + p.ridge * x - p.c)[support] + p.weights[own] * unit
         matrix = p.G[support].take(support, axis=1) - (own[:, None] == own) * np.outer(bend * unit, unit)
         diagonal = p.ridge[support] + bend + DAMPING * p.G.diagonal()[support]
-        if (values := solve_on(matrix, np.arange(len(support)), -slope, diagonal)) is None:
+        if (values := _solved(matrix, diagonal, -slope)) is None:
             break
         step, before = np.zeros(len(x)), p.value(x)
         step[support] = values
         for length in (1.0, 0.5, 0.1, 0.01):
             trial = x + length * step
-            trial[(np.add.reduceat(trial * x, p.starts[:-1]) <= 0)[labels]] = 0.0
+            trial[((np.add.reduceat(trial * x, p.starts[:-1]) <= 0) & (p.weights > 0))[labels]] = 0.0
             if p.value(trial) <= before + _ROUNDING * abs(before):
                 break
         else:
             # Parabolas that lie above the norms give a step that descends, however the columns are scaled.
-            if (safe := solve_on(p.G, support, -slope, diagonal)) is None:
+            if (safe := _solved(p.G[np.ix_(support, support)], diagonal, -slope)) is None:
                 break
             step[support] = safe
             if not p.value(trial := x + step) < before:
@@ -87,14 +88,23 @@ def _on_groups(p: GroupLasso, x: Array) -> Array | None:
     return best
 
 
+def _solved(matrix: Array, diagonal: Array, rhs: Array) -> Array | None:
+    """With the matrix, which is overwritten, plus a diagonal; None if that is singular."""
+    from scipy.linalg.lapack import dposv
+
+    np.fill_diagonal(matrix, matrix.diagonal() + diagonal)
+    _, values, failed = dposv(matrix.T, rhs, lower=True, overwrite_a=True)
+    return None if failed else values
+
+
 @kernel(reassociate=True)
 def accelerate(p: GroupLasso, metric: Array, work: Array, memory: Array, steps: int, accuracy: float) -> float:
     """ACG with the gradient restart, in the diagonal `metric` times a constant L that is found by backtracking.
 
     `work` starts with x, the last x and their products with G; `memory` is the momentum's t, and L.
-    Returns the last step's length, as a share of the weights.
+    Returns the last step's length, as a share of the scales.
     """
-    G, c, starts, weights, ridge = p
+    G, c, starts, weights, scales, ridge = p
     x, last, Gx, G_last, new, G_new = work[0], work[1], work[2], work[3], work[4], work[5]
     t, L, error, n = memory[0], memory[1], np.inf, len(c)
     for _ in range(steps):
@@ -122,7 +132,7 @@ def accelerate(p: GroupLasso, metric: Array, work: Array, memory: Array, steps: 
                 against += metric[g] * d * (new[j] - x[j])
                 squared += d * d
             length += metric[g] * squared
-            worst = max(worst, L * metric[g] * math.sqrt(squared) / weights[g])
+            worst = max(worst, L * metric[g] * math.sqrt(squared) / scales[g])
         if curvature > L * length + 1e-14 * noise:
             L = max(1.3 * L, 1.1 * curvature / length)
             continue

@@ -1,6 +1,7 @@
 """The Hessian of the losses with respect to x, when the intercept follows x at its best."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +13,7 @@ from lagrangia._types import Array
 # centred after the products, dense ones before.
 _CONSTANT_SPARSE, _CONSTANT_DENSE = 1e-13, 1e-26
 _OF_CONSTANT = 1e-8  # the share that it gets instead, so that no step divides noise by noise
+_OF_DIAGONAL = 0.05  # in the preconditioner; all of it would scatter the many eigenvalues that are just the ridge
 
 
 class Hessian:
@@ -50,6 +52,11 @@ class Hessian:
         image = self.factors * self.centred(self.factors * image) if self.is_centred else self.weights * image
         out = self.X.transpose_times(image)
         return out if self.damping is None else out + self.damping * v
+
+    def preconditioner(self, ridge: Array) -> Callable[[Array], Array]:
+        diagonal = _OF_DIAGONAL * self.diagonal + ridge
+        inverse = 1 / np.where(diagonal > 0, diagonal, np.inf)
+        return lambda v: inverse * v
 
     def rows(self, chosen: np.ndarray, first: int) -> Array:
         """Of the part on the chosen columns, the rows from `first` on."""

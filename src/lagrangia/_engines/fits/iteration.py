@@ -8,17 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lagrangia._certify.fit import FitVerdict, judge_each_least_squares, judge_fit, judge_least_squares, make_feasible
+from lagrangia._certify.fit import FitVerdict, feasible, judge_each_least_squares, judge_fit, judge_least_squares
 from lagrangia._engines.fits.faces import Accuracy
 from lagrangia._engines.fits.hessian import Hessian
 from lagrangia._engines.fits.model import Model
-from lagrangia._forms.fit import LOWER, UPPER, Penalty, Samples
+from lagrangia._forms.fit import BALL, EQUALITY, LOWER, UPPER, Penalty, Samples
 from lagrangia._types import Array
 
 AIM = 0.2  # of the tolerance, for the inner solvers
 _NOTHING = 1e-15  # of the objective: a decrease that is rounding
 _EXACT_FIT = 1e-15  # of the first objective: with less, there is no relative error to speak of
-_MUCH_WORSE = 2.0  # than before: rounding has spoilt the model
+_MUCH_WORSE = 2.0  # than before: rounding has ruined the model
 _MOST_STEPS = 300
 
 
@@ -78,12 +78,17 @@ class Iteration(ABC):
 
     def dual_point(self) -> Array:
         """Those made feasible, for another judge."""
-        slopes = self.balanced_slopes().copy()
-        make_feasible(self.samples.loss, self.samples.weight, self.samples.free, slopes)
-        return slopes
+        return feasible(self.samples, self.balanced_slopes())
+
+    def ray(self) -> Array | None:
+        """Slopes that may prove a constraint infeasible."""
+        return None
 
     def verdict(self) -> FitVerdict:
         return judge_fit(self.samples, self.penalty, self.x, self.intercept, self.balanced_slopes())
+
+    def _accuracy(self, forcing: float) -> Accuracy:
+        return Accuracy(AIM * self.tol, self.objective, forcing, self.expired)
 
     def _review(self, decrease: float) -> None:
         """Stall when neither the objective nor the gap falls any more."""
@@ -91,7 +96,7 @@ class Iteration(ABC):
         self.steps, self.idle_steps = self.steps + 1, (self.idle_steps + 1) * is_idle
         self.least_gap, self.highest = min(self.gap, self.least_gap), max(self.objective, self.highest)
         self.stalled = self.idle_steps >= self.patience or self.steps >= _MOST_STEPS
-        self.stalled |= not self.objective > _EXACT_FIT * self.highest
+        self.stalled |= not self.objective > _EXACT_FIT * self.highest and self.samples.loss not in (BALL, EQUALITY)
 
 
 class LeastSquares(Iteration):
@@ -114,8 +119,8 @@ class LeastSquares(Iteration):
 
     def step(self) -> Iteration:
         before, last = self.objective if self.steps or self.gap < math.inf else math.inf, self.last
-        accuracy = Accuracy(AIM * self.tol, self.objective, 1e-3 if self.penalty.is_smooth else 0.0)
-        self._measure(self.model.minimum(self.penalty, self.x, self.last.pull, accuracy, self.expired))
+        accuracy = self._accuracy(1e-3 if self.penalty.is_smooth else 0.0)
+        self._measure(self.model.minimum(self.penalty, self.x, self.last.pull, accuracy))
         if is_worse := not self.objective <= _MUCH_WORSE * before:
             self._measure(last.x)
         self._review(before - self.objective)
@@ -128,7 +133,7 @@ class LeastSquares(Iteration):
         if gram is None or len(gram.chosen) < len(x) or count < 2:
             return []
         tables = np.array([penalty.table for penalty in penalties[:count]])
-        points = gram.minima(tables, x, self.last.pull, Accuracy(AIM * self.tol, self.objective, 0.0))
+        points = gram.minima(tables, x, self.last.pull, self._accuracy(0.0))
         if any(penalty.is_bounded for penalty in penalties):
             points = points.clip(tables[:, LOWER], tables[:, UPPER])
         verdicts = judge_each_least_squares(self.samples, tables, points)

@@ -1,7 +1,5 @@
 """The penalty plus a quadratic model of the losses: which columns take part, and which solver minimizes it."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from lagrangia._engines.fits.faces import Accuracy, Gram
@@ -9,10 +7,11 @@ from lagrangia._engines.fits.groups import GroupLasso, minimize_on_groups
 from lagrangia._engines.fits.hessian import Hessian
 from lagrangia._engines.fits.ridge import RidgeSolver
 from lagrangia._engines.fits.sweeps import minimize_by_sweeps
-from lagrangia._forms.fit import L1, LOWER, RIDGE, SQUARED, UPPER, Penalty, Samples
+from lagrangia._forms.fit import L1, LOWER, OF_LENGTH, RIDGE, SQUARED, UPPER, Penalty, Samples
 from lagrangia._kernels.jit import kernel
 from lagrangia._linalg.design import STREAMED
 from lagrangia._types import Array
+from lagrangia.functions._partition import Partition
 
 _NEARLY = 0.8  # columns whose pull reaches this share of their weight are worth having
 _FEWEST_NEW = 50
@@ -35,43 +34,40 @@ class Model:
         self.earlier_rent, self.level, self.has_failed = 0.0, np.inf, False
         self.failures = 0
         (m, n), (product, gram) = samples.X.shape, samples.X.costs()
-        self.takes_all = gram < _SMALL or (samples.loss == SQUARED and gram < _WHOLE_GRAM * product and n < m)
+        is_quadratic = samples.loss in (SQUARED, *OF_LENGTH)
+        self.takes_all = gram < _SMALL or (is_quadratic and gram < _WHOLE_GRAM * product and n < m)
         self.follows_path = samples.loss == SQUARED and m < 2 * n
 
-    def replace(self, hessian: Hessian) -> None:
+    def with_hessian(self, hessian: Hessian) -> "Model":
         self.hessian, self.gram = hessian, None
         self.rent, self.earlier_rent = 0.0, max(self.rent, self.earlier_rent)
+        return self
 
     @property
     def is_formed(self) -> bool:
         """Whether a Gram matrix or a factor has been made of the present Hessian, which is then worth keeping."""
         return self.gram is not None or (self.ridge is not None and self.ridge.factored is self.hessian)
 
-    def minimum(
-        self, penalty: Penalty, x: Array, pull: Array, accuracy: Accuracy, expired: Callable[[], bool]
-    ) -> Array:
+    def minimum(self, penalty: Penalty, x: Array, pull: Array, accuracy: Accuracy) -> Array:
         """The next x, given the losses' negative gradient `pull` at the present one."""
         table = penalty.table
         if penalty.is_smooth:
             if self.ridge is None or self.ridge.table is not table:
                 self.ridge = RidgeSolver(self.samples, table)
-            return x + self.ridge.solve(self.hessian, pull - table[RIDGE] * x, accuracy.forcing, expired)
+            return x + self.ridge.solve(self.hessian, pull - table[RIDGE] * x, accuracy)
         x, pull = x.copy(), pull.copy()
-        if penalty.groups is not None:
-            self._on_groups(penalty, x, pull, accuracy, expired)
-        elif self.takes_all:
-            if self.gram is None:
-                self.gram = Gram(everything := np.arange(len(x)), self.hessian.rows(everything, 0))
-            self.gram.minimize(table, x, pull, accuracy, expired)
+        if self.takes_all and penalty.groups is None:
+            self.gram = self.gram or Gram(everything := np.arange(len(x)), self.hessian.rows(everything, 0))
+            self.gram.minimize(table, x, pull, accuracy)
         else:
-            self._on_working_set(table, x, pull, accuracy, expired)
+            self._on_working_set(penalty, x, pull, accuracy)
         return x
 
     def _chosen(self, scores: Array, least_room: int) -> tuple[np.ndarray, float, bool]:
         """The entries in use and the most promising others, the factor on the l1 weights, and whether many are new."""
-        used, top = _census(scores)
-        if self.follows_path:
-            self.level = max(1.0, min(self.level, _DESCENT * top if top < 1e300 else 1.0))
+        used = int(np.count_nonzero(scores >= 1e300))
+        if self.follows_path and self.level > 1:
+            self.level = max(1.0, min(self.level, _DESCENT * strongest(scores)))
         level = self.level if self.follows_path else 1.0
         wanted, room = (scores > _NEARLY * level).nonzero()[0], used + max(used, least_room)
         is_growing = level > 1 or np.count_nonzero(scores[wanted] > 1) > 1.05 * used + 1
@@ -79,34 +75,44 @@ class Model:
             wanted = np.sort(wanted[np.argsort(-scores[wanted], kind="stable")[:room]])
         return wanted, level, bool(is_growing)
 
-    def _on_working_set(
-        self, table: Array, x: Array, pull: Array, accuracy: Accuracy, expired: Callable[[], bool]
-    ) -> None:
-        X, scores = self.samples.X, pull_scores(table, x, pull)
-        wanted, level, is_growing = self._chosen(scores, _FEWEST_NEW)
+    def _on_working_set(self, penalty: Penalty, x: Array, pull: Array, accuracy: Accuracy) -> None:
+        table, groups, scores = penalty.table, penalty.groups, scores_of(penalty, x, pull)
+        room = _FEWEST_NEW if groups is None else max(10, 2 * _FEWEST_NEW * groups.count // len(x))
+        wanted, level, is_growing = self._chosen(scores, room)
         if not len(wanted):
             return
         if level > 1:
             table = table.copy()
             table[L1] *= level
-        if is_growing and (level > 1 or self.gram is None):
-            accuracy = accuracy._replace(forcing=max(accuracy.forcing, _WHILE_GROWING))
+        if groups is not None:  # their columns come group after group
+            wanted = groups.order[np.isin(groups.labels[groups.order], wanted, kind="table")].astype(np.int64)
+            gap = max(accuracy.gap, 0.2 * _WHILE_GROWING * is_growing)
+            self._on_groups(wanted, groups, table, x, pull, accuracy._replace(gap=gap))
+            return
         added = self._lacking(wanted)
+        rough = accuracy._replace(forcing=max(accuracy.forcing, _WHILE_GROWING * is_growing))
+        accuracy = rough if level > 1 or self.gram is None else accuracy
         if self.gram is None or (len(added) and scores[added].max() > level):
-            product, price = X.costs(wanted, self.hessian.share)
-            sweep, size = 2 * product + 10 * len(wanted) + X.shape[0], len(wanted)
-            price += STREAMED * size**2 * (_USUAL_SWEEPS + min(size, X.shape[0]) / 20)
-            price *= len(added) / size if size <= _MOST_COLUMNS else np.inf
-            copying = X.by_rows * (X.cost + 5 * product)
-            if price > max(self.rent, self.earlier_rent) + _USUAL_SWEEPS * sweep + copying:
-                most = min((price - self.rent) / sweep, _MOST_SWEEPS)
-                accuracy = accuracy._replace(forcing=max(accuracy.forcing, _WHILE_GROWING * is_growing))
-                sweeps = minimize_by_sweeps(self.hessian, wanted, table, x, pull, accuracy, most, expired)
-                self.rent += sweeps * sweep + copying
+            if self._without_gram(wanted, len(added) / len(wanted), table, x, pull, rough):
                 return
             self._cover(wanted, added, len(x))
         assert self.gram is not None
-        self.gram.minimize(table, x, pull, accuracy, expired)
+        self.gram.minimize(table, x, pull, accuracy)
+
+    def _without_gram(
+        self, wanted: np.ndarray, new_share: float, table: Array, x: Array, pull: Array, accuracy: Accuracy
+    ) -> bool:
+        """Sweep the columns themselves, unless that has by now cost as much as their Gram matrix would."""
+        X, size = self.samples.X, len(wanted)
+        product, price = X.costs(wanted, self.hessian.share)
+        sweep, copying = 2 * product + 10 * size + X.shape[0], X.by_rows * (X.cost + 5 * product)
+        price += STREAMED * size**2 * (_USUAL_SWEEPS + min(size, X.shape[0]) / 20)
+        price *= new_share if size <= _MOST_COLUMNS else np.inf
+        if price <= max(self.rent, self.earlier_rent) + _USUAL_SWEEPS * sweep + copying:
+            return False
+        most = min((price - self.rent) / sweep, _MOST_SWEEPS)
+        self.rent += sweep * minimize_by_sweeps(self.hessian, wanted, table, x, pull, accuracy, most) + copying
+        return True
 
     def _lacking(self, wanted: np.ndarray) -> np.ndarray:
         if self.gram is None:
@@ -124,47 +130,42 @@ class Model:
         return self.gram
 
     def _on_groups(
-        self, penalty: Penalty, x: Array, pull: Array, accuracy: Accuracy, expired: Callable[[], bool]
+        self, wanted: np.ndarray, groups: Partition, table: Array, x: Array, pull: Array, accuracy: Accuracy
     ) -> None:
-        """Accelerated proximal gradients on the Gram matrix, whose columns come group after group."""
-        table, groups = penalty.table, penalty.groups
-        assert groups is not None
-        scores = np.where(groups.lengths(x) > 0, np.inf, groups.lengths(pull) / table[L1, groups.leaders])
-        chosen, level, is_growing = self._chosen(scores, max(10, 2 * _FEWEST_NEW * groups.count // len(x)))
-        marked = np.zeros(groups.count, bool)
-        marked[chosen] = True
-        wanted = groups.order[marked[groups.labels[groups.order]]].astype(np.int64)
         self.has_failed = len(wanted) > _MOST_COLUMNS
-        if self.has_failed or not len(wanted):
+        if self.has_failed:
             return
         added = self._lacking(wanted)
         gram = self.gram if self.gram is not None and not len(added) else self._cover(wanted, added, len(x))
         columns = gram.chosen
         starts = np.flatnonzero(np.diff(groups.labels[columns], prepend=-1, append=-1))
-        weights, linear = level * table[L1, columns[starts[:-1]]], gram.matrix @ x[columns] + pull[columns]
-        lasso = GroupLasso(gram.matrix, linear, starts, weights, table[RIDGE, columns])
-        share = max(accuracy.gap, 0.1 * accuracy.forcing**2, 0.2 * _WHILE_GROWING * is_growing)
-        rounding = 1e-15 * float(np.abs(linear).max() / weights.min())
-        x[columns], solved = minimize_on_groups(lasso, x[columns], max(share, rounding), expired)
-        self.failures += not solved and not expired()
+        weights, linear = table[L1, columns[starts[:-1]]], gram.matrix @ x[columns] + pull[columns]
+        unpenalized = np.sqrt(np.add.reduceat(gram.matrix.diagonal(), starts[:-1]) * accuracy.objective) + 1e-300
+        scales = np.where(weights > 0, weights, unpenalized)
+        lasso = GroupLasso(gram.matrix, linear, starts, weights, scales, table[RIDGE, columns])
+        share = max(accuracy.gap, 0.1 * accuracy.forcing**2, 1e-15 * float(np.abs(linear).max() / scales.min()))
+        x[columns], solved = minimize_on_groups(lasso, x[columns], share, accuracy.expired)
+        self.failures += not solved and not accuracy.expired()
         self.has_failed = self.failures >= _MOST_FAILURES
 
 
+def scores_of(penalty: Penalty, x: Array, pull: Array) -> Array:
+    """For each entry, or each group."""
+    if (groups := penalty.groups) is None:
+        return _scores(penalty.table, x, pull)
+    return _scores(penalty.table.take(groups.leaders, axis=1), groups.lengths(x), groups.lengths(pull))
+
+
+def strongest(scores: Array) -> float:
+    """Among the entries that are zero and have a weight."""
+    return float(scores.max(where=scores < 1e300, initial=0.0))
+
+
 @kernel
-def pull_scores(table: Array, x: Array, pull: Array) -> Array:
+def _scores(table: Array, x: Array, pull: Array) -> Array:
     """How hard each entry is pulled from zero, as a multiple of its l1 weight; infinite if it is not zero."""
     scores = np.empty(len(x))
     for j in range(len(x)):
         force = pull[j] if table[UPPER if pull[j] > 0 else LOWER, j] != 0.0 else 0.0
         scores[j] = np.inf if x[j] != 0.0 else min(abs(force) / table[L1, j], 1e300) if force else 0.0
     return scores
-
-
-@kernel
-def _census(scores: Array) -> tuple[int, float]:
-    """How many scores are infinite, and the largest of the others."""
-    used, top = 0, 0.0
-    for score in scores:
-        used += score == np.inf
-        top = score if top < score < np.inf else top
-    return used, top

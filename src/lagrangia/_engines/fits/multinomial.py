@@ -4,211 +4,158 @@ The intercepts are the unpenalized coefficients of a constant column, which foll
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
+from itertools import combinations
+from typing import cast
 
 import numpy as np
 
-from lagrangia._engines.base import LongStepRun
-from lagrangia._engines.fits.faces import Accuracy, Gram
+from lagrangia._certify.fit import penalty_gap, relative
+from lagrangia._engines.fits.faces import Accuracy
 from lagrangia._engines.fits.hessian import Hessian
-from lagrangia._engines.fits.model import Model, pull_scores
-from lagrangia._engines.fits.ridge import conjugate_gradients, inverse_of
-from lagrangia._engines.fits.structure import penalty_in
-from lagrangia._forms.fit import L1, LOGISTIC, RIDGE, Penalty, Samples
-from lagrangia._forms.form import Block, Form, Point
-from lagrangia._forms.multinomial import ClassScores, CrossEntropy
-from lagrangia._linalg.design import cholesky_cost
+from lagrangia._engines.fits.model import Model
+from lagrangia._engines.fits.newton import Newton
+from lagrangia._engines.fits.ridge import conjugate_gradients
+from lagrangia._forms.fit import LOGISTIC, Penalty, Samples
+from lagrangia._forms.multinomial import ClassDesign
 from lagrangia._types import Array
 
-_MOST_COLUMNS = 2500  # of a Hessian that is formed
-_FEWEST_NEW = 50
-_FEWEST_ITERATIONS, _MOST_ITERATIONS = 20, 500  # of conjugate gradients; a factor that costs fewer is always made
+_MOST_COLUMNS = 2500  # of a Hessian that is formed for an l1 penalty
 _ON_FACE = 50  # iterations
 _ROUNDS = 2  # over the classes, where the working set is too large for its Hessian
-_ROUNDING = 1e-15  # of the objective
-_PATIENCE, _MOST_STEPS = 3, 500
 
 
-class Multinomial(NamedTuple):
-    scores: ClassScores
-    loss: CrossEntropy
-    penalty: Penalty
-    """Of the coefficients alone."""
+class MultinomialNewton(Newton):
+    losses: float
+
+    def _search(self, du: Array, linear: float, quadratic: float, longest: float) -> tuple[float, float]:
+        loss = cast(ClassDesign, self.samples.X).loss
+        initial, t = linear + float(self.slopes.dot(du)), 1.0
+        enough = (self.losses if du.any() else np.inf) + 1e-14 * self.objective
+        while (value := loss.value(self.u + t * du)) + t * (linear + t * quadratic / 2 - 1e-4 * initial) > enough and t:
+            t = t / 2 if t > 1e-10 else 0.0
+        self.u, self.losses = self.u + t * du, value
+        self.slopes = loss.gradient(self.u)
+        sizes = np.abs(self.slopes).reshape(loss.classes, -1)
+        self.curvature = np.maximum(sizes - sizes**2 / np.where(loss.weight > 0, loss.weight, 1.0), 0.0).ravel()
+        return t, initial
+
+    def _measure(self) -> None:
+        X = cast(ClassDesign, self.samples.X)
+        self.pull, self.stiffness, self.is_measured = X.transpose_times(-self.slopes), 0.0, True
+        pull, imbalances = self.pull.copy(), self.pull[X.intercepts]
+        pull[X.intercepts] = 0.0
+        share, value, gap = penalty_gap(self.penalty, self.x, pull)
+        gap += self.losses * (1 - share) ** 2 + float(
+            imbalances.dot(imbalances) / (self.curvature.mean() or 1.0)
+        ) / len(X.loss.weight)
+        self.objective, self.gap = self.losses + value, relative(gap, self.losses + value)
+
+    def _new_model(self) -> Model:
+        hessian = ClassHessian(cast(ClassDesign, self.samples.X), self.u, self.curvature)
+        return (self.model or ClassModel(self.samples, hessian)).with_hessian(hessian)
 
 
-def multinomial_in(form: Form) -> Multinomial | None:
-    """These parts are private, so a second block can only be the intercepts that the model made."""
-    if len(form.rows) != 1 or not isinstance(form.h, CrossEntropy):
-        return None
-    scores, penalty = form.cells[0][0], penalty_in(form.blocks[0])
-    is_plain = list(form.blocks[1:]) in ([], [Block(form.h.classes)])
-    return Multinomial(scores, form.h, penalty) if isinstance(scores, ClassScores) and penalty and is_plain else None
+class ClassHessian(Hessian):
+    X: ClassDesign
 
+    def __init__(self, X: ClassDesign, scores: Array, curvature: Array) -> None:
+        self.X, self.curvature, self.share = X, curvature, 1.0
+        self.p, self.weight = X.loss.probabilities(scores), X.loss.weight
 
-@dataclass
-class State:
-    x: Array
-    decrease: float = np.inf
-    """What the last step promised, as a share of the objective."""
-    steps: int = 0
-    idle_steps: int = 0
-    iterations: int = 0
-    """Of conjugate gradients in the last step."""
+    def times(self, v: Array) -> Array:
+        change = self.X.times(v).reshape(self.p.shape)
+        return self.X.transpose_times(self.weight * self.p * (change - (self.p * change).sum(axis=0)))
 
-
-class MultinomialRun(LongStepRun):
-    name, engine = "apd-implicit", "proximal-newton"
-    state: State
-
-    def __init__(self, form: Form, found: Multinomial, start: Point | None) -> None:
-        self.form, self.loss, self.X, self.is_smooth = form, found.loss, found.scores.X, found.penalty.is_smooth
-        self.size = found.scores.shape[1]
-        self.table = np.hstack([found.penalty.table, Penalty.of(form.n - self.size, 0.0, 0.0).table])
-        self.state = State(np.zeros(form.n) if start is None else start.x.copy())
-
-    def _penalty(self, x: Array) -> float:
-        return float(self.table[L1] @ np.abs(x) + self.table[RIDGE] @ x**2 / 2)
-
-    def step(self) -> None:
-        s, K, loss, table = self.state, self.form.K, self.loss, self.table
-        image = K.apply(s.x)
-        pull, objective = -K.adjoint(loss.gradient(image)), loss.value(image) + self._penalty(s.x)
-        accuracy = Accuracy(0.1 * self.form.context.tol, objective, min(0.2, max(s.decrease**0.25, 1e-3)))
-        step = (self._smooth_step if self.is_smooth else self._sparse_step)(loss.probabilities(image), pull, accuracy)
-        kinks = table[L1] @ (np.abs(s.x + step) - np.abs(s.x))
-        promised, change, t = float((pull - table[RIDGE] * s.x) @ step - kinks), K.apply(step), 1.0
-        while t > 1e-10:
-            value = loss.value(image + t * change) + self._penalty(s.x + t * step)
-            if value <= objective * (1 + 10 * _ROUNDING) - 1e-4 * t * promised:
-                s.x = s.x + t * step
-                break
-            t /= 2
-        decrease = abs(promised) / objective if objective else 0.0
-        is_idle = not (t * decrease > _ROUNDING or decrease < 0.5 * s.decrease)
-        s.decrease, s.steps, s.idle_steps = decrease, s.steps + 1, s.idle_steps + is_idle
-        is_exact_fit = objective < _ROUNDING * float(loss.weight.sum())
-        self.stalled = s.idle_steps >= _PATIENCE or s.steps >= _MOST_STEPS or is_exact_fit
-
-    def _curved(self, p: Array, step: Array) -> Array:
-        """The losses' Hessian times a step."""
-        change = self.form.K.apply(step).reshape(p.shape)
-        return self.form.K.adjoint((self.loss.weight * p * (change - (p * change).sum(axis=0))).ravel())
-
-    def _hessian(self, p: Array, chosen: np.ndarray) -> Array:
-        """On the chosen entries, which ascend and end with the intercepts. Each row of its blocks sums to zero."""
-        X, (m, n), classes = self.X, self.X.shape, len(p)
-        columns = np.unique(chosen[chosen < self.size] % n)
-        size = len(columns)
-        places = [
-            np.flatnonzero(np.where(chosen < self.size, chosen // n, chosen - self.size) == k) for k in range(classes)
-        ]
-        within = [np.where(chosen[own] < self.size, np.searchsorted(columns, chosen[own] % n), size) for own in places]
-        matrix, block = np.zeros((len(chosen), len(chosen))), np.zeros((size + 1, size + 1))
-        for k in range(classes):
-            for l in range(k):
-                weights = self.loss.weight * p[k] * p[l]
-                if size:
-                    block[:size, :size] = X.gram(columns, 0, np.sqrt(weights), np.zeros(m), np.zeros(n))
-                block[size] = block[:, size] = np.append(X.transpose_times(weights)[columns], weights.sum())
-                for a, b in (k, k), (l, l), (k, l), (l, k):
-                    matrix[np.ix_(places[a], places[b])] += (1 if a == b else -1) * block[within[a]][:, within[b]]
+    def rows(self, chosen: np.ndarray, first: int) -> Array:
+        """Each row of its blocks sums to zero."""
+        X, (m, n), start, p = self.X.X, self.X.X.shape, self.X.intercepts.start, self.p
+        is_intercept = chosen >= start
+        columns = np.unique(chosen[~is_intercept] % n)
+        classes, size = np.where(is_intercept, chosen - start, chosen // n), len(columns)
+        within = np.where(is_intercept, size, np.searchsorted(columns, chosen % n))
+        blocks = np.zeros((len(p), size + 1, len(p), size + 1))
+        for k, l in combinations(range(len(p)), 2):
+            weights, block = self.weight * p[k] * p[l], np.empty((size + 1, size + 1))
+            if size:
+                block[:size, :size] = X.gram(columns, 0, np.sqrt(weights), np.zeros(m), np.zeros(n))
+            block[size] = block[:, size] = np.append(X.transpose_times(weights)[columns], weights.sum())
+            blocks[k, :, l] = blocks[l, :, k] = -block
+            blocks[k, :, k] += block
+            blocks[l, :, l] += block
         # A shift of all intercepts changes nothing, so any curvature along it does no harm.
-        first = len(chosen) - (self.form.n - self.size)
-        matrix[first:, first:] += matrix.diagonal()[first:].sum() / classes**2
-        return matrix
+        blocks[:, size, :, size] += blocks[:, size, :, size].trace() / len(p) ** 2
+        places = classes * (size + 1) + within
+        return blocks.reshape(len(p) * (size + 1), -1)[places[first:]].take(places, axis=1)
 
-    def _smooth_step(self, p: Array, pull: Array, accuracy: Accuracy) -> Array:
-        s, ridge, classes, size = self.state, self.table[RIDGE], len(p), self.form.n
-        rhs, cost = pull - ridge * s.x, classes**2 / 2 * (self.X.costs()[1] + 5e4) + cholesky_cost(size)
-        price = cost / (classes * (self.X.cost + 6 * p.shape[1]) + 5e4) if size <= _MOST_COLUMNS else np.inf
-        if price > max(_FEWEST_ITERATIONS, s.iterations):
-            step, s.iterations, solved = conjugate_gradients(
-                lambda v: self._curved(p, v) + ridge * v,
-                self._preconditioner(p),
-                rhs,
-                accuracy.forcing,
-                min(price + 1, _MOST_ITERATIONS),
-                self.form.context.expired,
-            )
-            if solved or price > _MOST_ITERATIONS:
-                return step
-        return inverse_of(self._hessian(p, np.arange(size)), ridge)(rhs)
+    def of_class(self, curvature: Array) -> tuple[Samples, Hessian]:
+        ones, has_intercept = np.ones(len(curvature)), self.X.has_intercepts
+        samples = Samples(self.X.X, LOGISTIC, self.weight, ones, 0 * ones, has_intercept * ones, has_intercept)
+        return samples, Hessian(samples, curvature)
 
-    def _class_hessian(self, p: Array) -> tuple[Samples, Hessian]:
-        ones, has_intercept = np.ones(len(p)), self.form.n > self.size
-        samples = Samples(self.X, LOGISTIC, self.loss.weight, ones, 0 * ones, has_intercept * ones, has_intercept)
-        return samples, Hessian(samples, self.loss.weight * p * (1 - p))
-
-    def _preconditioner(self, p: Array) -> Callable[[Array], Array]:
-        """The Hessian's diagonal, averaged over the classes, for columns that are centred if there are intercepts.
+    def preconditioner(self, ridge: Array) -> Callable[[Array], Array]:
+        """The diagonal, averaged over the classes, for columns that are centred if there are intercepts.
 
         Being the same for each class, it leaves the shifts of all classes, which only the ridge resists, unexcited.
         """
-        classes, size, (_, n) = len(p), self.size, self.X.shape
-        samples, _ = self._class_hessian(p[0])
-        hessian = Hessian(samples, self.loss.weight * (p * (1 - p)).mean(axis=0))
-        total, diagonal = float(hessian.curvature.sum()) or 1.0, hessian.diagonal + self.table[RIDGE, :n]
-        means, inverse = hessian.means / total**0.5, 1 / np.where(diagonal > 0, diagonal, np.inf)
+        classes, start, n = len(self.p), self.X.intercepts.start, self.X.X.shape[1]
+        _, mean = self.of_class(self.curvature.reshape(self.p.shape).mean(axis=0))
+        total, diagonal = float(mean.curvature.sum()) or 1.0, mean.diagonal + ridge[:n]
+        means, inverse = mean.means / total**0.5, 1 / np.where(diagonal > 0, diagonal, np.inf)
 
         def apply(v: Array) -> Array:
-            if not samples.has_intercept:
+            if not self.X.has_intercepts:
                 return (v.reshape(classes, n) * inverse).ravel()
-            w = (v[:size].reshape(classes, n) - np.outer(v[size:], means)) * inverse
-            return np.append(w, v[size:] / total - w @ means)
+            w = (v[:start].reshape(classes, n) - np.outer(v[start:], means)) * inverse
+            return np.append(w, v[start:] / total - w @ means)
 
         return apply
 
-    def _sparse_step(self, p: Array, pull: Array, accuracy: Accuracy) -> Array:
-        x, expired = self.state.x, self.form.context.expired
-        scores = pull_scores(self.table, x, pull)
-        scores[self.size :] = np.inf
-        used, chosen = int(np.isinf(scores).sum()), np.flatnonzero(scores > 0.9)
-        chosen = np.sort(chosen[np.argsort(-scores[chosen], kind="stable")[: used + max(used, _FEWEST_NEW)]])
-        columns = np.unique(chosen % self.X.shape[1])
-        if len(chosen) > _MOST_COLUMNS or len(p) * len(columns) > 4 * _MOST_COLUMNS:
-            return self._improved_on_face(p, pull, self._class_by_class(p, pull, accuracy), accuracy)
-        new = x.copy()
-        if len(chosen):
-            Gram(chosen, self._hessian(p, chosen)).minimize(self.table, new, pull.copy(), accuracy, expired)
-        return new - x
 
-    def _class_by_class(self, p: Array, pull: Array, accuracy: Accuracy) -> Array:
+class ClassModel(Model):
+    hessian: ClassHessian
+
+    def _without_gram(
+        self, wanted: np.ndarray, new_share: float, table: Array, x: Array, pull: Array, accuracy: Accuracy
+    ) -> bool:
+        X = self.hessian.X
+        if max(len(wanted), X.loss.classes * len(np.unique(wanted % X.X.shape[1])) / 2) <= _MOST_COLUMNS:
+            return False
+        step = self._class_by_class(table, x, pull, accuracy)
+        x += self._improved_on_face(table, x, pull, step, accuracy)
+        return True
+
+    def _class_by_class(self, table: Array, start: Array, pull: Array, accuracy: Accuracy) -> Array:
         """Block coordinate descent on the quadratic model, each block being a model for two classes."""
-        X, x, n, weight = self.X, self.state.x.copy(), self.X.shape[1], self.loss.weight
-        penalty = Penalty(np.ascontiguousarray(self.table[:, :n]), False, False)
-        models, change = [Model(*self._class_hessian(own)) for own in p], np.zeros(p.shape)
-        mean_change = np.zeros(p.shape[1])
+        hessian, x, p = self.hessian, start.copy(), self.hessian.p
+        X, n, first = hessian.X.X, hessian.X.X.shape[1], hessian.X.intercepts.start
+        penalty = Penalty(np.ascontiguousarray(table[:, :n]), False, False)
+        models = [Model(*hessian.of_class(own)) for own in hessian.curvature.reshape(p.shape)]
+        change, mean_change = np.zeros(p.shape), np.zeros(p.shape[1])
         for k in list(range(len(p))) * _ROUNDS:
-            span, curvature, curved = (
-                slice(k * n, k * n + n),
-                models[k].hessian.curvature,
-                weight * p[k] * (change[k] - mean_change),
-            )
-            total = float(curvature.sum()) if len(x) > self.size else 0.0
-            alone = (pull[self.size + k] - curved.sum()) / total if total else 0.0
+            span, curvature = slice(k * n, k * n + n), models[k].hessian.curvature
+            curved = hessian.weight * p[k] * (change[k] - mean_change)
+            total = float(curvature.sum()) * hessian.X.has_intercepts
+            alone = (pull[first + k] - curved.sum()) / total if total else 0.0
             own = pull[span] - X.transpose_times(curved + alone * curvature)
-            new = models[k].minimum(penalty, x[span], own, accuracy, self.form.context.expired)
+            new = models[k].minimum(penalty, x[span], own, accuracy)
             moved, x[span] = X.times(new - x[span]), new
             if total:
-                x[self.size + k] += (shift := alone - curvature @ moved / total)
+                x[first + k] += (shift := alone - curvature @ moved / total)
                 moved += shift
             change[k] += moved
             mean_change += p[k] * moved
-        return x - self.state.x
+        return x - start
 
-    def _improved_on_face(self, p: Array, pull: Array, step: Array, accuracy: Accuracy) -> Array:
+    def _improved_on_face(self, table: Array, x: Array, pull: Array, step: Array, accuracy: Accuracy) -> Array:
         """Conjugate gradients with the signs held, since single classes are slow to move all classes together."""
-        x, (l1, ridge, *_), precondition = self.state.x, self.table, self._preconditioner(p)
-        new, curved = x + step, self._curved(p, step)
-        face = (new != 0) | (l1 == 0)
+        (l1, ridge, *_), times, new = table, self.hessian.times, x + step
+        precondition, curved, face = self.hessian.preconditioner(ridge), times(step), (new != 0) | (l1 == 0)
         more = conjugate_gradients(
-            lambda v: face * (self._curved(p, v) + ridge * v),
+            lambda v: face * (times(v) + ridge * v),
             lambda v: face * precondition(v),
             face * (pull - curved - ridge * new - l1 * np.sign(new)),
-            accuracy.forcing,
+            accuracy,
             _ON_FACE,
-            self.form.context.expired,
         )[0]
 
         def model(d: Array, curved: Array) -> float:
@@ -216,16 +163,6 @@ class MultinomialRun(LongStepRun):
 
         for t in 1.0, 0.3, 0.1, 0.01:
             trial = np.where((l1 > 0) & ((new + t * more) * new < 0), 0.0, new + t * more) - x
-            if model(trial, self._curved(p, trial)) < model(step, curved):
+            if model(trial, times(trial)) < model(step, curved):
                 return trial
         return step
-
-    @property
-    def worth_checking(self) -> bool:
-        return self.state.decrease <= self.form.context.tol**0.75
-
-    def points(self) -> list[Point]:
-        return [Point(self.state.x, self.loss.gradient(self.form.K.apply(self.state.x)))]
-
-    def rays(self) -> list[Point]:
-        return []  # there are no constraints, and no objective is negative

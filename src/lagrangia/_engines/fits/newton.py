@@ -9,12 +9,11 @@ import math
 import numpy as np
 
 from lagrangia._certify.fit import penalty_gap, relative
-from lagrangia._engines.fits.faces import Accuracy
 from lagrangia._engines.fits.hessian import Hessian
 from lagrangia._engines.fits.iteration import AIM, Goal, Iteration, Start
 from lagrangia._engines.fits.losses import search_line, summarize
 from lagrangia._engines.fits.model import Model
-from lagrangia._forms.fit import HINGE, L1, LOGISTIC, LOWER, RIDGE, UPPER, Samples
+from lagrangia._forms.fit import HINGE, L1, LOGISTIC, LOWER, MULTINOMIAL, RIDGE, UPPER, Samples
 from lagrangia._kernels.jit import kernel
 from lagrangia._types import Array
 
@@ -90,9 +89,7 @@ class Newton(Iteration):
             self._refresh()
         model = self._current_model()
         forcing = min(_LOOSEST, max(_TIGHTEST, math.sqrt(self.gap), self._sufficient()))
-        new = model.minimum(
-            self.penalty, self.x, self.pull, Accuracy(AIM * self.tol, self.objective, forcing), self.expired
-        )
+        new = model.minimum(self.penalty, self.x, self.pull, self._accuracy(forcing))
         dx, dc = new - self.x, 0.0
         du = scale * X.times(dx)
         if has_intercept:
@@ -113,12 +110,14 @@ class Newton(Iteration):
         return math.sqrt(AIM * self.tol / self.gap) if self.penalty.is_smooth and self.gap else 0.0
 
     def _current_model(self) -> Model:
-        model, allowed = self.model, _STALE if self.samples.loss == LOGISTIC and self.may_reuse else 0.0
+        model, allowed = self.model, _STALE if self.samples.loss in (LOGISTIC, MULTINOMIAL) and self.may_reuse else 0.0
         if model is None or _drift(model.hessian.curvature, self.curvature) > allowed * model.is_formed:
-            hessian = Hessian(self.samples, self.curvature.copy(), self.damping)
-            self.model = model = model or Model(self.samples, hessian)
-            model.replace(hessian)
+            self.model = model = self._new_model()
         return model
+
+    def _new_model(self) -> Model:
+        hessian = Hessian(self.samples, self.curvature.copy(), self.damping)
+        return (self.model or Model(self.samples, hessian)).with_hessian(hessian)
 
     def _penalty_along(self, new: Array) -> tuple[float, float, float]:
         """The coefficients of t and t^2 / 2 in a bound on the penalty, which is exact at both ends of the step.

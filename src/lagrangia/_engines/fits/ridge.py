@@ -8,15 +8,15 @@ from collections.abc import Callable
 
 import numpy as np
 
+from lagrangia._engines.fits.faces import Accuracy
 from lagrangia._engines.fits.factor import DAMPING
 from lagrangia._engines.fits.hessian import Hessian
-from lagrangia._forms.fit import RIDGE, Samples
+from lagrangia._forms.fit import MULTINOMIAL, RIDGE, Samples
 from lagrangia._linalg.design import cholesky_cost
 from lagrangia._types import Array
 
 _LARGEST_SIDE = 6000  # of a factor, which then takes 290 MB
 _WOODBURY_RANGE = 1e9  # curvature beyond this many times the ridge cancels all digits in Woodbury's identity
-_OF_DIAGONAL = 0.05  # in the preconditioner; all of it would scatter the many eigenvalues that are just the ridge
 _CALLS = 8000  # what an iteration costs beside its products
 _FEWEST_ITERATIONS = 10  # a factor that costs less than these is always made
 _MOST_ITERATIONS = 1000
@@ -26,7 +26,7 @@ class RidgeSolver:
     def __init__(self, samples: Samples, table: Array) -> None:
         self.X, self.table, self.ridge = samples.X, table, table[RIDGE]
         m, n = self.X.shape
-        self.is_wide = m < n and bool(self.ridge.all())
+        self.is_wide = m < n and bool(self.ridge.all()) and samples.loss != MULTINOMIAL
         self.factored: Hessian | None = None
         self.inverse: Callable[[Array], Array] | None = None
         self.kernel: Array | None = None
@@ -45,32 +45,24 @@ class RidgeSolver:
             gram = self.X.costs(share=hessian.share)[1]
         return (gram + cholesky_cost(side)) / (2 * self.X.cost + _CALLS)
 
-    def solve(self, hessian: Hessian, rhs: Array, forcing: float, expired: Callable[[], bool]) -> Array:
+    def solve(self, hessian: Hessian, rhs: Array, accuracy: Accuracy) -> Array:
         if hessian is not self.factored:
             price = self._price(hessian)
             if price > _FEWEST_ITERATIONS and self.iterations < price:
                 step, iterations, solved = conjugate_gradients(
                     lambda v: hessian.times(v) + self.ridge * v,
-                    self._preconditioner(hessian),
+                    self.inverse or hessian.preconditioner(self.ridge),
                     rhs,
-                    forcing,
+                    accuracy,
                     min(price, _MOST_ITERATIONS),
-                    expired,
                 )
                 self.iterations += iterations
-                if solved or price > _MOST_ITERATIONS or expired():
+                if solved or price > _MOST_ITERATIONS or accuracy.expired():
                     return step
             self.inverse = self._by_rows(hessian) if self.is_wide else self._by_columns(hessian)
             self.factored, self.iterations = hessian, 0
         assert self.inverse is not None
         return self.inverse(rhs)
-
-    def _preconditioner(self, hessian: Hessian) -> Callable[[Array], Array]:
-        if self.inverse is not None:
-            return self.inverse
-        diagonal = _OF_DIAGONAL * hessian.diagonal + self.ridge
-        inverse = 1 / np.where(diagonal > 0, diagonal, np.inf)
-        return lambda v: inverse * v
 
     def _by_columns(self, hessian: Hessian) -> Callable[[Array], Array]:
         return inverse_of(hessian.rows(np.arange(len(self.ridge)), 0), self.ridge)
@@ -98,18 +90,13 @@ class RidgeSolver:
 
 
 def conjugate_gradients(
-    times: Callable[[Array], Array],
-    inverse: Callable[[Array], Array],
-    rhs: Array,
-    forcing: float,
-    most: float,
-    expired: Callable[[], bool],
+    times: Callable[[Array], Array], inverse: Callable[[Array], Array], rhs: Array, accuracy: Accuracy, most: float
 ) -> tuple[Array, int, bool]:
-    """The step, its iterations, and whether the residual fell to `forcing` in the preconditioner's norm."""
+    """The step, its iterations, and whether the residual fell to the forcing term in the preconditioner's norm."""
     step, residual, direction = np.zeros(len(rhs)), rhs.copy(), inverse(rhs)
     size, iterations = residual.dot(direction), 0
-    enough = forcing**2 * size
-    while size > enough and iterations + 1 <= most and not expired():
+    enough = accuracy.forcing**2 * size
+    while size > enough and iterations + 1 <= most and not accuracy.expired():
         image, iterations = times(direction), iterations + 1
         if not (curvature := direction.dot(image)) > 0:
             break

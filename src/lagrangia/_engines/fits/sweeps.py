@@ -3,8 +3,6 @@
 Cyclic coordinate descent, with an Anderson extrapolation that is kept only if it lowers the model.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from lagrangia._engines.fits.faces import Accuracy, allowed_slope, coordinate_minimum
@@ -19,14 +17,7 @@ _MEMORY = 5  # sweeps between extrapolations
 
 
 def minimize_by_sweeps(
-    hessian: Hessian,
-    chosen: np.ndarray,
-    table: Array,
-    all_x: Array,
-    all_pull: Array,
-    accuracy: Accuracy,
-    most: float,
-    expired: Callable[[], bool],
+    hessian: Hessian, chosen: np.ndarray, table: Array, all_x: Array, all_pull: Array, accuracy: Accuracy, most: float
 ) -> int:
     """Move the chosen entries of x by about `most` sweeps at most, and return how many it took."""
     from scipy.linalg.lapack import dposv
@@ -50,10 +41,10 @@ def minimize_by_sweeps(
     sweeps, enough = 0, 0.0
     while True:
         taken, enough = _sweeps(
-            *columns, weights, means, diagonal, damping, table, start, pull, history, *accuracy, enough
+            *columns, weights, means, diagonal, damping, table, start, pull, history, *accuracy[:3], enough
         )
         sweeps, last = sweeps + taken, history[taken]
-        if not enough or sweeps >= most or expired():
+        if not enough or sweeps >= most or accuracy.expired():
             all_x[chosen] = last[:size]
             return sweeps
         steps = history[1:, :size] - history[:-1, :size]
