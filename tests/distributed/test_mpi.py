@@ -89,6 +89,8 @@ def test_the_shares_of_a_file_make_up_the_whole(tmp_path):
         "coupled.qps": SAMPLE.replace("RHS\n", scattered),
         "bakery.mps": Path("examples/bakery.mps").read_text().replace("\n", "\r\n"),
         "unnamed.lp": "min\n [ y^2 + x^2 ]\nst\n x + y\n >= 1\n c1: z <= 2\n w + z <= 3\n b: v + u >= 1\nend",
+        "gurobi.lp": "\\ LP format - for model browsing\nMinimize\n  t-1 + 4 Constant + [ 2 t-2 ^2 ] / 2\nSubject To\n"
+        " c: t-1 + t-2 >= 1\n c: t-1 <= 3\n c_2: t-2 <= 5\n\\~no limit~ d: t-1 <= 1e30\nBounds\n Constant = 1\nEnd\n",
         "two-sets.mps": SAMPLE.replace("MI bnd", "MI one").replace("LO bnd", "LO two"),
         "blanks.mps": SAMPLE.replace(" z   ", " z z "),
         "one-line.lp": "min x\nst a: x >= 1\nend",

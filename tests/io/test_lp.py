@@ -74,6 +74,7 @@ SAME_PROBLEM = {
 
 
 @pytest.mark.parametrize("kind", SAME_PROBLEM)
+@pytest.mark.filterwarnings("error")
 def test_spellings_give_the_same_problem(read, kind):
     found, labels = read(SAME_PROBLEM[kind])
     assert_same(found, SAMPLE_PROGRAM)
@@ -140,7 +141,6 @@ def test_integers_need_the_relaxation(read):
         ("150 y", "x * y", "line 7: .*outside square brackets"),
         ("150 y", "150 y +\n other: y", "line 8: expected a number or a variable"),
         ("<= 10", ">= 10", "line 5: '>=' does not continue"),
-        ("link", "cap", "line 7: the row 'cap' is declared twice"),
         ("x^2", "x^3", "line 3: expected terms like"),
         ("x^2", "x", "line 3: expected terms like"),
         (" ] / 2", "", "line 4: expected terms like"),
@@ -160,6 +160,7 @@ def test_errors_name_the_line_and_the_cause(read, old, new, message):
     ("old", "new", "warning"),
     [
         ("End", "End\n x >= 1", "line 13: the text after End is ignored"),
+        ("link", "cap", "line 7: 'cap' names a second row"),
         ("150 y", "y/2", "line 7: 'y/2' is read as the name of a variable"),
         ("150 y", "2 (x + y)", r"line 7: '\(x' is read as the name"),
     ],
@@ -206,7 +207,7 @@ def test_writing_keeps_every_bit(tmp_path_factory, original, maximize):
 
 def test_highs_reads_what_we_write_whatever_the_names(tmp_path):
     pytest.importorskip("highspy")
-    linear = SAMPLE_PROGRAM._replace(l=np.array([-INF, -3, 4]))
+    linear = SAMPLE_PROGRAM._replace(l=np.array([-INF, -3, 4]), constant=0.0)
     with pytest.warns(UserWarning, match="is written as") as notes:
         write_lp(linear, Labels("", "end", ["1st", "a b", "a_b"], ["inflow", "x[1]", "free"]), tmp_path / "ours.lp")
     assert len(notes) == 2

@@ -11,6 +11,7 @@ from lagrangia._errors import FileFormatError, InputError
 from lagrangia._forms.conic import ConicProgram
 from lagrangia._forms.crossed import Crossed, uncrossed
 from lagrangia._forms.program import Labels, Program
+from lagrangia._io.portable import unused
 from lagrangia._io.text import MAX_BYTES, MAX_LINE, FilePath, Text, format_suffix, quoted, read_text
 from lagrangia._model.problem import Problem, program_problem
 
@@ -107,8 +108,6 @@ def with_crossed_rows(labels: Labels, crossed: list[Crossed], path: str, notes: 
     notes.append(f"{path}: the problem is infeasible, as no value of the {first.kind} {quoted(names[0])} lies {limits}")
     rows, taken = list(labels.rows), {*labels.rows, labels.objective}
     for name in names:
-        while name in taken:
-            name += "_"
-        rows.append(name)
-        taken.add(name)
+        rows.append(unused(name, taken))
+        taken.add(rows[-1])
     return replace(labels, rows=rows)

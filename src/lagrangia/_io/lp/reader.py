@@ -15,7 +15,8 @@ from lagrangia._io.lp import grammar
 from lagrangia._io.lp import tokens as kind
 from lagrangia._io.lp.assembly import add_up, select_variables
 from lagrangia._io.lp.sections import LISTS, Section, find_sections
-from lagrangia._io.lp.slips import in_plain_signs, note_glued_name, note_hidden_text
+from lagrangia._io.lp.slips import in_plain_signs, note_glued_name, note_hidden_text, note_two_readings
+from lagrangia._io.portable import CONSTANT, commented_column, unused, without_constant_column
 from lagrangia._io.text import Text, decode, quoted
 from lagrangia._io.words import Names, Words, parse_number
 from lagrangia._kernels.csc import Csc
@@ -23,10 +24,12 @@ from lagrangia._types import Array, Indices, Mask
 
 UPPER_HALF = "~upper"
 """Few readers take a range, so we write it as two rows, the second with this suffix, and join them on reading."""
+NO_ROW = "~none"
+"""GLPK needs a row, so a problem without any is written with an empty one of this name."""
 
-_BY_HIGHS = re.compile(rb"\s*\\ File written by HiGHS")
-_BY_PULP = re.compile(rb"\s*\\\* \S* \*\\[ \t]*\n(Minimize|Maximize)[ \t]*\n")
-_TITLE = re.compile(r"\\\*? ?(?:Problem(?: name)?: *|Source Pyomo model name=|(?=\S* \*\\))(.*?)(?: \*\\)? *$", re.M)
+_TITLE = re.compile(
+    r"\\\*? ?(?:Problem(?: name)?: *|Model |Source Pyomo model name=|(?=\S* \*\\))(.*?)(?: \*\\)? *$", re.MULTILINE
+)
 _GLPK_CONSTANT = re.compile(rb"^\\\* constant term = (\S+) \*\\", re.MULTILINE)
 _LIKE_ARITHMETIC = re.compile(r"^\([^)\n]*$|^[^(\n]*/[\d.]+$", re.MULTILINE)
 _LIKE_A_TERM = re.compile(r"^[\d.]+([^\d.\n].*)$", re.MULTILINE)
@@ -39,34 +42,36 @@ def parse_lp(text: Text, notes: list[str], *, relax: bool = False) -> tuple[Prog
     return program, replace(labels, rows=numbered(labels.rows))
 
 
-def is_spaced(text: Text) -> bool:
-    """Whether HiGHS or PuLP wrote it. They keep names that the format forbids, but put blanks around them."""
-    return bool(_BY_HIGHS.match(text.data) or _BY_PULP.match(text.data))
-
-
 def numbered(labels: list[str]) -> list[str]:
-    """A row without a label is named by its number, as in CPLEX."""
-    if "" not in labels:
+    """A row without a label is named by its number, as in CPLEX. A label that came before gets the number added."""
+    taken = set(labels)
+    if "" not in taken and len(taken) == len(labels):
         return labels
-    names, taken = list(labels), set(labels)
-    for row in (row for row, label in enumerate(labels) if not label):
-        names[row] = f"c{row + 1}"
-        while names[row] in taken:
-            names[row] += "_"
-    return names
+    names: dict[str, None] = {}
+    for row, name in enumerate(labels, 1):
+        if not name or name in names:
+            taken.add(name := unused(f"{name}_{row}" if name else f"c{row}", taken))
+        names[name] = None
+    return list(names)
 
 
 class Reader:
     """Columns are numbered in the order in which the file first names them."""
 
     def __init__(self, text: Text, notes: list[str], relax: bool) -> None:
-        self.notes, self.by_pulp = notes, bool(_BY_PULP.match(text.data))
-        self.spaced = is_spaced(text)
+        self.notes, self.writer = notes, kind.writer_of(text)
+        self.spaced = self.writer != kind.ANYONE
         text = in_plain_signs(text, notes, spaced=self.spaced)
         note_hidden_text(text, notes)
-        self.tokens, self.words = kind.tokenize(text, spaced=self.spaced)
-        self.sections = find_sections(self.tokens, self.words, notes, by_pulp=self.by_pulp)
+        self.tokens, self.words = kind.tokenize(text, self.writer)
+        self.sections = find_sections(self.tokens, self.words, notes, by_pulp=self.writer == kind.PULP)
         kind.refuse_malformed(self.tokens, self.words, self.sections[-1].keyword)
+        if self.writer == kind.GUROBI:
+            kinds = self.tokens.kinds
+            factors = np.flatnonzero((kinds == kind.TIMES) | (kinds == kind.POWER)) - 1
+            kinds[factors[kinds[factors] == kind.NUMBER]] = kind.NAME
+        else:
+            note_two_readings(self.tokens, self.words, notes)
         self.terms, self.rows, self.bounds = self._parsed()
         self.listed = {name: self._listed(name, relax) for name in LISTS}
         if self.spaced:
@@ -92,21 +97,37 @@ class Reader:
         if not is_finite or not np.isfinite(P.data).all():
             worst = terms.first[np.abs(terms.values).argmax()]
             raise self.words.error(worst, f"the coefficient at {self.words.quoted(worst)} is not finite")
+        if self.writer == kind.GUROBI:
+            self._note_repeated_column(count + int(np.count_nonzero(q)))
         l, u = with_infinities(self.rows.lower), with_infinities(self.rows.upper)
         if constants[1:].any():
             l, u = with_infinities(l - constants[1:]), with_infinities(u - constants[1:])
         constant = sign * (float(constants[0]) + self._commented_constant()) + 0.0
         program = Program(P, sign * q + 0.0, A, l, u, *self._column_limits(), constant)
 
-        first = self.sections[0].first
-        title = _TITLE.search(decode(self.words.text.data[: self.words.starts[0]]))
+        first, comments = self.sections[0].first, decode(self.words.text.data[: self.words.starts[0]])
+        title = _TITLE.search(comments)
         objective = self.words.string(first) if self._is_label(first) else ""
         given = self._row_labels()
         has_halves = UPPER_HALF.encode() in self.words.text.data
         program, kept = _with_ranges_joined(program, given) if has_halves else (program, np.arange(m))
+        if given[-1:] == [NO_ROW] and len(kept) == m and m - 1 not in A.indices and l[-1] == u[-1] == 0:
+            program, kept = program._replace(A=A._replace(rows=m - 1), l=l[:-1], u=u[:-1]), kept[:-1]
         rows = given if len(kept) == m else [given[i] for i in kept]
         labels = Labels(title[1] if title else "", objective, rows, self._column_names(), maximize)
+        carrier = CONSTANT if self.writer == kind.GUROBI and n > 1 else commented_column(comments)
+        program, labels, self.dropped = without_constant_column(program, labels, carrier)
         return program, labels, self.rows.starts[kept]
+
+    def _note_repeated_column(self, entries: int) -> None:
+        """Gurobi names a variable once in a row, but lets two variables share a name."""
+        terms = self.terms
+        if np.count_nonzero(is_linear := (terms.second == grammar.NONE) & (terms.values != 0)) > entries:
+            tokens = terms.first[is_linear]
+            keys = terms.rows[is_linear].astype(np.int64) << 32 | self._column_of(tokens)
+            token = np.delete(tokens, np.unique(keys, return_index=True)[1])[0]
+            message = f"{self.words.quoted(token)} stands twice in a row, and is read as one variable, not as two"
+            self.notes.append(self.words.located(token, message))
 
     def _column_of(self, tokens: NDArray[Any]) -> Indices:
         return self.columns.numbers[self.places[tokens]]
@@ -145,23 +166,24 @@ class Reader:
         return listed
 
     def _find_numeric_names(self) -> None:
-        """HiGHS and PuLP keep names like `7`. Such a name is sure after a coefficient, and known from there."""
-        terms, bounds, words = self.terms, self.bounds, self.words
-        if not self.by_pulp and grammar.EITHER_WAY not in bounds.relations:
-            return
+        """A name like `7` is sure after a coefficient, and known from there. Gurobi has no other lone numbers."""
+        terms, bounds, words, by_gurobi = self.terms, self.bounds, self.words, self.writer == kind.GUROBI
         is_lone = self.lone_numbers()
-        lone = np.flatnonzero(is_lone & self.by_pulp)  # PuLP leaves a coefficient of 1 out
+        lone = np.flatnonzero(is_lone & (self.writer != kind.HIGHS))  # the others leave a coefficient of 1 out
         doubtful = np.flatnonzero(bounds.relations == grammar.EITHER_WAY)
         if not len(lone) and not len(doubtful):
             return
-        known = Names(words[np.append(terms.first[~is_lone], np.delete(bounds.names, doubtful))])
-        is_name = known.find(words[terms.first[lone]]) >= 0
-        terms.values[lone[is_name]], terms.second[lone[is_name]] = np.sign(terms.values[lone[is_name]]), grammar.NONE
-        if not is_name.all():
-            token = terms.first[lone[~is_name][0]]
-            self.notes.append(words.located(token, f"{words.quoted(token)} is read as a constant, not as a name"))
+        sure = bounds.names if by_gurobi else np.delete(bounds.names, doubtful)
+        known = Names(words[np.append(terms.first[~is_lone], sure)])
+        is_known = known.find(words[terms.first[lone]]) >= 0
+        names = lone[is_known | by_gurobi]
+        terms.values[names], terms.second[names] = np.copysign(1.0, terms.values[names]), grammar.NONE
+        if not is_known.all():
+            token = terms.first[lone[~is_known][0]]
+            reading = "a name, as in Gurobi, not as a constant" if by_gurobi else "a constant, not as a name"
+            self.notes.append(words.located(token, f"{words.quoted(token)} is read as {reading}"))
         left = bounds.names[doubtful]
-        on_left, on_right = known.find(words[left]) >= 0, known.find(words[left + 2]) >= 0
+        on_left, on_right = known.find(words[left]) >= 0, (known.find(words[left + 2]) >= 0) & (not by_gurobi)
         words[left].refuse(on_left == on_right, "either side of the bound at {} may be its variable; rename them")
         relations = self.tokens.kinds[left + 1]
         mirrored = np.where(relations == kind.EQUAL, relations, kind.AT_MOST + kind.AT_LEAST - relations)
@@ -207,7 +229,8 @@ class Reader:
         has_label = self._is_label(self.rows.starts)
         labels = self.words[self.rows.starts[has_label]]
         if len(distinct := Names(labels)) < len(labels):
-            labels.refuse(~distinct.is_first, "the row {} is declared twice")
+            k = int(distinct.is_first.argmin())
+            self.notes.append(labels.located(k, f"{labels.quoted(k)} names a second row, whose number is added to it"))
         if len(labels) == len(has_label):
             return labels.strings()
         names = np.full(len(has_label), "", object)
@@ -218,7 +241,7 @@ class Reader:
         """With a warning about a name that its author may have meant as arithmetic."""
         names = self.columns.distinct.strings()
         joined, odd = "\n".join(names), None
-        if self.by_pulp and (glued := list(_LIKE_A_TERM.finditer(joined))):
+        if self.writer == kind.PULP and (glued := list(_LIKE_A_TERM.finditer(joined))):
             known = set(names)
             odd = next((found for found in glued if found[1] in known), None)
         elif not self.spaced and ("/" in joined or "\n(" in joined or joined[0] == "("):

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from lagrangia._forms.program import Labels, Program
 from lagrangia._io.lp import tokens as kind
-from lagrangia._io.lp.reader import Reader, is_spaced, numbered
+from lagrangia._io.lp.reader import Reader, numbered
 from lagrangia._io.lp.sections import candidates
 from lagrangia._io.shares import EVERY_RANK, Dealt, NotShareable, gathered_names, owners_of, places_in_file, summed
 from lagrangia._io.text import Text
@@ -18,14 +18,15 @@ from lagrangia._types import Indices
 
 class LpShares:
     def __init__(self, team: Team) -> None:
-        self.team, self.spaced, self.owner = team, False, EVERY_RANK
+        self.team, self.writer, self.owner = team, kind.ANYONE, EVERY_RANK
         self.keyword_lines: list[int] = []
         """Those of the keywords that stand before and after the constraints."""
 
     def route(self, piece: Text) -> tuple[Indices, Indices]:
         """Offsets in the next piece of the file, and who gets the lines from each on."""
-        self.spaced |= piece.line_at(0) == 1 and is_spaced(piece)
-        tokens, words = kind.tokenize(piece, spaced=self.spaced)
+        if piece.line_at(0) == 1:
+            self.writer = kind.writer_of(piece)
+        tokens, words = kind.tokenize(piece, self.writer)
         first, stop = 0 if len(self.keyword_lines) == 1 else len(words), len(words)
         for section in candidates(tokens, words) if len(self.keyword_lines) < 2 else ():
             if not tokens.opens_line[section.first]:
@@ -56,7 +57,8 @@ class LpShares:
         names = [section.name for section in reader.sections]
         is_sound = keywords[1:3] == team.share(self.keyword_lines) and names.count("constraints") == 1
         # Only the whole file tells whether a lone number of PuLP's is a name.
-        if not all(team.gather(is_sound and not (reader.by_pulp and reader.lone_numbers().any()))):
+        is_sound &= not (reader.writer == kind.PULP and reader.lone_numbers().any())
+        if not all(team.gather(is_sound)) or len(set(team.gather(len(reader.dropped)))) > 1:
             raise NotShareable
         rows, m = places_in_file(team, reader.words[self.row_tokens].line_numbers())
         every, columns, n = self._columns()
@@ -78,7 +80,7 @@ class LpShares:
         """On rank 0 all names, in the order of the file; on each rank the places of its own, and the count."""
         first_seen: dict[str, Any] = {}
         own = self.labels.columns
-        keys = self.reader.columns.distinct.line_numbers() * 2**31 + np.arange(len(own))
+        keys = np.delete(self.reader.columns.distinct.line_numbers(), self.reader.dropped) * 2**31 + np.arange(len(own))
         for names, theirs in self.team.collect(("\n".join(own), keys)):
             for name, key in zip(names.split("\n"), theirs.tolist(), strict=True):
                 first_seen[name] = min(key, first_seen.get(name, key))

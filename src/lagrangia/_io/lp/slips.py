@@ -3,8 +3,11 @@
 import re
 from dataclasses import replace
 
-from lagrangia._io.text import Text, quoted
-from lagrangia._io.words import Words
+import numpy as np
+
+from lagrangia._io.lp import tokens as kind
+from lagrangia._io.text import Text, decode, quoted
+from lagrangia._io.words import Names, Words
 
 _TYPESET = {
     "\N{MINUS SIGN}": "-",
@@ -26,7 +29,7 @@ _LIKE_A_COMMENT = re.compile(r"\n(?:#|//)")
 
 
 def in_plain_signs(text: Text, notes: list[str], *, spaced: bool) -> Text:
-    """With `spaced`, a sign within a word is part of a name, as HiGHS and PuLP keep those."""
+    """With `spaced`, a sign within a word is part of a name, as the writers that we know keep those."""
     data = text.data
     if data.isascii():
         return text
@@ -53,6 +56,27 @@ def note_hidden_text(text: Text, notes: list[str]) -> None:
     """Writers close their comments with a mark that closes nothing."""
     if found := _AFTER_COMMENT.search(text.data):
         notes.append(text.located(found.start(), "a comment runs to the end of its line, so what follows is ignored"))
+
+
+def note_two_readings(tokens: kind.Tokens, words: Words, notes: list[str]) -> None:
+    """`t-1` and `2030_coal` are arithmetic here, but names in a file of Gurobi's that has lost its comment."""
+    kinds = tokens.kinds
+    glued = 1 + np.flatnonzero((words.ends[:-1] == words.starts[1:]) & (kinds[: len(words) - 1] <= kind.NUMBER))
+    if ((kinds[glued] >= kind.AT_MOST) & (kinds[glued] <= kind.EQUAL)).any():  # Gurobi could not read `x<=1`
+        return
+    doubtful = glued[words.arrays[0][words.starts[glued]] == ord("_")]
+    signs = glued[(kinds[glued] >= kind.PLUS) & (kinds[glued] <= kind.MINUS) & (kinds[glued - 2] != kind.POWER)]
+    if len(signs):  # `x-y` is no riddle if x and y also stand alone, or if no sign does
+        right = signs + 1 + (kinds[signs + 1] == kind.NUMBER)
+        alone = Names(words[np.setdiff1d(np.flatnonzero(kinds <= kind.FREE), np.append(signs - 1, right))])
+        is_known = np.minimum(alone.find(words[signs - 1]), alone.find(words[right.clip(max=len(words) - 1)])) >= 0
+        is_plain = is_known | (not re.search(rb"\s[+-]\s", words.text.data))
+        doubtful = np.append(doubtful, signs[~is_plain | (kinds[right] > kind.FREE)])
+    if len(doubtful):
+        start, data = int(words.starts[doubtful.min()]), words.text.data
+        word = decode(_line_before(words.text, start).split()[-1] + data[start : start + 60].split()[0])
+        advice = "if it is one name, open the file with Gurobi's comment \\ LP format - for model browsing"
+        notes.append(words.text.located(start, f"{quoted(word)} is read as arithmetic; {advice}"))
 
 
 def note_glued_name(words: Words, names: list[str], joined: str, notes: list[str]) -> None:

@@ -1,5 +1,7 @@
 """The text of an LP file as tokens: names, numbers and operators."""
 
+import re
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +19,17 @@ from lagrangia._types import Array, Indices, Mask
 NAME, INFINITY, FREE, NUMBER, PLUS, MINUS, AT_MOST, AT_LEAST, EQUAL = range(9)
 COLON, OPEN, CLOSE, TIMES, POWER, OVER, MALFORMED, END = range(9, 17)
 
+# Who wrote a file. All that we know keep names that the format forbids, but put a blank after each coefficient.
+ANYONE, HIGHS, PULP, GUROBI = range(4)
+_OPENINGS = {
+    HIGHS: re.compile(rb"\s*\\ File written by HiGHS"),
+    PULP: re.compile(rb"\s*\\\* \S* \*\\[ \t]*\n(Minimize|Maximize)[ \t]*\n"),
+    GUROBI: re.compile(rb"(\s*+\\.*+)*?\s*\\ LP format - for model browsing"),
+}
+
+UNLIMITED = "\\~no limit~"
+"""Opens the lines of a row without limits. Others see a comment, since GLPK would take 1e30 for a limit."""
+
 _LINE_FEED, _SPACE, _BACKSLASH, _SLASH, _POINT, _ZERO, _NINE, _A, _E, _F, _I, _Z, _UNDERSCORE = b"\n \\/.09aefiz_"
 _FREE, _INF, _INFINITY = map(int.from_bytes, (b"free", b"inf", b"infinity"))
 _FIRST_NOT_ASCII = 0x80
@@ -26,6 +39,8 @@ _LOOKAHEAD = 4  # the grammar looks at most this many tokens past the last
 _KIND_OF_BYTE = np.full(256, NAME, np.uint8)
 _KIND_OF_BYTE[[*range(_SPACE + 1), _BACKSLASH]] = END
 _KIND_OF_BYTE[list(b"+-<>=:[]*^")] = PLUS, MINUS, AT_MOST, AT_LEAST, EQUAL, COLON, OPEN, CLOSE, TIMES, POWER
+_KIND_IN_WORD = np.stack([_KIND_OF_BYTE, _KIND_OF_BYTE])  # in the files of others, and in Gurobi's
+_KIND_IN_WORD[1, list(b"+-<>=[]*\\")] = NAME
 
 
 class Tokens(NamedTuple):
@@ -35,17 +50,20 @@ class Tokens(NamedTuple):
     """Of the numbers and infinities."""
 
 
-def tokenize(text: Text, *, spaced: bool) -> tuple[Tokens, Words]:
-    """With `spaced`, the writer is known to put a blank after each coefficient and label.
+def writer_of(text: Text) -> int:
+    return next((writer for writer, opening in _OPENINGS.items() if opening.match(text.data)), ANYONE)
 
-    Then `3x` and `a:b` are names. Otherwise they are 3 times x, and a label with what follows it.
-    """
+
+def tokenize(text: Text, writer: int) -> tuple[Tokens, Words]:
+    """`3x` is a name to every known writer, `a:b` to HiGHS and PuLP, and `t-1` to Gurobi."""
+    if b"~" in text.data and (mark := UNLIMITED.encode()) in text.data:  # one byte is sought much faster
+        text = replace(text, data=text.data.replace(mark, b" " * len(mark)))
     data, room = np.frombuffer(text.data, np.uint8), len(text.data) // _BYTES_PER_TOKEN
     while True:
         size = room + _LOOKAHEAD
         tokens = Tokens(np.empty(size, np.uint8), np.empty(size, bool), np.empty(size))
         starts, ends = np.empty(room, np.int32), np.empty(room, np.int32)
-        count, unread = _scan(data, spaced, starts, ends, tokens)
+        count, unread = _scan(data, writer, starts, ends, tokens)
         if count <= room:
             break
         room = count
@@ -63,7 +81,7 @@ def refuse_malformed(tokens: Tokens, words: Words, stop: int) -> None:
 
 
 @kernel(borrows=True)
-def _scan(data: Bytes, spaced: bool, starts: Indices, ends: Indices, tokens: Tokens) -> tuple[int, int]:
+def _scan(data: Bytes, writer: int, starts: Indices, ends: Indices, tokens: Tokens) -> tuple[int, int]:
     """Record the tokens outside comments while there is room. Count them, and the numbers left as NaN."""
     (kinds, opens_line, values), size = tokens, len(data)
     count, unread, at, kind, is_first = 0, 0, 0, END, True
@@ -81,12 +99,12 @@ def _scan(data: Bytes, spaced: bool, starts: Indices, ends: Indices, tokens: Tok
             kind = OVER
         elif own == NAME:
             at = _number_end(data, start)
-            if at > start and (at == size or _KIND_OF_BYTE[data[uint32(at)]] != NAME):
+            if at > start and (at == size or _KIND_IN_WORD[int(writer == GUROBI), data[uint32(at)]] != NAME):
                 kind = NUMBER
             else:
-                number_end, at = at, _name_end(data, at, spaced)
+                number_end, at = at, _name_end(data, at, writer)
                 is_label = at < size and _KIND_OF_BYTE[data[uint32(at)]] == COLON
-                if number_end > start and not spaced and not is_label:
+                if number_end > start and writer == ANYONE and not is_label:
                     initial = data[uint32(number_end)]
                     if _A <= initial | LOWER_CASE <= _Z or initial == _UNDERSCORE or initial >= _FIRST_NOT_ASCII:
                         kind, at = NUMBER, number_end
@@ -145,11 +163,11 @@ def _number_end(data: Bytes, start: int) -> int:
 
 
 @kernel(inner=True, borrows=True)
-def _name_end(data: Bytes, at: int, spaced: bool) -> int:
+def _name_end(data: Bytes, at: int, writer: int) -> int:
     """A subscript in square brackets, as in `x[a-b,2]`, is part of the name if it holds no blank."""
-    size = len(data)
+    size, keeps_colons = len(data), HIGHS <= writer <= PULP
     while at < size:
-        kind = _KIND_OF_BYTE[data[uint32(at)]]
+        kind = _KIND_IN_WORD[int(writer == GUROBI), data[uint32(at)]]
         if kind == OPEN:
             ahead = at + 1
             while ahead < size and _KIND_OF_BYTE[data[uint32(ahead)]] not in (OPEN, CLOSE, END):
@@ -157,7 +175,7 @@ def _name_end(data: Bytes, at: int, spaced: bool) -> int:
             if ahead == size or _KIND_OF_BYTE[data[uint32(ahead)]] != CLOSE:
                 break
             at = ahead
-        elif kind != NAME and not (kind == COLON and spaced and at + 1 < size and data[uint32(at + 1)] > _SPACE):
+        elif kind != NAME and not (kind == COLON and keeps_colons and at + 1 < size and data[uint32(at + 1)] > _SPACE):
             break
         at += 1
     return at

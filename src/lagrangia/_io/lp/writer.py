@@ -2,7 +2,6 @@
 
 import math
 import re
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
@@ -10,49 +9,38 @@ import numpy as np
 from lagrangia._errors import InputError
 from lagrangia._forms.program import Labels, Program
 from lagrangia._io.limits import spelled
-from lagrangia._io.lp.reader import UPPER_HALF
+from lagrangia._io.lp.reader import NO_ROW, UPPER_HALF
 from lagrangia._io.lp.sections import KEYWORD
+from lagrangia._io.lp.tokens import UNLIMITED
+from lagrangia._io.portable import LONGEST_NAME, with_allowed_names, with_constant_column
 from lagrangia._io.text import FilePath, quoted, write_lines
 
 _WIDTH = 100  # CPLEX takes lines of up to 560 characters, and older readers 255
-_LONGEST_NAME = 240  # leaves room for a suffix within the 255 that the format allows
-_FORBIDDEN = re.compile(r"[^A-Za-z0-9!\"#$%&(),.;?@_`'{}|~]")
-# HiGHS takes any word that begins with inf or nan for a number.
-_NEEDS_PREFIX = re.compile(r"[\d.(;]|inf|nan|(free|subject|such|)$", re.IGNORECASE)
+_FORBIDDEN = re.compile(r"[^A-Za-z0-9!\"#$%&(),.;?@_`'{}~]")
+# HiGHS takes any word that begins with inf or nan for a number, and CPLEX a column like e1 for an exponent.
+_NEEDS_PREFIX = re.compile(r"[\d.(;]|inf|nan|(free|subject|such|scenario|)$", re.IGNORECASE)
+_LIKE_AN_EXPONENT = re.compile(r"e([e\d.]|$)", re.IGNORECASE)
 _BRACKETS = str.maketrans("[]", "()")
 
 
 def write_lp(program: Program, labels: Labels, path: FilePath) -> None:
-    """Names that the format does not allow are changed as little as possible, with a warning."""
     ranged = np.flatnonzero(np.isfinite(program.l) & np.isfinite(program.u) & (program.l != program.u)).tolist()
-    *rows, objective = _allowed("row", [*labels.rows, labels.objective or "obj"])
-    if clash := set(rows).intersection(rows[i] + UPPER_HALF for i in ranged):
+    labels = with_allowed_names(labels, _allowed, "LP")
+    if clash := set(labels.rows).intersection(labels.rows[i] + UPPER_HALF for i in ranged):
         raise InputError(f"the row name {quoted(min(clash))} is needed for the upper limit of another row")
-    allowed = Labels(labels.name, objective, rows, _allowed("column", labels.columns), labels.maximize)
-    write_lines(path, _lines(program, allowed))
+    write_lines(path, _lines(*with_constant_column(program, labels)))
 
 
-def _allowed(kind: str, names: Sequence[str]) -> list[str]:
-    taken, used, allowed = set(names), set[str](), []
-    for name in names:
-        new = _FORBIDDEN.sub("_", name.translate(_BRACKETS))[:_LONGEST_NAME]
-        if _NEEDS_PREFIX.match(new) or KEYWORD.fullmatch(new.encode()):
-            new = "_" + new
-        stem, number = new, len(used)
-        while new in used or (new != name and new in taken):
-            new, number = f"{stem}_{number}", number + 1
-        used.add(new)
-        allowed.append(new)
-    if changed := [pair for pair in zip(names, allowed, strict=True) if pair[0] != pair[1]]:
-        first = " is written as ".join(map(quoted, changed[0]))
-        more = f", and {len(changed) - 1:,} more are changed" if len(changed) > 1 else ""
-        warnings.warn(f"to suit readers of the LP format, the {kind} {first}{more}", stacklevel=4)
-    return allowed
+def _allowed(kind: str, name: str) -> str:
+    new = _FORBIDDEN.sub("_", name.translate(_BRACKETS))[:LONGEST_NAME]
+    is_misread = _NEEDS_PREFIX.match(new) or (kind == "column" and _LIKE_AN_EXPONENT.match(new))
+    return "_" + new if is_misread or KEYWORD.fullmatch(new.encode()) else new
 
 
-def _lines(program: Program, labels: Labels) -> Iterator[str]:
+def _lines(program: Program, labels: Labels, comments: list[str]) -> Iterator[str]:
     columns = labels.columns
-    yield f"\\Problem name: {' '.join(labels.name.splitlines())}".rstrip()
+    yield f"\\Problem name: {labels.name}".rstrip()
+    yield from (f"\\ {comment}" for comment in comments)
     yield "Maximize" if labels.maximize else "Minimize"
     yield from _wrapped(labels.objective, _objective(program, columns, -1.0 if labels.maximize else 1.0))
 
@@ -66,11 +54,14 @@ def _lines(program: Program, labels: Labels) -> Iterator[str]:
         if lower == upper:
             yield from _wrapped(name, [*terms, f"= {spelled(lower)}"])
         elif lower == -math.inf:
-            yield from _wrapped(name, [*terms, f"<= {spelled(upper)}"])
+            mark = UNLIMITED if upper == math.inf else ""
+            yield from (mark + line for line in _wrapped(name, [*terms, f"<= {spelled(upper)}"]))
         else:
             yield from _wrapped(name, [*terms, f">= {spelled(lower)}"])
             if upper != math.inf:
                 yield from _wrapped(name + UPPER_HALF, [*terms, f"<= {spelled(upper)}"])
+    if not np.isfinite([program.l, program.u]).any():
+        yield f" {NO_ROW}: 0 {columns[0]} = 0"
 
     yield "Bounds"
     for name, lower, upper in zip(columns, program.lb.tolist(), program.ub.tolist(), strict=True):
@@ -93,8 +84,6 @@ def _objective(program: Program, columns: Sequence[str], sign: float) -> Iterato
         for j, i, value in zip(*(part[below].tolist() for part in (owners, P.indices, sign * P.data)), strict=True):
             yield f"{_signed(value)} {columns[j]}^2" if i == j else f"{_signed(2 * value)} {columns[j]} * {columns[i]}"
         yield "] / 2"
-    if program.constant:
-        yield _signed(sign * float(program.constant))
 
 
 def _signed(value: float) -> str:

@@ -20,12 +20,14 @@ from lagrangia._io.mps.sections import (
     leading_comments,
     without_dollar_comments,
 )
+from lagrangia._io.portable import commented_column, without_constant_column
 from lagrangia._io.text import Text
 from lagrangia._io.words import Names, Words
 from lagrangia._kernels.csc import Csc
 from lagrangia._types import Array, Indices, Mask
 
 LONG_RANGE = 30  # a range of more characters than this is added to the right-hand side in decimal
+FREE_ROWS = "The rows of type N after the first are rows without limits."  # our comment, which keeps them
 
 _ROW_TYPES = ("N", "E", "L", "G")
 _N, _E, _L, _G = range(4)
@@ -113,10 +115,16 @@ class Reader:
         self.column_lines, is_integer = self._without_markers(sections["COLUMNS"].body)
         self.columns = Names(self.column_lines.field(0))
         self.integers = self.columns.numbers[is_integer]
+        if not is_share:
+            self._add_squared_columns()
+            if not len(self.columns):
+                raise sections["COLUMNS"].error("the problem has no columns")
 
     def read(self, comments: str) -> tuple[Program, Labels]:
         """`comments` are those that open the file."""
         maximize = _maximizes(self.sections, comments)
+        if FREE_ROWS in comments:
+            self.is_constraint = np.arange(len(self.rows)) != self.objective
         A, q = self._coefficients()
         l, u, constant = self._row_limits()
         lb, ub = self._bounds()
@@ -134,7 +142,9 @@ class Reader:
             columns=self.columns.distinct.strings(),
             maximize=maximize,
         )
-        return Program(P, q, A, l, u, lb, ub, constant), labels
+        program = Program(P, q, A, l, u, lb, ub, constant)
+        program, labels, self.dropped = without_constant_column(program, labels, commented_column(comments))
+        return program, labels
 
     def _body(self, keyword: str) -> Lines:
         return self.sections[keyword].body if keyword in self.sections else self.column_lines[:0]
@@ -144,6 +154,16 @@ class Reader:
         if len(objectives) > 1 or weights[0] != 1:
             message = "priorities and weights of objectives are ignored; only one objective is used, as it stands"
             self.notes.append(objectives.field(0).located(0, message))
+
+    def _add_squared_columns(self) -> None:
+        """HiGHS leaves a column out of COLUMNS if its only entries are in QUADOBJ."""
+        lines = self._body("QUADOBJ")
+        new = lines[(self.columns.find(lines.field(0)) < 0) & (lines.counts > 1)]
+        names, listed = Names(new.field(0)), self.column_lines.field(0)
+        if len(squared := new[names.find(new.field(1)) == names.numbers].field(0)):
+            starts, ends = np.append(listed.starts, squared.starts), np.append(listed.ends, squared.ends)
+            self.columns = Names(Words(listed.text, starts, ends))
+            self.notes.append(squared.located(0, f"the column {squared.quoted(0)} is not in COLUMNS, so it is added"))
 
     def _objective_row(self) -> int:
         name = self.sections["OBJNAME"].argument() if "OBJNAME" in self.sections else None
@@ -172,8 +192,6 @@ class Reader:
             lines = lines[~is_marker]
         else:
             inside = is_marker
-        if not len(lines) and not self.is_share:
-            raise self.sections["COLUMNS"].error("the problem has no columns")
         return lines, inside[~is_marker]
 
     def _entries(self, lines: Lines) -> _Entries:
@@ -228,7 +246,8 @@ class Reader:
         constant = 0.0 - float(values[is_constant][:1].sum())
         rhs = np.zeros(len(self.rows))
         rhs[entries.rows] = with_infinities(values)
-        l, u = np.where(self.types == _L, -np.inf, rhs), np.where(self.types == _G, np.inf, rhs)
+        l = np.where((self.types == _L) | (self.types == _N), -np.inf, rhs)
+        u = np.where((self.types == _G) | (self.types == _N), np.inf, rhs)
 
         entries, ranges = self._row_values("RANGES")
         rows, types = entries.rows, self.types[entries.rows]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lagrangia._errors import FileFormatError
 from lagrangia._forms.program import Labels, Program
 from lagrangia._io.lines import Lines
 from lagrangia._io.mps.matrices import hessian
@@ -62,7 +63,7 @@ class MpsShares:
     def join(self, notes: list[str]) -> Dealt:
         """Collective, once every rank has parsed its share."""
         team, own, labels = self.team, self.program, self.labels
-        columns, n = places_in_file(team, self.reader.columns.distinct.line_numbers())
+        columns, n = places_in_file(team, np.delete(self.reader.columns.distinct.line_numbers(), self.reader.dropped))
         if n == 0 or len(set(team.gather(self.reader.first_sets.get("BOUNDS"))) - {None}) > 1:
             raise NotShareable
         names, P = "\n".join(labels.columns), Csc.zeros(n, n)
@@ -70,10 +71,14 @@ class MpsShares:
             every = team.share("\n".join(gathered_names(team, names, columns, n)).encode())
             ends = np.append(np.flatnonzero(np.frombuffer(every, np.uint8) == ord("\n")), len(every)).astype(np.int32)
             words = Words(Text("", bytearray(every)), np.append(0, ends[:-1] + 1).astype(np.int32), ends)
-            P = hessian(keyword, self.sections[keyword].body, Names(words), notes)
+            try:
+                P = hessian(keyword, self.sections[keyword].body, Names(words), notes)
+            except FileFormatError:  # perhaps for a column that only this section names
+                raise NotShareable from None
             P = P._replace(data=-P.data) if labels.maximize else P
         q, lb, ub = (summed(team, vector, columns, n) for vector in (own.q, own.lb, own.ub))
-        outline = Program(P, q, Csc.zeros(own.A.rows, n), own.l, own.u, lb, ub, own.constant)
+        constant = max(team.gather((len(self.reader.dropped), own.constant)))[1]  # from the rank that had its column
+        outline = Program(P, q, Csc.zeros(own.A.rows, n), own.l, own.u, lb, ub, constant)
         rows = "\n".join(labels.rows) if team.rank == 0 else ""
 
         def all_labels(team: Team) -> Labels:

@@ -2,6 +2,7 @@
 
 import decimal
 import math
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,31 +11,38 @@ from lagrangia._checks import INFINITY
 from lagrangia._errors import InputError
 from lagrangia._forms.program import Labels, Program
 from lagrangia._io.limits import spelled
-from lagrangia._io.mps.reader import LONG_RANGE
+from lagrangia._io.mps.reader import FREE_ROWS, LONG_RANGE
+from lagrangia._io.portable import LONGEST_NAME, unused, with_allowed_names, with_constant_column
 from lagrangia._io.text import FilePath, quoted, write_lines
 
 _FIELD = 8  # the width of a name in the fixed layout
+_BLANKS = re.compile(r"[\0-\x20\x7f\xa0]")
+# A dollar opens a comment, Gurobi takes a name in quotes for a marker, and HiGHS these columns for sections.
+_NEEDS_PREFIX = {
+    "row": re.compile(r"[$']|\*?$"),
+    "column": re.compile(r"[$']|(\*|name|objsense|qsection|qcmatrix|csection|)$", re.IGNORECASE),
+}
 
 
 def write_mps(program: Program, labels: Labels, path: FilePath) -> None:
-    """One entry a line, in the fixed columns as far as names allow, and valid in free form too."""
-    write_lines(path, _lines(program, labels))
+    """Free form, with one entry a line, in the fixed columns as far as names allow."""
+    write_lines(path, _lines(*with_constant_column(program, with_allowed_names(labels, _allowed, "MPS"))))
 
 
-def _lines(program: Program, labels: Labels) -> Iterator[str]:
-    objective, taken = labels.objective or "obj", set(labels.rows)
-    while objective in taken:
-        objective += "_"
-    _check_names([objective, *labels.rows], labels.columns)
+def _allowed(kind: str, name: str) -> str:
+    new = _BLANKS.sub("_", name).encode()[:LONGEST_NAME].decode(errors="ignore")
+    return "_" + new if _NEEDS_PREFIX[kind].match(new) else new
+
+
+def _lines(program: Program, labels: Labels, comments: list[str]) -> Iterator[str]:
+    taken = {labels.objective, *labels.rows, *labels.columns}  # HiGHS would take such a name for no set's
+    rhs_set, range_set, bound_set = (_padded(unused(name, taken)) for name in ("RHS", "RANGE", "BOUND"))
     sign = -1.0 if labels.maximize else 1.0
-    objective, rows, columns = (
-        _padded(objective),
-        [*map(_padded, labels.rows)],
-        [*map(_padded, labels.columns)],
-    )
+    objective, rows, columns = _padded(labels.objective), [*map(_padded, labels.rows)], [*map(_padded, labels.columns)]
     limits = list(map(_row_form, labels.rows, program.l.tolist(), program.u.tolist()))
 
-    yield f"NAME          {' '.join(labels.name.splitlines())}".rstrip()
+    yield from (f"* {comment}" for comment in comments + [FREE_ROWS] * (("N", 0.0, "") in limits))
+    yield f"NAME          {labels.name}".rstrip()
     if labels.maximize:
         yield from ("OBJSENSE", "    MAX")
     yield from ("ROWS", f" N  {objective}".rstrip())
@@ -50,15 +58,13 @@ def _lines(program: Program, labels: Labels) -> Iterator[str]:
             yield f"    {column}{rows[i]}{spelled(value)}"
 
     yield "RHS"
-    if program.constant != 0:
-        yield f"    RHS       {objective}{spelled(-sign * float(program.constant))}"
-    yield from (f"    RHS       {row}{spelled(rhs)}" for row, (_, rhs, _) in zip(rows, limits, strict=True) if rhs)
-    if ranges := [f"    RANGE     {row}{width}" for row, (_, _, width) in zip(rows, limits, strict=True) if width]:
+    yield from (f"    {rhs_set}{row}{spelled(rhs)}" for row, (_, rhs, _) in zip(rows, limits, strict=True) if rhs)
+    if ranges := [f"    {range_set}{row}{width}" for row, (_, _, width) in zip(rows, limits, strict=True) if width]:
         yield from ("RANGES", *ranges)
 
     yield "BOUNDS"
     for column, lower, upper in zip(columns, program.lb.tolist(), program.ub.tolist(), strict=True):
-        yield from (f" {kind} BOUND     {column}{value}".rstrip() for kind, value in _bound_form(lower, upper))
+        yield from (f" {kind} {bound_set}{column}{value}".rstrip() for kind, value in _bound_form(lower, upper))
 
     if program.P.nnz:
         yield "QUADOBJ"
@@ -70,18 +76,6 @@ def _lines(program: Program, labels: Labels) -> Iterator[str]:
     yield "ENDATA"
 
 
-def _check_names(rows: list[str], columns: list[str]) -> None:
-    for kind, names in (("row", rows), ("column", columns)):
-        seen = set()
-        for name in names:
-            if name in seen or name in ("", "*", "$") or name != name.strip(" ") or min(name) < " ":
-                raise InputError(f"the {kind} name {quoted(name)} is repeated or cannot stand in an MPS file")
-            seen.add(name)
-    spaced = next((name for name in rows + columns if " " in name), None)
-    if spaced and any(len(name.encode()) > _FIELD for name in rows + columns):
-        raise InputError(f"the name {quoted(spaced)} holds a blank, which MPS allows only if all fit in 8 bytes")
-
-
 def _padded(name: str) -> str:
     return name + " " * (max(_FIELD - len(name.encode()), 0) + 2)
 
@@ -90,8 +84,8 @@ def _row_form(name: str, lower: float, upper: float) -> tuple[str, float, str]:
     """The type, right-hand side and range of a row."""
     if lower == upper:
         return "E", lower, ""
-    if lower == -math.inf:  # a free row too: readers drop rows of type N
-        return "L", upper, ""
+    if lower == -math.inf:
+        return ("N", 0.0, "") if upper == math.inf else ("L", upper, "")
     if upper == math.inf:
         return "G", lower, ""
     if lower > upper:
