@@ -163,3 +163,24 @@ def test_errors_name_the_option_as_it_was_typed(cli, tmp_path):
     assert "--vertex needs a linear program" in cli("solve", path, "--vertex").stderr
     assert "--methods names no method" in cli("compare", path, "--methods", "").stderr
     assert cli("solve", path, "--max-iter", 0, "-q").stdout == "iteration_limit, objective 0\n"
+
+
+def table_of(output):
+    return {cells[0]: cells[1:] for line in output.splitlines()[4:] if (cells := line.split())}
+
+
+def test_tables_show_no_rounding_but_files_keep_it(cli, tmp_path):
+    table = table_of(cli("solve", BAKERY, "-o", tmp_path / "plan.json").stdout)
+    assert not [cell for cells in table.values() for cell in cells if "e-1" in cell or cell == "-0"]
+    assert list(lg.read_solution(tmp_path / "plan.json").z.values()) == lg.solve(lg.read(BAKERY)).z.tolist()
+
+
+def test_tables_keep_numbers_that_are_only_small(cli, tmp_path):
+    (tmp_path / "units.lp").write_text("min\n 1e-10 x + y\nst\n a: x >= 5\n b: 1e10 y >= 2\n c: x + y <= 9\nend")
+    table = table_of(cli("solve", tmp_path / "units.lp", "--vertex").stdout)
+    assert [table[name] for name in "yabc"] == [["2e-10", "0"], ["5", "-1e-10"], ["2", "-1e-10"], ["5", "0"]]
+
+
+def test_a_limit_of_zero_has_no_sign(cli, tmp_path):
+    (tmp_path / "none.lp").write_text("min\n x\nst\n a: x <= -0\n b: x >= 1\nend")
+    assert " a <= 0 row " in " ".join(cli("solve", tmp_path / "none.lp").stdout.split())

@@ -75,7 +75,7 @@ def _collected(share: Share, result: lg.Result, team: Team, needs_names: bool) -
     l, u, y = (whole(vector, True) for vector in (own.l, own.u, result.y))
     q, lb, ub, x, z = (whole(vector, False) for vector in (own.q, own.lb, own.ub, result.x, result.z))
     program, pull = own._replace(q=q, A=Csc.zeros(*share.shape), l=l, u=u, lb=lb, ub=ub), None
-    is_small = ray is not None and share.nonzeros + sum(share.shape) <= _SMALL
+    is_small = max(share.shape) <= MOST_LINES if ray is None else share.nonzeros + sum(share.shape) <= _SMALL
     if is_small and (parts := list(team.collect((own.A.to_scipy(), own.P.to_scipy())))):
         blocks, hessians = zip(*parts, strict=True)
         P = own.P if by_rows else Csc.from_scipy(sp.block_diag(hessians))

@@ -13,9 +13,10 @@ from lagrangia._io.named import program_of
 from lagrangia._io.solution import scalars
 from lagrangia._model.problem import Problem, form_of
 from lagrangia._solver.result import Result
-from lagrangia._types import Array
+from lagrangia._types import Array, Mask
 
 MOST_LINES = 20
+_UNSEEN, _ROUNDING = 1e-9, 1e-14  # shares of a sum: far below the digits shown, and below those computed
 _ADVICE = {
     "iteration_limit": "raise --max-iter or loosen --tol",
     "time_limit": "raise --time-limit or loosen --tol",
@@ -80,8 +81,27 @@ def show_outcome(page: Page, subject: Subject, result: Result, *, relaxed: bool)
     if result.status != "optimal":
         page.line(f"This is the best point seen, not a solution; {_ADVICE[f'{result.status}']}.")
     elif max(program.A.shape) <= MOST_LINES:
-        _show_values(page, ("column", "value", "dual"), labels.columns, result.x, result.z)
-        _show_values(page, ("row", "activity", "dual"), labels.rows, subject.activity, result.y)
+        x, z, activity, y = _without_noise(program, result)
+        _show_values(page, ("column", "value", "dual"), labels.columns, x, z)
+        _show_values(page, ("row", "activity", "dual"), labels.rows, activity, y)
+
+
+def _without_noise(program: Program, result: Result) -> tuple[Array, ...]:
+    """A number is shown as 0 if it counts in none of the sums that hold it. Being small is not enough."""
+    A, P, q, x = program.A.to_scipy().toarray(), program.P.to_scipy().toarray(), program.q, result.x
+    (m, n), duals = A.shape, np.append(result.y, result.z)
+    is_idle = _are_negligible(np.c_[A.T, np.eye(n)] * duals, np.abs(q) + np.abs(P) @ np.abs(x))
+    y, z = np.split(np.where(is_idle, 0.0, duals), [m])
+    is_idle = _are_negligible(np.r_[A, P, [q]] * x, np.r_[np.zeros(m), np.abs(q), 0.0])
+    x = np.where(is_idle & (x != program.lb) & (x != program.ub), 0.0, x)
+    return x, z, np.where(np.abs(A @ x) <= _ROUNDING * (np.abs(A) @ np.abs(x)), 0.0, A @ x), y
+
+
+def _are_negligible(terms: Array, others: Array) -> Mask:
+    """Each row of `terms` is a sum, to which `others` belong too. A column counts unless it is lost in every sum."""
+    sizes = np.abs(terms)
+    sums = (sizes.sum(axis=1) + others)[:, None]
+    return (sizes <= _UNSEEN * sums + _ROUNDING * sums.max()).all(axis=0) & sizes.any(axis=0)
 
 
 def _show_values(page: Page, headings: tuple[str, ...], names: list[str], values: Array, duals: Array) -> None:
@@ -126,7 +146,7 @@ def _limits(subject: Subject, conflict: Conflict) -> tuple[list[tuple[str, ...]]
     ):
         for k in np.flatnonzero(weights):
             relation, limit = ("<=", upper[k]) if weights[k] > 0 else (">=", lower[k])
-            stated = f"{'=' if lower[k] == upper[k] else relation} {limit:.10g}"
+            stated = f"{'=' if lower[k] == upper[k] else relation} {limit + 0.0:.10g}"
             lines.append(
                 (kind, names[k], "in a cone" if kind == "row" and first is not None and k >= first else stated)
             )
