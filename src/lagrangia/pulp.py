@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import contextlib
 import copy
+import os
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,8 @@ import pulp
 import lagrangia as lg
 from lagrangia import _adapters
 from lagrangia._forms.program import Program
+from lagrangia._io.settings import settings_of
+from lagrangia._solver.display import logging_to
 
 __all__ = ["Lagrangia"]
 
@@ -29,7 +32,7 @@ _STATUSES = {
     "infeasible": (pulp.LpStatusInfeasible, pulp.LpSolutionInfeasible),
     "unbounded": (pulp.LpStatusUnbounded, pulp.LpSolutionUnbounded),
 }
-_WITHOUT_EFFECT = ("gapRel", "gapAbs", "maxNodes", "threads", "keepFiles")  # what scripts pass to any solver
+_PULPS_OWN = ("timeLimit", "timeMode", "warmStart", "logPath", "gapRel", "gapAbs", "maxNodes", "threads", "keepFiles")
 
 
 class Lagrangia(pulp.LpSolver):
@@ -41,6 +44,7 @@ class Lagrangia(pulp.LpSolver):
         timeLimit: seconds.
         warmStart: start from the variables' values.
         logPath: a file for the log, in place of standard output.
+        options: our options as a list, each like "tol=1e-8", "tol 1e-8" or ("tol", 1e-8).
     """
 
     name = "LAGRANGIA"
@@ -52,33 +56,46 @@ class Lagrangia(pulp.LpSolver):
         timeLimit: float | None = None,
         warmStart: bool = False,
         logPath: str | None = None,
-        **options: Any,
+        options: Sequence[Any] | None = None,
+        **named: Any,
     ) -> None:
-        own = _adapters.known({name: value for name, value in options.items() if name not in _WITHOUT_EFFECT})
-        super().__init__(mip=mip, msg=msg, timeLimit=timeLimit, warmStart=warmStart, logPath=logPath, **own)
+        log_path = logPath and os.fspath(logPath)
+        super().__init__(mip, msg, options, timeLimit, warmStart=warmStart, logPath=log_path, **named)
+        _own(self._settings())
+
+    def _settings(self) -> dict[str, Any]:
+        listed: dict[str, Any] = {}
+        for entry in [self.options] if isinstance(self.options, str | dict) else self.options:
+            if isinstance(entry, str) and "=" not in entry:
+                entry = "=".join(entry.split())
+            listed |= settings_of(entry if isinstance(entry, str | dict) else dict([entry]))
+        return listed | self.optionsDict
 
     def available(self) -> bool:
         return True
 
     def copy(self) -> Lagrangia:
         twin = copy.copy(self)
-        twin.optionsDict = dict(self.optionsDict)
+        twin.options, twin.optionsDict = copy.copy(self.options), dict(self.optionsDict)
         return twin
 
-    def actualSolve(self, lp: Any) -> int:
+    def actualSolve(self, lp: Any, **named: Any) -> int:
+        """Options that `lp.solve` passes on count for one call."""
         if lp.objective is None:  # only `lp.solve` supplies one, and then calls this again
-            return int(lp.solve(self))
+            return int(lp.solve(self, **named))
         variables, constraints = lp.variables(), lp.constraints()
         self._refuse_discrete(lp, variables)
         sign = -1.0 if lp.sense == pulp.LpMaximize else 1.0
-        options = {"tol": _adapters.LP_TOL, "vertex": True, "time_limit": self.timeLimit} | self.optionsDict
-        log_path = options.pop("logPath", None)
+        given = self._settings() | named
+        time_limit, log_path = given.get("timeLimit", self.timeLimit), given.get("logPath")
+        options: dict[str, Any] = {"tol": _adapters.LP_TOL, "vertex": True, "time_limit": time_limit} | _own(given)
         options["verbose"] = bool(self.msg or log_path)
-        if options.pop("warmStart", False):
+        if given.get("warmStart"):
             options["warm_start"] = np.array([variable.varValue or 0.0 for variable in variables])
         try:
             program = _program(lp.objective, sign, variables, constraints)
-            with _logging_to(log_path) if options["verbose"] else contextlib.nullcontext():
+            opened = open(log_path, "w", encoding="utf-8") if log_path else contextlib.nullcontext(sys.stdout)  # noqa: SIM115
+            with opened as log, logging_to(log):
                 lp.solverModel = result = _adapters.solve_for_host(_adapters.problem_for(program), options)
         except lg.InputError as error:
             raise pulp.PulpSolverError(f"Lagrangia: {error}") from error
@@ -94,8 +111,8 @@ class Lagrangia(pulp.LpSolver):
         lp.assignStatus(*_STATUSES.get(result.status, (pulp.LpStatusNotSolved, found)))
         return int(lp.status)
 
-    def actualResolve(self, lp: Any) -> int:
-        return self.actualSolve(lp)
+    def actualResolve(self, lp: Any, **named: Any) -> int:
+        return self.actualSolve(lp, **named)
 
     def _refuse_discrete(self, lp: Any, variables: list[Any]) -> None:
         """An integer variable that is fixed at a whole number is only a constant."""
@@ -137,8 +154,12 @@ def _assign(owners: list[Any], attribute: str, values: Any, are_known: bool) -> 
         setattr(owner, attribute, value if are_known else None)
 
 
-@contextlib.contextmanager
-def _logging_to(path: str | None) -> Iterator[None]:
-    opened = open(path, "w", encoding="utf-8") if path else contextlib.nullcontext(sys.stdout)  # noqa: SIM115
-    with opened as log, contextlib.redirect_stderr(log):
-        yield
+def _own(options: dict[str, Any]) -> dict[str, Any]:
+    """Our options among PuLP's."""
+    if options.get("timeMode", "elapsed") != "elapsed":
+        raise lg.InputError("timeMode must be 'elapsed', since Lagrangia's time limit is by the clock")
+    return _adapters.known({name: value for name, value in options.items() if name not in _PULPS_OWN})
+
+
+# PuLP has no public way to add a solver to those that `getSolver` and `getSolverFromDict` know.
+getattr(pulp.apis, "_all_solvers", []).append(Lagrangia)

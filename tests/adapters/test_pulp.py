@@ -1,5 +1,11 @@
 """PuLP models, solved beside HiGHS."""
 
+import pickle
+import re
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pulp
 import pytest
@@ -112,3 +118,41 @@ def test_a_direct_call_needs_no_objective():
     model, x = pulp.LpProblem("feasibility"), pulp.LpVariable("x")
     model += x == 2
     assert Lagrangia(msg=False).actualSolve(model) == pulp.LpStatusOptimal and x.value() == pytest.approx(2)
+
+
+@pytest.mark.parametrize("options", [["max_iter=1"], ["max_iter 1"], [("max_iter", 1)], "max_iter=1 tol=1e-7"])
+def test_listed_options_survive_a_json_file(tmp_path, options):
+    solver = Lagrangia(options=options, method="neapal", threads=2, timeMode="elapsed", logPath=tmp_path / "log")
+    solver.toJson(tmp_path / "solver.json")
+    model = random_model(0)
+    assert model.solve(pulp.getSolverFromJson(tmp_path / "solver.json")) == pulp.LpStatusNotSolved
+    assert (model.solverModel.status, model.solverModel.iterations) == ("iteration_limit", 1)
+    assert model.solve(pickle.loads(pickle.dumps(solver)), max_iter=10_000, method="auto") == pulp.LpStatusOptimal
+
+
+def test_pulp_knows_the_solver_by_name():
+    solver = Lagrangia(options=[], msg=False, timeLimit=30, gapRel=0.1, path=None)
+    twin = pulp.getSolverFromDict(solver.toDict())
+    assert isinstance(twin, Lagrangia) and vars(twin) == vars(solver)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [({"options": ["sec 10"]}, "option 'sec'"), ({"timeMode": "cpu"}, "by the clock"), ({"maxMemory": 9}, "maxMemory")],
+)
+def test_what_cannot_be_honoured_is_refused(settings, message):
+    with pytest.raises(ValueError, match=message):
+        Lagrangia(**settings)
+
+
+def test_threads_share_a_solver_but_not_their_logs(tmp_path):
+    solver, stderr, together = Lagrangia(), sys.stderr, threading.Barrier(3, timeout=60)
+
+    def solve(k):
+        model, waits, log = small_model()[0], [together.wait], tmp_path / str(k)
+        model.solve(solver, tol=10.0 ** -(7 + k), logPath=log, callback=lambda _: waits and waits.pop()())
+        return pulp.value(model.objective), re.findall(r"tolerance (\S+)", log.read_text())
+
+    with ThreadPoolExecutor(3) as pool:
+        assert list(pool.map(solve, range(3))) == [(pytest.approx(11), [f"1e-0{7 + k}"]) for k in range(3)]
+    assert sys.stderr is stderr

@@ -1,10 +1,15 @@
 """Pyomo models, solved beside HiGHS."""
 
 import pickle
+import re
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from pyomo.common.errors import ApplicationError
 from pyomo.contrib.solver.common import factory, util
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
 
@@ -182,3 +187,66 @@ def test_a_row_of_parameters_may_miss_by_rounding(excess, condition):
     m.parts = pyo.Param(range(2), initialize=[1000.1, 2000.2], mutable=True)
     m.whole = pyo.Constraint(expr=m.parts[0] + m.parts[1] - 3000 == 0.3 + excess)
     assert pyo.SolverFactory("lagrangia").solve(m).solver.termination_condition == condition
+
+
+@pytest.mark.parametrize("way", ["classic", "later", "new"])
+def test_slacks_are_the_limit_minus_the_activity(way):
+    m = small_model()
+    m.slack, m.y.value = pyo.Suffix(direction=pyo.Suffix.IMPORT), 0
+    m.rows = pyo.ConstraintList()
+    for row in m.x + 1 <= 9, m.x + m.y >= 1, (0, m.y, 10), (-8, m.y, 2), m.x == 3:
+        m.rows.add(row)
+    solver = (factory if way == "new" else pyo).SolverFactory("lagrangia")
+    results = solver.solve(m, load_solutions=way != "later")
+    if way == "later":
+        m.solutions.load_from(results)
+    assert [m.slack[row] for row in (m.block.room, *m.rows.values())] == pytest.approx([0, 5, -3, 9, -9, 0])
+
+
+def test_suffixes_by_argument_and_unknown_ones(caplog):
+    m = small_model()
+    m.del_component(m.dual)
+    m.iis = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    results = pyo.SolverFactory("lagrangia").solve(m, load_solutions=False, suffixes=["dual", "slack"])
+    assert list(results.solution(0).constraint.values()) == [pytest.approx({"Dual": 2, "Slack": 0})]
+    assert "the suffix iis stays empty" in caplog.text
+
+
+def test_the_classic_ways_to_give_options():
+    m, solver = random_model(0), pyo.SolverFactory("lagrangia", solver_io="python", options={"method": "neapal"})
+    solver.options["threads"] = 2
+    solver.set_options("max_iter=1 tol=1e-4")
+    solver.options.check_every = "1"
+    assert solver.solve(m, keepfiles=True, symbolic_solver_labels=True).solver.termination_condition == "maxIterations"
+    assert pyo.check_optimal_termination(solver.solve(m, options_string="max_iter=100000 method=auto"))
+    assert dict(solver.options) == {"method": "neapal", "threads": 2, "max_iter": 1, "tol": 1e-4, "check_every": "1"}
+    assert solver.has_capability("linear") and not solver.has_capability("integer")
+    for settings, message in ({"options_string": "tol"}, "written like"), ({"tol": 1e-8}, "no argument 'tol'"):
+        with pytest.raises(ValueError, match=message):
+            solver.solve(m, **settings)
+    with pytest.raises(ApplicationError, match="no named callbacks"):
+        solver.set_callback("cut-callback", print)
+
+
+@pytest.mark.parametrize("maker", [pyo, factory])
+def test_a_solver_can_be_pickled(maker, capsys):
+    solver = maker.SolverFactory("lagrangia", solver_options={"tol": 1e-7}, tee=True, threads=2)
+    twin, m = pickle.loads(pickle.dumps(solver)), small_model()
+    twin.solve(m)
+    assert type(twin) is type(solver) and m.gain() == pytest.approx(11)
+    assert "tolerance 1e-07" in capsys.readouterr().out
+
+
+def test_threads_share_a_solver_but_not_their_arguments(tmp_path):
+    solver, stderr, together = pyo.SolverFactory("lagrangia"), sys.stderr, threading.Barrier(3, timeout=60)
+    models = [small_model() for _ in range(3)]
+
+    def solve(k):
+        models[k].size, waits = 4 + k, [together.wait]
+        options = {"tol": 10.0 ** -(7 + k), "callback": lambda _: waits and waits.pop()()}
+        solver.solve(models[k], options=options, logfile=tmp_path / str(k))
+        return models[k].gain(), re.findall(r"tolerance (\S+)", (tmp_path / str(k)).read_text())
+
+    with ThreadPoolExecutor(3) as pool:
+        assert list(pool.map(solve, range(3))) == [(pytest.approx(11 + 2 * k), [f"1e-0{7 + k}"]) for k in range(3)]
+    assert sys.stderr is stderr and not solver.options and not solver.config.tee

@@ -2,7 +2,10 @@
 
 import math
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TextIO
 
 from lagrangia._forms.form import Form
 from lagrangia._solver.result import Progress, Result
@@ -10,6 +13,17 @@ from lagrangia._solver.result import Progress, Result
 _HEADER = f"{'iteration':>10} {'objective':>17} {'primal':>9} {'dual':>9} {'gap':>9} {'seconds':>9}"
 _LINE_EVERY = 2.0  # seconds between plain lines when nothing else calls for one
 _BAR = 40
+_LOG: ContextVar[TextIO | None] = ContextVar("log", default=None)
+
+
+@contextmanager
+def logging_to(stream: TextIO) -> Iterator[None]:
+    """This thread's solves write to `stream`, in place of standard error."""
+    token = _LOG.set(stream)
+    try:
+        yield
+    finally:
+        _LOG.reset(token)
 
 
 def _line(p: Progress) -> str:
@@ -26,7 +40,7 @@ class Display:
         self.say(f"lagrangia: {form.n} variables, {form.m} rows, tolerance {form.context.tol:g}")
 
     def say(self, text: str) -> None:
-        print(text, file=sys.stderr, flush=True)
+        print(text, file=_LOG.get() or sys.stderr, flush=True)
 
     def show_notes(self, notes: Iterable[str]) -> None:
         for note in notes:
@@ -80,4 +94,4 @@ class LiveDisplay(Display):
 
 
 def display_for(form: Form) -> Display:
-    return LiveDisplay(form) if sys.stderr.isatty() else Display(form)
+    return LiveDisplay(form) if _LOG.get() is None and sys.stderr.isatty() else Display(form)
