@@ -6,7 +6,7 @@ from pathlib import Path
 import lagrangia
 
 SOURCE = Path(lagrangia.__file__).parent
-FOREIGN = {"_replace", "_asdict", "_fields", "_make", "_getframe", "_reduce", "_rebuild", "_exit", "_getvalue"}
+FOREIGN = {"_replace", "_asdict", "_fields", "_make", "_getframe", "_ARRAY_API", "_exit", "_getvalue"}
 
 
 def is_private(name):

@@ -17,7 +17,7 @@ from lagrangia._api.small import shape_of
 from lagrangia._api.solve import solve_qp
 from lagrangia._api.solver import Solver
 from lagrangia._engines.active_set import choice
-from lagrangia._engines.active_set.batches import compiled_solve_each
+from lagrangia._engines.active_set.batches import solve_each
 from lagrangia._engines.active_set.engine import ENGINE, counts_of, loaded
 from lagrangia._engines.active_set.rounds import OPTIMAL, PAUSED, advance
 from lagrangia._engines.active_set.workspace import memory_size
@@ -169,7 +169,6 @@ class _Work:
         if self.starts is not None:
             self.answers[:, : batch.n + batch.m] = self.starts
         last_step = shape.last_step if max_iter is None else min(max_iter, shape.last_step)
-        solve_each = compiled_solve_each()
         matrices = batch.dense_matrices(slice(0, 1))
 
         def solve(own: slice) -> None:

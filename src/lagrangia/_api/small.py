@@ -14,7 +14,7 @@ import scipy.sparse as sp
 
 from lagrangia._engines.active_set import choice
 from lagrangia._engines.active_set.engine import ENGINE, METHOD, PRODUCTS_PER_STEP
-from lagrangia._engines.active_set.entries import compiled_solve
+from lagrangia._engines.active_set.entries import solve
 from lagrangia._engines.active_set.loading import expand
 from lagrangia._engines.active_set.rounds import OPTIMAL, Report, most_steps
 from lagrangia._forms.form import Point
@@ -143,7 +143,6 @@ def solve_small(
         answer = np.empty(shape.answer_size)
         if start is not None:
             put_start(answer, start, n, m)
-        solve = compiled_solve()
         try:
             report = solve(P, A, q, l, u, lb, ub, answer, start is not None, last_step, tol)
         except TypeError:  # arrays, but not of float64

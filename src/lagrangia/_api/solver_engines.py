@@ -10,7 +10,7 @@ import numpy as np
 from lagrangia._api.small import as_stated, plain_options, put_start, result_of, shape_of
 from lagrangia._engines.active_set import DenseRun, choice
 from lagrangia._engines.active_set.engine import counts_of, loaded
-from lagrangia._engines.active_set.entries import compiled_update
+from lagrangia._engines.active_set.entries import update
 from lagrangia._engines.active_set.rounds import OPTIMAL, advance, start_from
 from lagrangia._engines.active_set.workspace import vectors_in
 from lagrangia._engines.base import Run
@@ -61,7 +61,7 @@ class KeptWorkingSet:
                 return False
         old = self.vectors
         try:
-            taken: bool = compiled_update()(
+            taken: bool = update(
                 self.memory,
                 old[0] if q is None else q,
                 old[1] if l is None else l,

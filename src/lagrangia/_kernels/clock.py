@@ -1,36 +1,51 @@
 """The clock of limits and reports. It stands still while kernels compile or load, since that is not solving."""
 
+import contextlib
+import functools
 import math
+import sys
 import time
+from collections.abc import Iterator
 from typing import Any
 
-from numba.core import event
+_stood_still = 0.0
 
 
-class _Compiling(event.Listener):
-    """Numba holds one lock, again and again in nested calls, whenever it compiles or loads."""
-
-    def __init__(self) -> None:
-        self.seconds, self.depth, self.since = 0.0, 0, time.perf_counter()
-
-    def on_start(self, _: Any) -> None:
-        if not self.depth:
-            self.since = time.perf_counter()
-        self.depth += 1
-
-    def on_end(self, _: Any) -> None:
-        self.depth = max(self.depth - 1, 0)
-        if not self.depth:
-            self.seconds += time.perf_counter() - self.since
+@contextlib.contextmanager
+def standing_still() -> Iterator[None]:
+    global _stood_still
+    started = now()
+    try:
+        yield
+    finally:
+        _stood_still += now() - started
+        if sys.modules.get("numba"):
+            _stand_still_for_numba()
 
 
-_COMPILING = _Compiling()
-event.register("numba:compiler_lock", _COMPILING)
+@functools.cache
+def _stand_still_for_numba() -> None:
+    """Also while it compiles a user's own prox or callback. It takes one lock for that, again in nested calls."""
+    from numba.core import event
+
+    class Compiling(event.Listener):
+        def __init__(self) -> None:
+            self.pauses: list[Any] = []
+
+        def on_start(self, _: Any) -> None:
+            self.pauses.append(standing_still())
+            self.pauses[-1].__enter__()
+
+        def on_end(self, _: Any) -> None:
+            if self.pauses:
+                self.pauses.pop().__exit__(None, None, None)
+
+    event.register("numba:compiler_lock", Compiling())
 
 
 def now() -> float:
     """Seconds from an arbitrary origin."""
-    return time.perf_counter() - _COMPILING.seconds
+    return time.perf_counter() - _stood_still
 
 
 class Deadline:

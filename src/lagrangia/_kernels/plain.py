@@ -2,28 +2,12 @@
 
 import contextlib
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextvars import ContextVar
 from types import FunctionType
 from typing import Any
 
-import numba
-from numba.extending import intrinsic, is_jitted
-
 _interpreted: ContextVar[tuple[str, ...]] = ContextVar("interpreted", default=())
-_twins: dict[int, Callable[..., Any]] = {}
-
-
-def instruction(twin: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]:
-    """Makes an intrinsic. `twin` says what it does, in plain Python."""
-
-    def made(typed: Callable[..., Any]) -> Any:
-        if numba.config.DISABLE_JIT:
-            return twin
-        _twins[id(compiled := intrinsic(typed))] = twin
-        return compiled
-
-    return made
 
 
 @contextlib.contextmanager
@@ -43,15 +27,17 @@ def is_interpreting(module: str = "") -> bool:
 
 def twin_of(value: Any) -> Any:
     """A kernel's function, with twins for all the kernels and intrinsics that it calls. Anything else as it is."""
-    function = value.py_func if is_jitted(value) else value
+    function = getattr(value, "twin", None) or getattr(value, "py_func", value)
     if isinstance(function, FunctionType) and function.__module__.startswith("lagrangia."):
         return _rebound(function)
-    return _twins.get(id(value), value)
+    return function
 
 
 @functools.cache
 def _rebound(function: FunctionType) -> FunctionType:
-    return FunctionType(function.__code__, _Twins(function.__globals__), None, function.__defaults__)
+    return FunctionType(
+        function.__code__, _Twins(function.__globals__), None, function.__defaults__, function.__closure__
+    )
 
 
 class _Twins(dict[str, Any]):

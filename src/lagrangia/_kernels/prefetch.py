@@ -2,14 +2,13 @@
 
 from typing import Any
 
-import numba
-from llvmlite import ir
-from numba.core import cgutils
-from numba.extending import intrinsic
+from lagrangia._kernels.jit import instruction
+from lagrangia._kernels.lazy import cgutils, ir, types
 
 
-def _typed(typing_context: Any, array: Any, index: Any) -> Any:
-    """prefetch(array, index): the entry will be read soon, and once. An index past the end does no harm."""
+@instruction
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """The entry will be read soon, and once. An index past the end does no harm."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
@@ -19,7 +18,4 @@ def _typed(typing_context: Any, array: Any, index: Any) -> Any:
         address = builder.bitcast(builder.gep(data, [arguments[1]]), pointer)
         builder.call(hint, [address, word(0), word(0), word(1)])  # to read, without locality, data
 
-    return numba.void(array, numba.int64), emit
-
-
-prefetch: Any = intrinsic(_typed)
+    return types.void(array, types.int64), emit

@@ -4,45 +4,41 @@ Left to find the vectors itself, it adds tests and remainder loops that cost mor
 Memory is given as an array or a pointer, with a place in it. Nothing here checks an index.
 """
 
+import functools
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
 
-from lagrangia._kernels.plain import instruction
+from lagrangia._kernels.jit import instruction, instruction_like
+from lagrangia._kernels.lazy import cgutils, extending, ir, types
 from lagrangia._kernels.pointers import emit_address
 
 WIDTH = 4
 FULL_MASK = 2**WIDTH - 1
-VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 
-_WORD = ir.IntType(32)
 _FUSED = ["contract"]
 
 
-class _Vector(types.Type):
-    pass
+def vector_type() -> Any:
+    """LLVM's."""
+    return ir.VectorType(ir.DoubleType(), WIDTH)
 
 
-@register_model(_Vector)
-class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, VECTOR)
-
-
-_FOUR = _Vector("float64x4")
+@functools.cache
+def _four() -> Any:
+    """Numba's."""
+    kind = type("Vector", (types.Type,), {})
+    extending.register_model(kind)(lambda manager, it: extending.models.PrimitiveModel(manager, it, vector_type()))
+    return kind("float64x4")
 
 
 def emit_vector_at(builder: Any, address: Any) -> Any:
-    return builder.bitcast(address, VECTOR.as_pointer())
+    return builder.bitcast(address, vector_type().as_pointer())
 
 
 def emit_splat(builder: Any, number: Any, width: int = WIDTH) -> Any:
-    first = builder.insert_element(ir.VectorType(number.type, width)(ir.Undefined), number, _WORD(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(_WORD, width)(None))
+    first = builder.insert_element(ir.VectorType(number.type, width)(ir.Undefined), number, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), width)(None))
 
 
 def emit_times_plus(builder: Any, a: Any, b: Any, c: Any) -> Any:
@@ -50,9 +46,9 @@ def emit_times_plus(builder: Any, a: Any, b: Any, c: Any) -> Any:
 
 
 def _emit_gather(builder: Any, first: Any, places: Any) -> Any:
-    vector = VECTOR(ir.Undefined)
+    vector = vector_type()(ir.Undefined)
     for k, place in enumerate(places):
-        vector = builder.insert_element(vector, builder.load(builder.gep(first, [place])), _WORD(k))
+        vector = builder.insert_element(vector, builder.load(builder.gep(first, [place])), ir.IntType(32)(k))
     return vector
 
 
@@ -60,15 +56,15 @@ def _emit_larger(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", a, b), a, b)
 
 
-@instruction(lambda memory, place: memory[place : place + WIDTH].copy())
+@instruction_like(lambda memory, place: memory[place : place + WIDTH].copy())
 def load(typing: Any, memory: Any, place: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(emit_vector_at(builder, emit_address(context, builder, memory, *arguments)), align=8)
 
-    return _FOUR(memory, types.int64), emit
+    return _four()(memory, types.int64), emit
 
 
-@intrinsic
+@instruction
 def load_strided(typing: Any, memory: Any, place: Any, stride: Any) -> Any:
     """Four entries from `place` on. A stride of zero repeats one."""
 
@@ -76,10 +72,10 @@ def load_strided(typing: Any, memory: Any, place: Any, stride: Any) -> Any:
         places = [builder.mul(arguments[2], arguments[2].type(k)) for k in range(WIDTH)]
         return _emit_gather(builder, emit_address(context, builder, memory, *arguments[:2]), places)
 
-    return _FOUR(memory, types.int64, types.int64), emit
+    return _four()(memory, types.int64, types.int64), emit
 
 
-@intrinsic
+@instruction
 def gather(typing: Any, memory: Any, places: Any, shift: Any) -> Any:
     """The entries `shift` beyond each of four places."""
 
@@ -87,94 +83,94 @@ def gather(typing: Any, memory: Any, places: Any, shift: Any) -> Any:
         first = emit_address(context, builder, memory, arguments[0], arguments[2])
         return _emit_gather(builder, first, cgutils.unpack_tuple(builder, arguments[1]))
 
-    return _FOUR(memory, types.UniTuple(types.int64, WIDTH), types.int64), emit
+    return _four()(memory, types.UniTuple(types.int64, WIDTH), types.int64), emit
 
 
-@instruction(lambda memory, place, vector: np.copyto(memory[place : place + WIDTH], vector))
+@instruction_like(lambda memory, place, vector: np.copyto(memory[place : place + WIDTH], vector))
 def store(typing: Any, memory: Any, place: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         builder.store(arguments[2], emit_vector_at(builder, emit_address(context, builder, memory, *arguments[:2])), 8)
 
-    return types.void(memory, types.int64, _FOUR), emit
+    return types.void(memory, types.int64, _four()), emit
 
 
-@instruction(lambda number: np.full(WIDTH, number))
+@instruction_like(lambda number: np.full(WIDTH, number))
 def splat(typing: Any, number: Any) -> Any:
     """Four copies of a number."""
-    return _FOUR(types.float64), lambda _, builder, __, arguments: emit_splat(builder, *arguments)
+    return _four()(types.float64), lambda _, builder, __, arguments: emit_splat(builder, *arguments)
 
 
-@intrinsic
+@instruction
 def element(typing: Any, vector: Any, place: Any) -> Any:
-    return types.float64(_FOUR, types.int64), lambda _, builder, __, arguments: builder.extract_element(*arguments)
+    return types.float64(_four(), types.int64), lambda _, builder, __, arguments: builder.extract_element(*arguments)
 
 
-@intrinsic
+@instruction
 def with_element(typing: Any, vector: Any, place: Any, number: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector, place, number = arguments
-        places = VECTOR([float(k) for k in range(WIDTH)])
+        places = vector_type()([float(k) for k in range(WIDTH)])
         chosen = builder.fcmp_ordered("==", places, emit_splat(builder, builder.sitofp(place, number.type)))
         return builder.select(chosen, emit_splat(builder, number), vector)
 
-    return _FOUR(_FOUR, types.int64, types.float64), emit
+    return _four()(_four(), types.int64, types.float64), emit
 
 
-@instruction(np.multiply)
+@instruction_like(np.multiply)
 def times(typing: Any, a: Any, b: Any) -> Any:
-    return _FOUR(_FOUR, _FOUR), lambda _, builder, __, arguments: builder.fmul(*arguments, flags=_FUSED)
+    return _four()(_four(), _four()), lambda _, builder, __, arguments: builder.fmul(*arguments, flags=_FUSED)
 
 
-@instruction(np.subtract)
+@instruction_like(np.subtract)
 def minus(typing: Any, a: Any, b: Any) -> Any:
-    return _FOUR(_FOUR, _FOUR), lambda _, builder, __, arguments: builder.fsub(*arguments)
+    return _four()(_four(), _four()), lambda _, builder, __, arguments: builder.fsub(*arguments)
 
 
-@instruction(lambda a, b, c: a * b + c)
+@instruction_like(lambda a, b, c: a * b + c)
 def times_plus(typing: Any, a: Any, b: Any, c: Any) -> Any:
     """a b + c."""
-    return _FOUR(_FOUR, _FOUR, _FOUR), lambda _, builder, __, arguments: emit_times_plus(builder, *arguments)
+    return _four()(*3 * [_four()]), lambda _, builder, __, arguments: emit_times_plus(builder, *arguments)
 
 
-@intrinsic
+@instruction
 def minus_product(typing: Any, c: Any, a: Any, b: Any) -> Any:
     """c - a b."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.fsub(arguments[0], builder.fmul(*arguments[1:], flags=_FUSED), flags=_FUSED)
 
-    return _FOUR(_FOUR, _FOUR, _FOUR), emit
+    return _four()(_four(), _four(), _four()), emit
 
 
-@instruction(lambda a, b: np.where(a > b, a, b))
+@instruction_like(lambda a, b: np.where(a > b, a, b))
 def larger(typing: Any, a: Any, b: Any) -> Any:
-    return _FOUR(_FOUR, _FOUR), lambda _, builder, __, arguments: _emit_larger(builder, *arguments)
+    return _four()(_four(), _four()), lambda _, builder, __, arguments: _emit_larger(builder, *arguments)
 
 
-@instruction(np.sum)
+@instruction_like(np.sum)
 def total(typing: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        a, b, c, d = (builder.extract_element(arguments[0], _WORD(k)) for k in range(WIDTH))
+        a, b, c, d = (builder.extract_element(arguments[0], ir.IntType(32)(k)) for k in range(WIDTH))
         return builder.fadd(builder.fadd(a, c), builder.fadd(b, d))
 
-    return types.float64(_FOUR), emit
+    return types.float64(_four()), emit
 
 
-@instruction(np.max)
+@instruction_like(np.max)
 def largest(typing: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        a, b, c, d = (builder.extract_element(arguments[0], _WORD(k)) for k in range(WIDTH))
+        a, b, c, d = (builder.extract_element(arguments[0], ir.IntType(32)(k)) for k in range(WIDTH))
         return _emit_larger(builder, _emit_larger(builder, a, c), _emit_larger(builder, b, d))
 
-    return types.float64(_FOUR), emit
+    return types.float64(_four()), emit
 
 
-@instruction(lambda vector: int((vector != 0) @ 2 ** np.arange(WIDTH)))
+@instruction_like(lambda vector: int((vector != 0) @ 2 ** np.arange(WIDTH)))
 def nonzero(typing: Any, vector: Any) -> Any:
     """A bit for each element that is not zero."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        bits = builder.bitcast(builder.fcmp_unordered("!=", arguments[0], VECTOR(None)), ir.IntType(WIDTH))
+        bits = builder.bitcast(builder.fcmp_unordered("!=", arguments[0], vector_type()(None)), ir.IntType(WIDTH))
         return builder.zext(bits, ir.IntType(64))
 
-    return types.int64(_FOUR), emit
+    return types.int64(_four()), emit

@@ -3,10 +3,8 @@
 import sys
 from typing import Any
 
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
+from lagrangia._kernels.jit import instruction
+from lagrangia._kernels.lazy import cgutils, ir, types
 
 _CAN_YIELD = sys.platform != "win32"
 
@@ -15,7 +13,7 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.gep(context.make_array(signature.args[0])(context, builder, arguments[0]).data, [arguments[1]])
 
 
-@intrinsic
+@instruction
 def increment(typing: Any, array: Any, place: Any) -> Any:
     """Add one and return the old value. Whoever sees the new one also sees all that this thread wrote before."""
 
@@ -25,7 +23,7 @@ def increment(typing: Any, array: Any, place: Any) -> Any:
     return types.int64(array, types.int64), generate
 
 
-@intrinsic
+@instruction
 def wait_for(typing: Any, array: Any, place: Any) -> Any:
     """Return once the entry is not zero. Meanwhile the processor is on offer to other threads."""
 

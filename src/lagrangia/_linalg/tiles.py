@@ -2,15 +2,13 @@
 
 from typing import Any
 
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
-
+from lagrangia._kernels.jit import instruction
+from lagrangia._kernels.lazy import cgutils, types
 from lagrangia._kernels.pointers import emit_address
-from lagrangia._kernels.simd import VECTOR, WIDTH, emit_splat, emit_times_plus, emit_vector_at
+from lagrangia._kernels.simd import WIDTH, emit_splat, emit_times_plus, emit_vector_at, vector_type
 
 
-@intrinsic
+@instruction
 def subtract_tiles(typing: Any, A: Any, B: Any, C: Any, rows: Any, columns: Any, sizes: Any) -> Any:
     """C -= A B', for slabs of four rows of A and up to three slabs of B, with all sums held in registers.
 
@@ -41,7 +39,7 @@ def subtract_tiles(typing: Any, A: Any, B: Any, C: Any, rows: Any, columns: Any,
 
 def _tile(builder: Any, slab: Any, others: list[Any], depth: Any) -> list[list[Any]]:
     """The products of each row of `slab` with the rows of each other slab."""
-    sums = [[cgutils.alloca_once_value(builder, VECTOR(None)) for _ in others] for _ in range(WIDTH)]
+    sums = [[cgutils.alloca_once_value(builder, vector_type()(None)) for _ in others] for _ in range(WIDTH)]
     with cgutils.for_range(builder, depth) as column:
         place = builder.mul(column.index, depth.type(WIDTH))
         vectors = [builder.load(emit_vector_at(builder, builder.gep(other, [place])), align=8) for other in others]

@@ -1,16 +1,15 @@
 """Many programs of one shape in one compiled call."""
 
-from numba import types
-
-from lagrangia._engines.active_set.entries import MATRIX, OWN, STACK, load, update, with_signature
+from lagrangia._engines.active_set.entries import MATRIX, OWN, STACK, load, update
 from lagrangia._engines.active_set.rounds import REFUSED, advance, start_from
 from lagrangia._engines.active_set.workspace import copy_progress
 from lagrangia._kernels.jit import kernel
+from lagrangia._kernels.kinds import floats
 from lagrangia._kernels.pointers import pointer
 from lagrangia._types import Array
 
 
-@kernel(borrows=True)
+@kernel(borrows=True, takes=(STACK, STACK, *(MATRIX,) * 5, OWN, OWN, floats(2), floats(2), bool, int, float))
 def solve_each(
     P: Array,
     A: Array,
@@ -46,9 +45,3 @@ def solve_each(
             outcome, steps, objective, primal, dual, gap = advance(memory, answers[k], last_step, tol)
             row = pointer(reports[k], 0)
             row[0], row[1], row[2], row[3], row[4], row[5] = outcome, steps, objective, primal, dual, gap
-
-
-_TABLE = types.float64[:, ::1]
-compiled_solve_each = with_signature(
-    solve_each, STACK, STACK, *(MATRIX,) * 5, OWN, OWN, _TABLE, _TABLE, types.boolean, types.int64, types.float64
-)

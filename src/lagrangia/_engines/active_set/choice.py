@@ -1,6 +1,6 @@
 """Where the dense engine is the faster, by formulas in counts. They are in nanoseconds, but only ratios matter."""
 
-from numba.extending import register_jitable
+from lagrangia._kernels.jit import shared
 
 LARGEST = 400_000
 """Entries of P and A as dense matrices. Beyond, the factors leave the processor's cache."""
@@ -14,17 +14,17 @@ _RESOLVE_STEPS = 12  # a re-solve costs about this many steps...
 _NEWTON_SHARE = 0.4  # ...against this share of a cold solve for warm Newton
 
 
-@register_jitable
+@shared
 def step_cost(n: int, m: int, entries: int) -> float:
     return _STEP * (n * n + entries) + _PRICING * (n + m) + 100.0
 
 
-@register_jitable
+@shared
 def _interior_cost(n: int, m: int, entries: int) -> float:
     return _INTERIOR_FIXED + _INTERIOR_ENTRY * entries + _INTERIOR_SIDE * (n + m)
 
 
-@register_jitable
+@shared
 def pays(n: int, m: int, entries: int, equalities: int, flat: bool = False) -> bool:
     """For one solve, with about a step for each variable. `entries` counts those of P and A.
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from lagrangia._engines.active_set import choice
-from lagrangia._engines.active_set.entries import compiled_load, load
+from lagrangia._engines.active_set.entries import load
 from lagrangia._engines.active_set.loading import expand
 from lagrangia._engines.active_set.rounds import (
     CONFLICT,
@@ -26,7 +26,6 @@ from lagrangia._engines.base import Run
 from lagrangia._forms.form import Point
 from lagrangia._forms.program import Program, ProgramForm
 from lagrangia._kernels.csc import Csc
-from lagrangia._kernels.plain import is_interpreting
 from lagrangia._types import Array
 
 METHOD, ENGINE = "apd-implicit", "active-set"
@@ -57,9 +56,7 @@ def loaded(program: Program, start: Point | None) -> Array | None:
     """A workspace's memory, ready for `advance`."""
     P, q, A, l, u, lb, ub, constant = program
     memory = np.zeros(memory_size(len(q), len(l)))
-    if not (load if is_interpreting() else compiled_load())(
-        memory, dense(P), dense(A), q, l, u, lb, ub, float(constant)
-    ):
+    if not load(memory, dense(P), dense(A), q, l, u, lb, ub, float(constant)):
         return None
     if start is not None:
         start_from(memory, np.concatenate(start))

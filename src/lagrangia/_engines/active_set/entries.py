@@ -1,13 +1,6 @@
 """The kernels that Python calls. Each has one signature, which takes float arrays of any layout."""
 
-import functools
-import threading
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
-from numba import types
-from numba.extending import is_jitted
 
 from lagrangia._engines.active_set.choice import pays
 from lagrangia._engines.active_set.loading import load_matrices, load_vectors
@@ -16,32 +9,16 @@ from lagrangia._engines.active_set.verdict import reset_judge, update_judge
 from lagrangia._engines.active_set.workspace import CONSTANT, PHASE, claim, memory_size, workspace
 from lagrangia._kernels.casts import int64
 from lagrangia._kernels.jit import kernel
+from lagrangia._kernels.kinds import floats
 from lagrangia._types import Array
 
-OWN = types.float64[::1]
-VECTOR, MATRIX, STACK = (types.Array(types.float64, axes, "A", readonly=True) for axes in (1, 2, 3))
+OWN = floats(1)
+VECTOR, MATRIX, STACK = (floats(axes, "any") for axes in (1, 2, 3))
 _VECTORS = (VECTOR,) * 5
 _DATA = (MATRIX, MATRIX, *_VECTORS)
 
-_compiling = threading.Lock()
 
-
-def with_signature(function: Any, *arguments: Any) -> Callable[[], Any]:
-    """What gives the kernel compiled for these types. For others it raises TypeError, and compiles nothing."""
-
-    @functools.cache
-    def compiled() -> Any:
-        with _compiling:
-            if is_jitted(function) and arguments not in function.overloads:
-                function.compile(arguments)
-            if is_jitted(function):
-                function.disable_compile()
-        return function
-
-    return compiled
-
-
-@kernel(borrows=True)
+@kernel(borrows=True, takes=(OWN, *_DATA, float))
 def load(
     memory: Array, P: Array, A: Array, q: Array, l: Array, u: Array, lb: Array, ub: Array, constant: float
 ) -> bool:
@@ -53,7 +30,7 @@ def load(
     return load_matrices(w, P, A) and load_vectors(w, q, l, u, lb, ub)
 
 
-@kernel(borrows=True)
+@kernel(borrows=True, takes=(OWN, *_VECTORS))
 def update(memory: Array, q: Array, l: Array, u: Array, lb: Array, ub: Array) -> bool:
     """New vectors, for the factors and the working set that there are. A refusal changes nothing."""
     w = workspace(memory)
@@ -77,7 +54,7 @@ def _solve_in(memory: Array, answer: Array, warm: bool, last_step: int, tol: flo
     return advance(memory, answer, last_step, tol)
 
 
-@kernel
+@kernel(takes=(*_DATA, OWN, bool, int, float))
 def solve(
     P: Array,
     A: Array,
@@ -96,8 +73,3 @@ def solve(
     if not load(memory, P, A, q, l, u, lb, ub, 0.0):
         return REFUSED, 0, 0.0, 0.0, 0.0, 0.0
     return _solve_in(memory, answer, warm, last_step, tol)
-
-
-compiled_load = with_signature(load, OWN, *_DATA, types.float64)
-compiled_update = with_signature(update, OWN, *_VECTORS)
-compiled_solve = with_signature(solve, *_DATA, OWN, types.boolean, types.int64, types.float64)

@@ -5,7 +5,6 @@ step and go on later with the same iterates.
 """
 
 import numpy as np
-from numba.extending import register_jitable
 
 from lagrangia._engines.active_set.factors import factorize, invert
 from lagrangia._engines.active_set.rows import clear, copy
@@ -32,7 +31,7 @@ from lagrangia._engines.active_set.workspace import (
 )
 from lagrangia._forms.far_limits import BLURRED
 from lagrangia._kernels.casts import int64
-from lagrangia._kernels.jit import kernel
+from lagrangia._kernels.jit import kernel, shared
 from lagrangia._kernels.pointers import pointer
 from lagrangia._types import Array
 
@@ -56,7 +55,7 @@ _LEAST_DEFERRED = 24  # variables; with fewer, forming J costs next to nothing
 _GUESS = 1e-6  # a warm start's multiplier of this share of the largest marks its row as held
 
 
-@register_jitable
+@shared
 def most_steps(n: int, m: int) -> int:
     """Several times what the method needs unless it cycles."""
     return 10 * n + min(2 * m, 10 * n) + 50

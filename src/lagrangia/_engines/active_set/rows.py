@@ -1,13 +1,11 @@
 """Vector operations on rows whose length is a multiple of the vector instructions' width."""
 
-from numba.extending import register_jitable
-
-from lagrangia._kernels.jit import kernel
+from lagrangia._kernels.jit import kernel, shared
 from lagrangia._kernels.pointers import Pointer, pointer
 from lagrangia._kernels.simd import WIDTH, load, splat, store, times, times_plus, total
 
 
-@register_jitable
+@shared
 def padded(length: int) -> int:
     return (length + WIDTH - 1) & -WIDTH
 

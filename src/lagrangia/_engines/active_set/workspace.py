@@ -7,14 +7,13 @@ the padding between and behind them has infinite bounds.
 from typing import NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 
 from lagrangia._certify.units import DEPTH
 from lagrangia._engines.active_set.rows import copy, padded
 from lagrangia._forms.program import Program
 from lagrangia._kernels.casts import int64
 from lagrangia._kernels.csc import Csc
-from lagrangia._kernels.jit import kernel
+from lagrangia._kernels.jit import kernel, shared
 from lagrangia._kernels.pointers import Pointer, integers, pointer, vector
 from lagrangia._types import Array
 
@@ -91,17 +90,17 @@ class Workspace(NamedTuple):
     """The workspace of the judge."""
 
 
-@register_jitable
+@shared
 def _stride(width: int) -> int:
     return width + 4 * (width % _CONFLICTING_STRIDE == 0)
 
 
-@register_jitable
+@shared
 def _vectors_size(width: int, height: int) -> int:
     return _HEADER + 7 * (width + height) + 15 * width + 8
 
 
-@register_jitable
+@shared
 def memory_size(n: int, m: int) -> int:
     width, height = padded(n), padded(m)
     matrices = 2 * n * _stride(width) + 2 * n * width + 3 * n * height

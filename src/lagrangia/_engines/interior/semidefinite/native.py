@@ -3,16 +3,16 @@
 A kernel receives the routines' addresses as an argument. Were they compiled in, it could not be cached.
 """
 
+import ctypes
 import functools
+import importlib
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import get_cython_function_address, intrinsic
 from numpy.typing import NDArray
 
+from lagrangia._kernels.jit import instruction
+from lagrangia._kernels.lazy import cgutils, ir, types
 from lagrangia._kernels.pointers import emit_address
 from lagrangia._kernels.simd import emit_splat, emit_times_plus
 
@@ -27,10 +27,24 @@ BATCH = 16  # four AVX2 registers, which hides the latency of their additions
 @functools.cache
 def routines() -> Routines:
     names = [("blas", name) for name in _BLAS] + [("lapack", name) for name in _LAPACK]
-    return np.array([get_cython_function_address(f"scipy.linalg.cython_{lib}", name) for lib, name in names], np.int64)
+    capsules = [importlib.import_module(f"scipy.linalg.cython_{lib}").__pyx_capi__[name] for lib, name in names]
+    return np.array([address_of(capsule) for capsule in capsules], np.int64)
 
 
-@intrinsic
+def address_of(capsule: Any) -> int:
+    """Of a routine that SciPy exports. The capsule's name is the routine's declaration in C."""
+    api, text, anything = ctypes.pythonapi, ctypes.c_char_p, ctypes.py_object
+    declaration = ctypes.PYFUNCTYPE(text, anything)(("PyCapsule_GetName", api))(capsule)
+    arguments = declaration.decode().removeprefix("void (").removesuffix(")").split(", ")
+    if "int *" not in arguments or not all(a in ("int *", "char *") or a.endswith("_d *") for a in arguments):
+        raise ImportError(
+            "semidefinite programs need a SciPy whose BLAS and LAPACK take 32-bit integers, as its builds on PyPI do; "
+            f"this one declares {declaration.decode()}"
+        )
+    return int(ctypes.PYFUNCTYPE(ctypes.c_void_p, anything, text)(("PyCapsule_GetPointer", api))(capsule, declaration))
+
+
+@instruction
 def fortran(typing: Any, address: Any, arguments: Any) -> Any:
     """Call a routine with a tuple of arrays, numbers and letters, and return the last integer: LAPACK's `info`."""
 
@@ -51,7 +65,7 @@ def fortran(typing: Any, address: Any, arguments: Any) -> Any:
     return types.int32(address, arguments), generate
 
 
-@intrinsic
+@instruction
 def combine_rows(typing: Any, table: Any, rows: Any, weights: Any, begin: Any, end: Any, out: Any) -> Any:
     """out = the sum of weights[t] table[rows[t]] for t in begin:end, where the table's rows have BATCH entries."""
 

@@ -1,0 +1,1 @@
+"""From a kernel to machine code. Only this folder imports Numba at once, and only it knows of private parts."""
