@@ -16,12 +16,13 @@ if __name__ == "__main__":
     parser.add_argument("--undecided", action="store_true", help="list those too")
     arguments, wrong = parser.parse_args(), 0
     for family in arguments.families:
-        tally = Counter()
+        tally, engines = Counter(), Counter()
         for seed in range(arguments.first, arguments.first + arguments.count * FAMILIES[family][2] // 100):
             own = case(family, seed)
-            tally[outcome := own.outcome()] += 1
+            tally[outcome := own.outcome(engines)] += 1
             if outcome == "wrong" or (outcome == "undecided" and arguments.undecided):
                 print(f"  seed {seed}: {outcome}; it is {own.status} ({own.story})", flush=True)
         print(f"{family}: {tally['right']} right, {tally['undecided']} undecided, {tally['wrong']} wrong", flush=True)
+        print("  ended by", dict(engines.most_common()))
         wrong += tally["wrong"]
     sys.exit(wrong > 0)

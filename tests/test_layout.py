@@ -1,4 +1,4 @@
-"""What the import check cannot see: that no module uses another's private names."""
+"""What the import check cannot see: that no module uses another's private names, or gives a status."""
 
 import ast
 from pathlib import Path
@@ -40,3 +40,23 @@ def trespasses(path):
 
 def test_private_names_stay_in_their_module():
     assert [place for path in sorted(SOURCE.rglob("*.py")) for place in trespasses(path)] == []
+
+
+def claims(path):
+    """Where one of the three statuses that claim something is named, other than to compare with it."""
+    tree = ast.parse(path.read_text(encoding="utf-8"))
+    compared = {id(node) for test in ast.walk(tree) if isinstance(test, ast.Compare) for node in ast.walk(test)}
+    for node in ast.walk(tree):
+        is_ours = isinstance(node, ast.Attribute) and ast.unparse(node.value) in ("Status", "lg.Status")
+        is_made = isinstance(node, ast.Call) and ast.unparse(node.func) in ("Status", "lg.Status")
+        if (is_made or (is_ours and node.attr in ("OPTIMAL", "INFEASIBLE", "UNBOUNDED"))) and id(node) not in compared:
+            yield path.relative_to(SOURCE).as_posix()
+
+
+def test_one_module_gives_the_statuses():
+    solving = [
+        path
+        for folder in ("_api", "_solver", "_engines", "methods", "models")
+        for path in (SOURCE / folder).rglob("*.py")
+    ]
+    assert {place for path in solving for place in claims(path)} == {"_solver/status.py"}

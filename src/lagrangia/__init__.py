@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from lagrangia._model.expressions import Variable
     from lagrangia._model.probes import check
     from lagrangia._model.problem import Problem
-    from lagrangia._solver.result import Iterate, Progress, Result, Status
+    from lagrangia._solver.result import Iterate, Progress, Result
+    from lagrangia._solver.status import Status
 
 # Names load on first use, which keeps `import lagrangia` and `lagrangia --help` instant.
 _HOMES = {
@@ -34,7 +35,7 @@ _HOMES = {
     "Result": "_solver.result",
     "Solution": "_io.solution",
     "Solver": "_api.solver",
-    "Status": "_solver.result",
+    "Status": "_solver.status",
     "Variable": "_model.expressions",
     "read": "_io.api",
     "read_solution": "_io.api",

@@ -8,12 +8,15 @@ import numpy as np
 from lagrangia import _checks
 from lagrangia._api.solve import solve
 from lagrangia._errors import InputError
+from lagrangia._forms.conic import Cones, ConicForm, ConicProgram
 from lagrangia._forms.crossed import uncrossed
-from lagrangia._forms.noise import rounded_limits
-from lagrangia._forms.program import Program, without_noise
+from lagrangia._forms.limits import rounded
+from lagrangia._forms.program import ArrayForm, Program, ProgramForm
 from lagrangia._io.limits import with_infinities
 from lagrangia._kernels.csc import Csc
-from lagrangia._model.problem import Problem, program_problem
+from lagrangia._linalg.convexity import convex_part
+from lagrangia._model.problem import Problem, form_of, problem_of, program_problem
+from lagrangia._solver.instance import Instance
 from lagrangia._solver.result import Iterate, Result
 
 LP_TOL = 1e-9
@@ -47,14 +50,30 @@ def stated_program(P: Any, q: Any, A: Any, l: Any, u: Any, lb: Any, ub: Any, con
 
 def with_constant_rows_rounded(program: Program, linear_rows: int | None = None) -> Program:
     """A host adds up a row's constants, which hides their size. Without a variable, only their rounding is left."""
-    linear_rows = len(program.l) if linear_rows is None else int(linear_rows)
-    l, u = rounded_limits(*program[2:7], linear_rows, _HIDDEN_SIZE)
-    return without_noise(program._replace(l=l, u=u), linear_rows, _CONSTANT_TOL)
+    return rounded(program, len(program.l) if linear_rows is None else int(linear_rows), _HIDDEN_SIZE, _CONSTANT_TOL)
 
 
 def problem_for(program: Program) -> Problem:
     """If limits cross, the problem has further rows after the program's own, and is infeasible."""
     return program_problem(uncrossed(program)[0])
+
+
+def updated(instance: Instance | None, program: Program, cones: Cones | None = None) -> Instance:
+    """A host's kept instance with its next program. Matrices that are as before keep their factors."""
+    before = form_of(instance.problem) if instance else None
+    P, A = program.P, program.A
+    if isinstance(before, ArrayForm):
+        P, A = (old if _are_equal(old, new) else new for old, new in ((before.program.P, P), (before.program.A, A)))
+    program = program._replace(P=convex_part("P", P) if P is program.P else P, A=A)
+    problem = problem_of(ProgramForm(program) if cones is None else ConicForm(ConicProgram(program, cones)))
+    if instance is None:
+        return Instance(problem)
+    instance.update(problem)
+    return instance
+
+
+def _are_equal(old: Csc, new: Csc) -> bool:
+    return old.rows == new.rows and all(np.array_equal(old[k], new[k]) for k in (2, 0, 1))
 
 
 def solve_for_host(problem: Problem, options: Mapping[str, Any]) -> Result:

@@ -14,6 +14,7 @@ import scipy.sparse as sp
 from lagrangia._errors import InputError
 from lagrangia._kernels.compress import compressed
 from lagrangia._kernels.csc import Csc
+from lagrangia._kernels.validity import first_crossed, is_clean_matrix, is_clean_vector
 from lagrangia._types import Array
 
 INFINITY = 1e20
@@ -23,6 +24,7 @@ LARGEST_INDEX = 2**31 - 2
 """Rows, columns and entries of a sparse matrix are counted in 32 bits."""
 
 _LARGE = 10_000
+_FLOAT, _COMPRESSED = np.dtype(np.float64), (sp.csc_array, sp.csc_matrix, sp.csr_array, sp.csr_matrix)
 
 
 def number(name: str, value: Any, *, above: float | None = None, at_least: float | None = None) -> float:
@@ -102,6 +104,9 @@ def array(name: str, value: Any, *, infinite: bool = False, copy: bool = True) -
 
 def vector(name: str, value: Any, size: int | None = None, *, infinite: bool = False) -> Array:
     """A private copy as a flat vector. A single row or column passes; so does a scalar if `size` is given."""
+    is_plain = type(value) is np.ndarray and value.dtype == _FLOAT and value.ndim == 1 and size in (None, len(value))
+    if is_plain and is_clean_vector(values := value.copy(), infinite):
+        return values
     values = array(name, value, infinite=infinite)
     if values.ndim == 0 and size is not None:
         return np.full(size, values)
@@ -127,13 +132,10 @@ def bounds(names: tuple[str, str], lower: Any, upper: Any, size: int) -> tuple[A
     """Lower and upper bounds that leave room; None and sizes from INFINITY on mean no bound."""
     low = np.full(size, -np.inf) if lower is None else vector(names[0], lower, size, infinite=True)
     high = np.full(size, np.inf) if upper is None else vector(names[1], upper, size, infinite=True)
-    empty = (low > high) | (low >= INFINITY) | (high <= -INFINITY)
-    if empty.any():
-        i = int(np.argmax(empty))
+    if (lower is not None or upper is not None) and (i := first_crossed(low, high, INFINITY)) >= 0:
         raise InputError(
             f"no value lies between {names[0]}[{i}] = {float(low[i])} and {names[1]}[{i}] = {float(high[i])}"
         )
-    low[low <= -INFINITY], high[high >= INFINITY] = -np.inf, np.inf
     return low, high
 
 
@@ -154,6 +156,10 @@ def dense_matrix(name: str, value: Any, *, copy: bool = True) -> Array:
 
 def sparse_matrix(name: str, value: Any, *, copy: bool = True) -> Csc:
     """Any dense or sparse matrix in canonical form. Without `copy`, clean arrays are borrowed."""
+    if type(value) in _COMPRESSED and (clean := _clean_matrix(value)) is not None:
+        if value.format == "csr":
+            return clean.transposed()
+        return Csc(clean.indptr.copy(), clean.indices.copy(), clean.data.copy(), clean.rows) if copy else clean
     if not sp.issparse(value):
         return compressed(dense_matrix(name, value, copy=False))
     if value.ndim != 2:
@@ -167,36 +173,37 @@ def sparse_matrix(name: str, value: Any, *, copy: bool = True) -> Csc:
     _check_structure(name, value)
     # Converting first keeps repeated small integers from overflowing when they are summed.
     own = (value if value.dtype == np.float64 else _as_float(value)).tocsc()
-    if not _is_canonical(own):
-        own = sp.csc_array((own.data, own.indices, own.indptr), shape=own.shape, copy=True)
-        own.sum_duplicates()
-    entries = int(own.indptr[-1])
-    parts: Any = (own.indptr, np.int32), (own.indices[:entries], np.int32), (own.data[:entries], np.float64)
-    fresh = copy and own is value
-    indptr, indices, data = (
-        np.array(part, kind, order="C", copy=True if fresh or not part.flags.writeable else None)
-        for part, kind in parts
-    )
+    own = sp.csc_array((own.data, own.indices, own.indptr), shape=own.shape).tocsr().tocsc()  # quicker than sorting
+    own.sum_duplicates()
+    indptr, indices, data, rows = Csc.from_scipy(own)
     if not np.isfinite(data).all():
         k = int(np.argmin(np.isfinite(data)))
         column = np.searchsorted(indptr, k, side="right") - 1
         raise InputError(f"{name}[{indices[k]}, {column}] is {data[k]}; it must be finite")
-    return Csc(indptr, indices, data, int(own.shape[0]))
+    return Csc(indptr, indices, data, rows)
+
+
+def _clean_matrix(matrix: Any) -> Csc | None:
+    """Its own arrays, if they need no conversion and have no fault. Compressed rows come as the transpose."""
+    indptr, indices, data, sides = matrix.indptr, matrix.indices, matrix.data, matrix.shape
+    if len(sides) != 2 or max(sides) > LARGEST_INDEX or data.dtype != _FLOAT:
+        return None
+    if indptr.dtype == np.int64 == indices.dtype:
+        if max(part.view(np.uint64).max(initial=0) for part in (indptr, indices)) > LARGEST_INDEX:
+            return None
+        indptr, indices = indptr.astype(np.int32), indices.astype(np.int32)
+    if not (indptr.dtype == np.int32 == indices.dtype and indptr.ndim == indices.ndim == data.ndim == 1):
+        return None
+    rows, columns = sides if matrix.format == "csc" else sides[::-1]
+    is_usable = indptr.flags.carray and indices.flags.carray and data.flags.carray
+    is_clean = is_usable and is_clean_matrix(indptr, indices, data, int(rows), int(columns))
+    return Csc(indptr, indices, data, int(rows)) if is_clean else None
 
 
 def _as_float(matrix: Any) -> Any:
     own = matrix.copy()
     own.data = own.data.astype(np.float64)
     return own
-
-
-def _is_canonical(matrix: Any) -> bool:
-    """Looks at the indices: SciPy's own flag may be stale."""
-    indices = matrix.indices[: matrix.indptr[-1]]
-    ascends = np.ones(len(indices) + 1, bool)
-    np.greater(indices[1:], indices[:-1], out=ascends[1:-1])
-    ascends[matrix.indptr] = True
-    return bool(ascends.all())
 
 
 def _check_structure(name: str, matrix: Any) -> None:

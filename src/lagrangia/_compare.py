@@ -14,6 +14,7 @@ from lagrangia._errors import InputError
 from lagrangia._model.problem import Problem, form_of
 from lagrangia._solver.named import method_for, misfit
 from lagrangia._solver.result import Result
+from lagrangia._solver.turns import auto_of
 from lagrangia._transforms.reformulate import Mismatch
 from lagrangia.methods._base import Method, reformulated_for
 
@@ -24,9 +25,9 @@ WORDS = ("method", "status", "engine")
 class Comparison(dict[str, Result]):
     """Results by label. It prints as a table."""
 
-    def plot(self, path: str | os.PathLike[str], title: str = "") -> None:
-        """Write the convergence curves to a PNG, SVG, PDF or JPEG file."""
-        _plot.convergence(self, path, title)
+    def plot(self, path: str | os.PathLike[str], title: str = "", *, loglog: bool = False) -> None:
+        """Write the convergence curves to a PNG, SVG, PDF or JPEG file; `loglog` sets them beside 1/k and 1/k^2."""
+        _plot.convergence(self, path, title, loglog)
 
     def __repr__(self) -> str:
         rows = [HEADINGS, *table_rows(self)]
@@ -60,6 +61,7 @@ def compare(
     methods: Iterable[str | Method] | Mapping[str, str | Method],
     *,
     plot: str | os.PathLike[str] | None = None,
+    loglog: bool = False,
     **options: Any,
 ) -> Comparison:
     """Solve with each method, given in a list or by label, and the options of `solve`.
@@ -74,7 +76,7 @@ def compare(
         _plot.check_path(plot)
     form, results = form_of(checked_problem(problem)), Comparison()
     options.setdefault("callback", lambda _: None)  # being watched, Newton's method reports each step
-    for chosen in filter(None, map(method_for, labelled.values())):
+    for chosen in (method_for(method) for method in labelled.values() if auto_of(method) is None):
         try:
             reformulated_for(chosen, form)
         except Mismatch as need:
@@ -86,7 +88,7 @@ def compare(
         if results[label].status == "interrupted":
             break
     if plot is not None:
-        results.plot(plot)
+        results.plot(plot, loglog=loglog)
     return results
 
 

@@ -42,7 +42,9 @@ def _text(name: str) -> str:
     return shown if len(shown) <= 60 else shown[:57] + "..."
 
 
-def convergence(results: Mapping[str, Result], path: str | os.PathLike[str], title: str = "") -> None:
+def convergence(
+    results: Mapping[str, Result], path: str | os.PathLike[str], title: str = "", loglog: bool = False
+) -> None:
     """The worst relative error against iterations and seconds; for one result, its three errors."""
     figure, panels = _figure(title)
     for number, (name, result) in enumerate(results.items()):
@@ -59,15 +61,27 @@ def convergence(results: Mapping[str, Result], path: str | os.PathLike[str], tit
                     label=label if errors.any() else f"{label} = 0",
                     **style,
                 )
+    if loglog:
+        _draw_rates(panels[0], results)
     spans = [max(result.iterations, 1) for result in results.values()]
     for panel, label in zip(panels, ("iterations", "seconds"), strict=True):
-        panel.set(xlabel=label, yscale="log", xscale="log" if max(spans) > 10 * min(spans) else "linear")
+        panel.set(xlabel=label, yscale="log", xscale="log" if loglog or max(spans) > 10 * min(spans) else "linear")
         panel.grid(alpha=0.3)
     panels[0].set_ylabel("relative error")
     legend = figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center")
     for text in legend.get_texts():
         text.set_parse_math(False)
     _save(figure, path)
+
+
+def _draw_rates(panel: Any, results: Mapping[str, Result]) -> None:
+    """The slopes of 1/k and 1/k^2, from the largest error at the first checks."""
+    checks = np.array([each for result in results.values() for each in result.history if each.iteration]).reshape(-1, 7)
+    if len(checks):
+        k = np.array([checks[:, 0].min(), checks[:, 0].max()])
+        top = np.clip(checks[checks[:, 0] == k[0], 4:].max(), 1e-16, 1e3)
+        for power, label, dashes in (1, "1/k", ":"), (2, "1/k\N{SUPERSCRIPT TWO}", "-."):
+            panel.plot(k, top * (k[0] / k) ** power, color="grey", linestyle=dashes, label=label)
 
 
 class Curve(NamedTuple):

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 
 import lagrangia as lg
 from lagrangia import functions as fn
-from lagrangia._api.first_answer import FIRST_ANSWERS
+from lagrangia._solver.first_answer import FIRST_ANSWERS
 
 
 def _matrix(m: int, n: int, density: float = 1.0) -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 from collections.abc import Callable
 from dataclasses import replace
@@ -23,11 +24,10 @@ from cvxpy.utilities.psd_utils import TriangleKind
 
 import lagrangia as lg
 from lagrangia import _adapters, _checks
-from lagrangia._api.conic import Resolver
 from lagrangia._forms.conic import Cones
 from lagrangia._forms.crossed import uncrossed
 from lagrangia._forms.program import Program
-from lagrangia._model.problem import program_problem
+from lagrangia._solver.options import options_of
 
 __all__ = ["Lagrangia"]
 
@@ -46,32 +46,6 @@ _STATUSES = {
 
 class _Refusal(SolverError, lg.InputError):
     """CVXPY's error for a solver that cannot take the data, which is also ours."""
-
-
-class _Memory:
-    """What CVXPY keeps for us between the solves of one problem: the last optimum, the ordering and the factors."""
-
-    def __init__(self, optimum: lg.Result | None = None) -> None:
-        self.optimum, self._resolver = optimum, Resolver()
-        self._kept: tuple[lg.Solver, Program] | None = None
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _Memory, (self.optimum,)
-
-    def prepared(self, program: Program, cones: Cones | None, options: dict[str, Any]) -> Callable[..., lg.Result]:
-        """A function of the options that solves the program. Only an LP's or QP's first solve is presolved."""
-        if self.optimum is not None and (len(self.optimum.y), len(self.optimum.x)) != program.A.shape:
-            self.optimum = self._kept = None
-        if cones is not None or self.optimum is None or options.get("vertex"):
-            solve = lg.solve if options.get("vertex") else self._resolver.solve
-            return functools.partial(solve, program_problem(program, cones=cones), warm_start=self.optimum)
-        if self._kept is None:
-            self._kept = lg.Solver.from_problem(program_problem(program)), program
-            return functools.partial(self._kept[0].solve, warm_start=self.optimum)
-        solver, earlier = self._kept
-        solver.update(**_changes(earlier, program))
-        self._kept = solver, program
-        return solver.solve  # given a start, it would drop the factors of its own
 
 
 class Lagrangia(ConicSolver):
@@ -126,22 +100,26 @@ class Lagrangia(ConicSolver):
         given = {name: value for name, value in solver_opts.items() if name != "use_quad_obj"}
         options = {"verbose": verbose} | self._options | _adapters.known(given)
         cache = {} if solver_cache is None else solver_cache
-        memory = cache[self.name()] = (warm_start and cache.get(self.name())) or _Memory()
-        try:
-            stated, cones = _translated(data, data[self.DIMS])
-            first = cones.first_row if cones else stated.A.rows
-            program, crossed = uncrossed(stated, first)
-            cones = cones and cones._replace(first_row=first + len(crossed))
-            solve = memory.prepared(program, cones, options)
-        except lg.InputError as error:
-            hint = "; psd_wrap skips CVXPY's own test, so mend the matrix first" if "convex" in str(error) else ""
-            raise _Refusal(f"Solver '{self.name()}' cannot take this problem: {error}{hint}") from error
-        if cones is None or options.keys() & {"tol", "checkpoint"} or options.get("method", "auto") != "auto":
-            result = _adapters.interruptible(solve, {"tol": _DEFAULT_TOL} | options)
-        else:
-            result = _as_far_as_newton_goes(solve, _POWER_TOL if len(cones.power) else _DEFAULT_TOL, options)
-        if result.status == "optimal":
-            memory.optimum = result
+        kept = cache.get(self.name()) if warm_start else None
+        with kept.lock if kept else contextlib.nullcontext():  # threads that share the problem take turns
+            try:
+                stated, cones = _translated(data, data[self.DIMS])
+                first = cones.first_row if cones else stated.A.rows
+                program, crossed = uncrossed(stated, first)
+                cones = cones and cones._replace(first_row=first + len(crossed))
+                instance = _adapters.updated(kept, program, cones)
+            except lg.InputError as error:
+                hint = "; psd_wrap skips CVXPY's own test, so mend the matrix first" if "convex" in str(error) else ""
+                raise _Refusal(f"Solver '{self.name()}' cannot take this problem: {error}{hint}") from error
+
+            def solve(**chosen: Any) -> lg.Result:
+                return instance.solve(options_of(chosen))
+
+            if cones is None or options.keys() & {"tol", "checkpoint"} or options.get("method", "auto") != "auto":
+                result = _adapters.interruptible(solve, {"tol": _DEFAULT_TOL} | options)
+            else:
+                result = _as_far_as_newton_goes(solve, _POWER_TOL if len(cones.power) else _DEFAULT_TOL, options)
+        cache[self.name()] = instance
         return _without_rows(result, slice(first, first + len(crossed))) if crossed else result
 
     def _status(self, result: lg.Result) -> str:
@@ -200,15 +178,6 @@ def _as_far_as_newton_goes(solve: Callable[..., lg.Result], tol: float, options:
     }
     last = _adapters.interruptible(solve, options | rest | {"tol": _NEARLY, "warm_start": first})
     return replace(last, iterations=first.iterations + last.iterations, seconds=first.seconds + last.seconds)
-
-
-def _changes(old: Program, new: Program) -> dict[str, Any]:
-    """Matrices are left out if they are as before, since new ones cost a scaling and a test of convexity."""
-    changes: dict[str, Any] = {name: getattr(new, name) for name in ("q", "l", "u", "lb", "ub")}
-    for name, before, after in ("P", old.P, new.P), ("A", old.A, new.A):
-        if not all(np.array_equal(before[k], after[k]) for k in range(3)):
-            changes[name] = after.to_scipy()
-    return changes
 
 
 def _without_rows(result: lg.Result, rows: slice) -> lg.Result:

@@ -9,16 +9,16 @@ import numpy as np
 
 from lagrangia import _checks
 from lagrangia._api.solve import checked_problem
-from lagrangia._api.warm_start import starting_point
 from lagrangia._errors import InputError
+from lagrangia._forms.context import Context
 from lagrangia._forms.form import Form
-from lagrangia._model.problem import Problem, form_of, layout_of
+from lagrangia._kernels.space import LOCAL
+from lagrangia._model.problem import Problem, form_of
 from lagrangia._mpi import MpiSpace, RankError, Team
 from lagrangia._solver.fingerprint import fingerprint, same_problem
-from lagrangia._solver.options import Options
+from lagrangia._solver.instance import Instance
+from lagrangia._solver.options import options_of
 from lagrangia._solver.result import Result
-from lagrangia._solver.solve import run_plan
-from lagrangia._solver.table import plan_for
 from lagrangia.functions._cones import Cone
 from lagrangia.methods._base import Method
 
@@ -46,15 +46,13 @@ def solve(
     """
     with Team(comm) as team:
         _checks.choice("split", split, "columns", "rows")
-        checked = Options(**options)
+        checked = options_of({"method": method, "warm_start": warm_start, **options})
         problem = checked_problem(share() if callable(share) else share)
-        space = MpiSpace(team)
-        form = form_of(problem, checked.context(primal=space) if split == "columns" else checked.context(dual=space))
-        same = {name: value for name, value in vars(checked).items() if name not in ("callback", "verbose", "started")}
-        team.agree(split=split, method=repr(method), warm_start=warm_start is None, **same)
-        _check_shares(form, team)
-        start = starting_point(warm_start, form, layout_of(problem))
-        return run_plan(plan_for(form, method, vertex=checked.vertex), start, layout_of(problem), checked)
+        spaces = (MpiSpace(team), LOCAL) if split == "columns" else (LOCAL, MpiSpace(team))
+        own = {"method": repr(method), "warm_start": warm_start is None, "callback": None, "verbose": None}
+        team.agree(split=split, **(vars(checked) | own | {"is_plain": None}))
+        _check_shares(form_of(problem, Context(*spaces)), team)
+        return Instance(problem, spaces=spaces).solve(checked)
 
 
 def _check_shares(form: Form, team: Team) -> None:

@@ -52,14 +52,13 @@ def test_the_twins_meet_the_same_checks(tmp_path):
     """In a process of its own, where no compiled kernel is loaded."""
     code = """
 import lagrangia as lg
-from lagrangia._api.first_answer import FIRST_ANSWERS
+from lagrangia._solver.first_answer import FIRST_ANSWERS
 from programs import known_program, verdict
-import lagrangia._solver.rules.programs as routes
-routes.newton_route = lambda *_: None
+from routes import only
 FIRST_ANSWERS.left = 1000
 for seed in range(40):
     known = known_program(seed)
-    print(verdict(known, lg.solve_qp(*known.data)))
+    print(verdict(known, lg.solve_qp(*known.data, method=only('programs:dense'))))
 """
     paths = os.pathsep.join([str(ROOT / "tests"), *filter(None, [os.environ.get("PYTHONPATH")])])
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": paths}

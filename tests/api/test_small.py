@@ -1,4 +1,4 @@
-"""The short way gives what the ordinary way gives, and leaves to it whatever is unusual."""
+"""One compiled call gives what the general way gives, and leaves to it whatever is unusual."""
 
 import copy
 import pickle
@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from programs import known_program
 
 import lagrangia as lg
-from lagrangia._api.small import solve_small
+from lagrangia._solver.result import CompactResult
 
 NAMES = "P", "q", "A", "l", "u", "lb", "ub"
 
@@ -22,7 +22,9 @@ def program(**changes):
 
 
 def shortly(data, **options):
-    return solve_small(*(data[name] for name in NAMES), options)
+    """None unless the one call did it."""
+    result = lg.solve_qp(**data, **options)
+    return result if isinstance(result, CompactResult) else None
 
 
 def read_only(value):
@@ -87,7 +89,6 @@ def test_takes_absent_scalar_and_huge_bounds():
 )
 def test_bad_input_gets_the_ordinary_message(changes, message):
     data = program(**changes)
-    assert shortly(data, **{name: data[name] for name in data.keys() - NAMES}) is None
     with pytest.raises(lg.InputError, match=message):
         lg.solve_qp(**data)
 
@@ -95,14 +96,15 @@ def test_bad_input_gets_the_ordinary_message(changes, message):
 def test_damaged_indices_are_not_followed():
     A = sp.csc_array(program()["A"])
     A.indices[0] = 10**6
-    assert shortly(program(A=A)) is None
+    with pytest.raises(lg.InputError, match="damaged"):
+        lg.solve_qp(**program(A=A))
 
 
 def test_agrees_with_the_ordinary_way():
     taken = 0
     for seed in range(60):
         known = known_program(seed)
-        if (short := solve_small(*known.data, {})) is not None:
+        if (short := shortly(dict(zip(NAMES, known.data, strict=True)))) is not None:
             ordinary, taken = lg.solve_qp(*known.data, check_every=10**6), taken + 1
             assert known.status == short.status == ordinary.status
             for field in ("engine", "method", "iterations", "products", "certificate"):
@@ -134,3 +136,11 @@ def test_limits_and_warm_starts():
 def test_a_limit_on_no_rows_is_pointed_out(entry):
     with pytest.warns(UserWarning, match="to bound x, use ub"):
         entry(np.eye(2), np.array([1.0, -2]), u=1)
+
+
+@pytest.mark.parametrize("entry", [lg.solve_qp, lg.solve_qp_batch, lg.Solver])
+def test_the_arguments_of_qpsolvers_are_translated(entry):
+    with pytest.raises(lg.InputError, match=r"'G'; for G x <= h.*A=G, u=h"):
+        entry(np.eye(2), np.zeros(2), G=np.eye(2), h=np.ones(2))
+    with pytest.raises(TypeError, match=r"unknown argument 'eps'; the options are method, tol"):
+        entry(np.eye(2), np.zeros(2), eps=1e-3)

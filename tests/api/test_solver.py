@@ -80,3 +80,19 @@ def test_a_large_sparse_program_keeps_to_newton():
     solver.update(q=data[1])
     second = solver.solve()
     assert kkt_error(data, second.x, second.y, second.z) <= 1e-6 and second.iterations < first.iterations
+
+
+@pytest.mark.parametrize("convert", [np.asarray, np.ndarray.tolist, sp.csr_array])
+def test_a_rejected_matrix_leaves_the_solver_alone(convert):
+    solver = lg.Solver(np.eye(2), np.array([-1.0, -2]))
+    solver.solve()
+    for P, message in ([[1.0, 2], [2, 1]], "not convex"), ([[1.0, 1], [0, 1]], "not symmetric"), (np.eye(3), "shape"):
+        with pytest.raises(lg.InputError, match=message):
+            solver.update(P=convert(np.array(P)), q=np.zeros(2))
+        assert solver.solve().x == pytest.approx([1, 2])
+    P = np.diag([2.0, 4])
+    solver.update(P=convert(P))
+    P[:] = 0  # the caller's own
+    for options in {}, {"method": "flag", "tol": 1e-9}:
+        assert copy.deepcopy(solver).solve(**options).x == pytest.approx([0.5, 0.5], abs=1e-4)
+    assert solver.solve().x == pytest.approx([0.5, 0.5])

@@ -3,8 +3,8 @@ import pytest
 import scipy.sparse as sp
 
 from lagrangia._kernels.csc import Csc
-from lagrangia._linalg import definite
 from lagrangia._linalg.definite import finds_negative_curvature, is_positive_definite
+from lagrangia._linalg.memory import memory_capped
 
 
 def hollow(n, density):
@@ -22,9 +22,8 @@ def test_the_answer_turns_at_the_smallest_eigenvalue(n, density):
         assert finds_negative_curvature(matrix, shift) != expected
 
 
-def test_a_costly_factorization_gives_way_to_lanczos(monkeypatch):
-    for name, value in (("_AFFORDABLE", 0.0), ("_SECONDS_PER_ENTRY", 0.0), ("Factorization", None)):
-        monkeypatch.setattr(definite, name, value)
+def test_a_factorization_that_would_not_fit_gives_way_to_lanczos():
     matrix, smallest = hollow(300, 0.02)
-    assert is_positive_definite(matrix, -1.001 * smallest)
-    assert not is_positive_definite(matrix, -0.999 * smallest)
+    with memory_capped(0):
+        assert is_positive_definite(matrix, -1.001 * smallest)
+        assert not is_positive_definite(matrix, -0.999 * smallest)

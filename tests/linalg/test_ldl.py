@@ -12,8 +12,9 @@ from linalg.test_ordering import grid
 from lagrangia._kernels import threads as pool
 from lagrangia._kernels.csc import Csc
 from lagrangia._kernels.jit import kernel
-from lagrangia._linalg import factors, ldl, schedule
+from lagrangia._linalg import ldl, schedule
 from lagrangia._linalg.ldl import Factorization, analyze, substitute
+from lagrangia._linalg.memory import memory_capped
 
 
 def kkt(A, P=None):
@@ -203,12 +204,10 @@ def test_predicted_bytes_cover_the_factors(name):
     assert taken <= factorization.analysis.bytes <= 2.5 * taken
 
 
-def test_a_factor_that_does_not_fit_is_never_begun(monkeypatch):
+def test_a_factor_that_does_not_fit_is_never_begun():
     B = scattered(9000, 9000, 6e-4)
     analysis = analyze(upper_of(B + B.T + sp.eye_array(9000)), factorizations=0)
-    monkeypatch.setattr(factors, "available_memory", lambda: analysis.bytes - 1)
-    monkeypatch.setattr(ldl, "allocate", None)
-    with pytest.raises(MemoryError, match="GB"):
+    with memory_capped(analysis.bytes - 1), pytest.raises(MemoryError, match="GB"):
         Factorization(analysis)
 
 

@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 
 import lagrangia as lg
-from lagrangia._solver import checkpoint
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 rng = np.random.default_rng(0)
@@ -92,10 +91,8 @@ def test_a_damaged_or_foreign_file_is_refused_and_kept(tmp_path):
         assert path.read_bytes() == content
 
 
-@pytest.mark.parametrize("layout", [checkpoint.STATE_LAYOUT, -1])
 @pytest.mark.parametrize("kind", ["lp", "fit"])
-def test_version_1_still_opens(kind, layout, tmp_path, monkeypatch):
-    monkeypatch.setattr(checkpoint, "STATE_LAYOUT", layout)
+def test_version_1_still_opens(kind, tmp_path):
     path = shutil.copy(SAMPLES / f"checkpoint-1-{kind}.ckpt", tmp_path)
     problem = PROBLEMS["lp"]() if kind == "lp" else lg.models.sqrt_lasso([[1, 2, 0], [0, 1, 3]], [1, -2], 0.5)
     result = lg.solve(problem, "flag", checkpoint=path)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,25 +13,24 @@ from lagrangia import _checks
 from lagrangia._api.batch_data import Batch, naming
 from lagrangia._api.gradients import Gradients, assembled
 from lagrangia._api.gradients_system import LARGEST_DENSE, Adjoint, DenseMatrices, adjoint, adjoint_of
-from lagrangia._api.small import shape_of
-from lagrangia._api.solve import solve_qp
-from lagrangia._api.solver import Solver
 from lagrangia._engines.active_set import choice
-from lagrangia._engines.active_set.batches import solve_each
-from lagrangia._engines.active_set.engine import ENGINE, counts_of, loaded
-from lagrangia._engines.active_set.rounds import OPTIMAL, PAUSED, advance
-from lagrangia._engines.active_set.workspace import memory_size
+from lagrangia._engines.active_set.batches import solve_each, template_of
+from lagrangia._engines.active_set.engine import DenseEngine, counts_of
 from lagrangia._errors import InputError
 from lagrangia._forms.form import Point
+from lagrangia._forms.program import ProgramForm
 from lagrangia._kernels.clock import now
 from lagrangia._kernels.threads import parallel_map, thread_count
-from lagrangia._solver.options import Options
-from lagrangia._solver.result import Result, Status
+from lagrangia._model.problem import problem_of
+from lagrangia._solver.instance import Instance
+from lagrangia._solver.options import Options, options_of
+from lagrangia._solver.result import Result
+from lagrangia._solver.status import Status, statuses_within
 from lagrangia._types import Array
 
 _PIECE = 2e6  # nanoseconds of work, as estimated, for one call on one thread
 _PIECES_AT_ONCE = 16  # for each thread, between two looks at the clock
-_SEQUENCE = 8  # large problems that one `Solver` takes in a row, on the same ordering
+_SEQUENCE = 8  # large problems that one instance takes in a row, on the same ordering
 _THREADED_ENTRIES = 30_000  # larger problems go one at a time, and use the threads themselves
 _GRADIENT_ENTRIES = 2**19  # of the dense systems that are solved at once
 
@@ -79,10 +78,10 @@ class BatchResult:
             if n + m <= LARGEST_DENSE:
                 q, l, u, lb, ub = (vectors[own] for vectors in batch.vectors)
                 matrices = DenseMatrices(*batch.dense_matrices(own))
-                found, doubt = adjoint(matrices, q, np.hstack([lb, l]), np.hstack([ub, u]), x[own], y[own], dx[own])
+                found, misfit = adjoint(matrices, q, np.hstack([lb, l]), np.hstack([ub, u]), x[own], y[own], dx[own])
                 for part, values in zip(whole, found, strict=True):
                     part[own] = values
-                own = own[doubt > 1]
+                own = own[misfit > 1]
             for k in own:
                 for part, values in zip(whole, adjoint_of(batch.program(k), Point(x[k], y[k]), dx[k]), strict=True):
                     part[k] = values[0]
@@ -115,16 +114,15 @@ def solve_qp_batch(
     """
     if options.get("checkpoint") is not None:
         raise InputError("a batch has no checkpoint; solve it in parts, and keep the results")
-    checked = Options(**{name: value for name, value in options.items() if name not in ("method", "warm_start")})
+    started, checked = now(), options_of(options)
     if A is None:
         _checks.warn_of_idle_limits(l, u)
     batch = Batch(P, q, A, l, u, lb, ub)
-    work = _Work(batch, checked, options, batch.starts(options.get("warm_start")))
+    work, is_watched = _Work(batch, checked, started), checked.callback is not None or checked.verbose
     try:
-        watched = checked.callback is not None or checked.verbose
-        if batch.count and options.get("method", "auto") == "auto" and not (watched or checked.vertex):
+        if batch.count and checked.method == "auto" and not (is_watched or checked.vertex):
             work.solve_densely()
-        work.solve_the_rest(threaded=not watched and batch.entries <= _THREADED_ENTRIES)
+        work.solve_the_rest(threaded=not is_watched and batch.entries <= _THREADED_ENTRIES)
     except KeyboardInterrupt:
         work.interrupted = True
     return work.result()
@@ -133,13 +131,13 @@ def solve_qp_batch(
 class _Work:
     """Pieces depend on the batch alone, and each writes to its own rows."""
 
-    def __init__(self, batch: Batch, checked: Options, options: dict[str, Any], starts: Array | None) -> None:
-        self.batch, self.checked, self.options, self.starts = batch, checked, options, starts
-        self.deadline, self.interrupted = checked.context().deadline, False
+    def __init__(self, batch: Batch, options: Options, started: float) -> None:
+        self.batch, self.options, self.started, self.starts = batch, options, started, batch.starts(options.warm_start)
+        self.deadline, self.interrupted = options.context(started).deadline, False
         self.answers = np.zeros((batch.count, 3 * batch.n + 2 * batch.m))
-        self.reports = np.full((batch.count, 6), float(PAUSED))
+        self.reports = np.tile([0, math.nan, math.inf, math.inf, math.inf], (batch.count, 1))
+        """Iterations, the objective and the three errors."""
         self.others: dict[int, Result] = {}
-        self.is_small = False
 
     def _in_waves(self, task: Callable[[Any], None], pieces: Sequence[Any], at_once: int) -> None:
         for wave in _cut(pieces, at_once):
@@ -148,27 +146,20 @@ class _Work:
             parallel_map(task, wave)
 
     def solve_densely(self) -> None:
-        batch, tol, max_iter = self.batch, self.checked.tol, self.checked.max_iter
-        shape = shape_of(batch.n, batch.m)
-        if shape is None:
+        batch, tol, warm = self.batch, self.options.tol, self.starts is not None
+        if batch.n * (batch.n + batch.m) > choice.LARGEST:
             return
         with naming(0):
             first = batch.program(0)
-        counts, warm = counts_of(first), self.starts is not None
-        shared = batch.shares_matrices and not warm
+        counts, shared = counts_of(first), batch.shares_matrices and not warm
         if not (choice.pays(*counts) or (shared and choice.pays_in_batch(*counts))):
             return
-        self.is_small, template = True, np.empty(0)
-        if shared:
-            factored = loaded(first, None)
-            if factored is None or advance(factored, self.answers[0], 0, tol)[0] != PAUSED:
-                self.is_small = False
-                return
-            solved = factored.copy()  # its working set is a better guess for the others than none
-            template = solved if advance(solved, self.answers[0], shape.last_step, tol)[0] == OPTIMAL else factored
+        engine = DenseEngine(ProgramForm(first))
+        if (template := template_of(engine, tol) if shared else np.empty(0)) is None:
+            return
         if self.starts is not None:
             self.answers[:, : batch.n + batch.m] = self.starts
-        last_step = shape.last_step if max_iter is None else min(max_iter, shape.last_step)
+        last_step = engine.shape.steps_within(self.options.max_iter, None)
         matrices = batch.dense_matrices(slice(0, 1))
 
         def solve(own: slice) -> None:
@@ -177,7 +168,7 @@ class _Work:
             vectors = [each[own] for each in batch.vectors]
             stacks = matrices if batch.shares_matrices else batch.dense_matrices(own)
             P, A = (np.broadcast_to(stack, (len(vectors[0]), *stack.shape[1:])) for stack in stacks)
-            memory = template.copy() if shared else np.empty(memory_size(batch.n, batch.m))
+            memory = template.copy() if shared else np.empty_like(engine.memory)
             solve_each(P, A, *vectors, template, memory, self.answers[own], self.reports[own], warm, last_step, tol)
 
         size = math.ceil(_PIECE / (batch.n * choice.step_cost(*counts[:3])))
@@ -185,48 +176,41 @@ class _Work:
         self._in_waves(solve, pieces, _PIECES_AT_ONCE * thread_count())
 
     def solve_the_rest(self, *, threaded: bool) -> None:
-        if self.deadline.passed:
-            return
-        rest = np.flatnonzero(self.reports[:, 0] != OPTIMAL).tolist()
-        in_sequence = self.batch.shares_matrices and not self.is_small and self.options.get("method", "auto") == "auto"
-        pieces = _cut(rest, _SEQUENCE if in_sequence else 1)
-        self._in_waves(self._solve_in_turn, pieces, thread_count() if threaded else 1)
+        rest = np.flatnonzero(np.isnan(self.reports[:, 1])).tolist()
+        in_sequence = self.batch.shares_matrices and len(rest) == self.batch.count and self.options.method == "auto"
+        self._in_waves(
+            self._solve_in_turn, _cut(rest, _SEQUENCE if in_sequence else 1), thread_count() if threaded else 1
+        )
 
     def _solve_in_turn(self, problems: list[int]) -> None:
-        solver, n = None, self.batch.n
+        instance, program, n = None, None, self.batch.n
         for k in problems:
             if self.deadline.passed or self.interrupted:
                 return
-            options, data = dict(self.options), self.batch.problem(k)
-            if self.deadline.at < math.inf:
-                options["time_limit"] = max(self.deadline.at - now(), 0.0)
-            if self.starts is not None:
-                options["warm_start"] = self.starts[k, :n], self.starts[k, n:]
+            seconds = max(self.deadline.at - now(), 0.0) if self.deadline.at < math.inf else None
+            start = None if self.starts is None else (self.starts[k, :n], self.starts[k, n:])
             with naming(k):
-                if len(problems) == 1:
-                    result = solve_qp(*data, **options)
+                program = self.batch.program(k, like=program)
+                problem = problem_of(ProgramForm(program))
+                if instance is None:
+                    instance = Instance(problem, is_series=len(problems) > 1)
                 else:
-                    solver = solver or Solver(*data)
-                    solver.update(q=data[1], l=data[3], u=data[4], lb=data[5], ub=data[6])
-                    result = solver.solve(**options)
-            self.others[k] = result
-            self.interrupted |= result.status == Status.INTERRUPTED
+                    instance.update(problem)
+                self.others[k] = instance.solve(replace(self.options, time_limit=seconds, warm_start=start))
+            self.interrupted |= self.others[k].status == Status.INTERRUPTED
 
     def result(self) -> BatchResult:
         count, n, m = self.batch.count, self.batch.n, self.batch.m
-        answers, reports = self.answers, self.reports
+        answers, reports, left = self.answers, self.reports, np.isnan(self.reports[:, 1])
         certificates: list[Array | None] = [None] * count
-        status, engine = np.empty(count, object), np.empty(count, object)
-        left = reports[:, 0] != OPTIMAL
-        status[:], engine[:] = [Status.OPTIMAL], ENGINE
-        status[left], engine[left] = [Status.INTERRUPTED if self.interrupted else Status.TIME_LIMIT], "none"
-        answers[left], reports[left, 1:] = math.nan, (0, math.nan, math.inf, math.inf, math.inf)
+        status, engine = statuses_within(self.options.tol, reports[:, 2:], self.interrupted), np.empty(count, object)
+        engine[:], engine[left], answers[left] = DenseEngine.engine, "none", math.nan
         for k, other in self.others.items():
             status[k], engine[k], certificates[k] = other.status, other.engine, other.certificate
             answers[k] = np.concatenate((other.x, other.y, other.z, other.x, other.y))
-            reports[k, 1:] = other.iterations, other.objective, other.primal_residual, other.dual_residual, other.gap
+            reports[k] = other.iterations, other.objective, other.primal_residual, other.dual_residual, other.gap
         x, y, z = np.split(answers[:, : 2 * n + m], [n, n + m], axis=1)
-        objective, primal, dual, gap = reports[:, 2:].T.copy()
+        objective, primal, dual, gap = reports[:, 1:].T.copy()
         return BatchResult(
             status=status,
             x=x.copy(),
@@ -236,10 +220,10 @@ class _Work:
             primal_residual=primal,
             dual_residual=dual,
             gap=gap,
-            iterations=reports[:, 1].astype(np.int64),
+            iterations=reports[:, 0].astype(np.int64),
             engine=engine,
             certificate=certificates,
-            seconds=now() - self.checked.started,
+            seconds=now() - self.started,
             _batch=self.batch,
             _points=answers[:, 2 * n + m :],
         )

@@ -11,9 +11,10 @@ from lagrangia import _checks
 from lagrangia._api.gradients import NAMES, Shapes
 from lagrangia._engines.active_set.engine import dense
 from lagrangia._errors import InputError
-from lagrangia._forms.program import Program, ProgramForm
+from lagrangia._forms.program import Program
+from lagrangia._kernels.compress import compressed
 from lagrangia._kernels.csc import Csc
-from lagrangia._model.problem import form_of, quadratic_program
+from lagrangia._linalg.convexity import convex_part
 from lagrangia._types import Array
 from lagrangia.operators._matrices import is_matrix_free
 
@@ -62,17 +63,16 @@ class Batch:
             each[0].nnz if isinstance(each, list) else int(np.count_nonzero(each[:1])) for each in (self.P, self.A)
         )
 
-    def problem(self, k: int) -> tuple[Any, ...]:
-        """The arguments of `solve_qp`."""
-        P, A = (each[k % len(each)] for each in (self.P, self.A))
-        P, A = (each.to_scipy() if isinstance(each, Csc) else each for each in (P, A))
+    def program(self, k: int, like: Program | None = None) -> Program:
+        """Checked. It takes the matrices of the one that it is `like`, if all problems share theirs."""
         q, l, u, lb, ub = (each[k] for each in self.vectors)
-        return P, q, A, l, u, lb, ub
-
-    def program(self, k: int) -> Program:
-        form = form_of(quadratic_program(*self.problem(k), copy=False))
-        assert isinstance(form, ProgramForm)
-        return form.program
+        l, u = _checks.bounds(("l", "u"), l, u, self.m)
+        lb, ub = _checks.bounds(("lb", "ub"), lb, ub, self.n)
+        if like is not None and self.shares_matrices:
+            return Program(like.P, q.copy(), like.A, l, u, lb, ub)
+        P, A = (each[k % len(each)] for each in (self.P, self.A))
+        P, A = (each if isinstance(each, Csc) else compressed(each) for each in (P, A))
+        return Program(convex_part("P", P), q.copy(), A, l, u, lb, ub)
 
     def dense_matrices(self, problems: Any) -> tuple[Array, Array]:
         """For a slice or a list of problems. A shared matrix comes as a stack of one."""

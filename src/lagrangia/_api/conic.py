@@ -1,4 +1,4 @@
-"""`solve_conic`, and the same again and again with changing data."""
+"""`solve_conic`."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,21 +6,14 @@ from typing import Any
 import numpy as np
 
 from lagrangia import _checks
-from lagrangia._api.first_answer import FIRST_ANSWERS
-from lagrangia._api.short_way import solve_short
-from lagrangia._api.solve import solve
-from lagrangia._api.warm_start import starting_point
 from lagrangia._errors import InputError
-from lagrangia._forms.conic import Cones, ConicForm
-from lagrangia._forms.program import Program, ProgramForm
+from lagrangia._forms.conic import Cones
+from lagrangia._forms.program import Program
 from lagrangia._kernels.csc import Csc
-from lagrangia._model.problem import Problem, form_of, layout_of, program_problem
-from lagrangia._solver.options import Options
+from lagrangia._model.problem import Problem, program_problem
+from lagrangia._solver.instance import Instance
+from lagrangia._solver.options import options_of
 from lagrangia._solver.result import Result
-from lagrangia._solver.rules.cones import conic_route
-from lagrangia._solver.rules.programs import Kept, program_route
-from lagrangia._solver.solve import run_plan
-from lagrangia._solver.table import plan_for
 from lagrangia._types import Array, Indices
 
 _KEYS = ("z", "l", "q", "s", "ep", "p")
@@ -51,40 +44,7 @@ def solve_conic(
             "ep": a number of triples with y exp(x / y) <= z.
             "p": the exponents a of triples with x^a y^(1 - a) >= |z|.
     """
-    if (
-        type(b) is np.ndarray
-        and b.ndim == 1
-        and b.dtype == np.float64
-        and np.abs(b).max(initial=0.0) < _checks.INFINITY
-    ):
-        zeros, curved = _checked_cones(cones, len(b))
-        if not len(curved.semidefinite):
-            l, own = _lower_limits(b, zeros), curved if curved.first_row < len(b) else None
-            if (result := solve_short(P, q, A, l, b, lb, ub, options, own)) is not None:
-                return result
-    return solve(conic_problem(P, q, A, b, cones, lb, ub), **options)
-
-
-class Resolver:
-    """Solves one problem after another, and keeps the ordering for as long as the pattern stays. Not for threads."""
-
-    def __init__(self) -> None:
-        self._kept = Kept()
-
-    def __reduce__(self) -> tuple[type, tuple[()]]:
-        """A copy starts afresh."""
-        return Resolver, ()
-
-    def solve(self, problem: Problem, method: Any = "auto", *, warm_start: Any = None, **options: Any) -> Result:
-        checked = Options(**options)
-        form, layout = form_of(problem, checked.context()).rounded(), layout_of(problem)
-        plan = plan_for(form, method)
-        if method == "auto" and isinstance(form, ConicForm):
-            plan = plan._replace(start=lambda point: conic_route(form, point, self._kept))
-        elif method == "auto" and isinstance(form, ProgramForm):
-            plan = plan._replace(start=lambda point: program_route(form, point, self._kept))
-        with FIRST_ANSWERS.scope_for(form, method):
-            return run_plan(plan, starting_point(warm_start, form, layout), layout, checked)
+    return Instance(conic_problem(P, q, A, b, cones, lb, ub)).solve(options_of(options))
 
 
 def conic_problem(P: Any, q: Any, A: Any, b: Any, cones: Mapping[str, Any], lb: Any = None, ub: Any = None) -> Problem:
@@ -103,14 +63,10 @@ def conic_problem(P: Any, q: Any, A: Any, b: Any, cones: Mapping[str, Any], lb: 
     zeros, curved = _checked_cones(cones, m)
     if m and np.abs(u).max() >= _checks.INFINITY:
         _lift_limits(u, zeros, curved.first_row)
-    program = Program(hessian, q, rows, _lower_limits(u, zeros), u, *_checks.bounds(("lb", "ub"), lb, ub, n))
-    return program_problem(program, cones=curved if curved.first_row < m else None)
-
-
-def _lower_limits(b: Array, zeros: int) -> Array:
-    l = b.copy()
+    l = u.copy()
     l[zeros:] = -np.inf
-    return l
+    program = Program(hessian, q, rows, l, u, *_checks.bounds(("lb", "ub"), lb, ub, n))
+    return program_problem(program, cones=curved if curved.first_row < m else None)
 
 
 def _lift_limits(b: Array, zeros: int, linear: int) -> None:

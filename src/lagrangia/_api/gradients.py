@@ -5,13 +5,15 @@ With the adjoint (v, w) of `gradients_system`, and the multipliers y, a loss has
     q: -v,    P: -(v x' + x v') / 2,    A: -(y v' + w x'),    the bound of a held constraint: its entry of w.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from lagrangia._api.gradients_system import Adjoint, adjoint_of
+from lagrangia._engines.base import Engine
 from lagrangia._forms.form import Point
 from lagrangia._forms.program import Program
 from lagrangia._types import Array
@@ -32,10 +34,17 @@ class Gradients:
     ub: Any
 
 
-class _Pattern(NamedTuple):
-    """A private copy of a sparse matrix, so that later changes to the caller's own do not matter."""
+class _Pattern:
+    """Where a sparse matrix has entries. It is a copy, so that later changes to the caller's own do not matter."""
 
-    matrix: Any
+    def __init__(self, given: Any) -> None:
+        self.kind, self.shape, self.is_compressed = type(given), given.shape, given.format in ("csc", "csr")
+        self.places = (given.indices.copy(), given.indptr.copy()) if self.is_compressed else given.copy()
+
+    def matrix(self) -> Any:
+        if not self.is_compressed:
+            return self.places
+        return self.kind((np.ones(len(self.places[0])), *self.places), shape=self.shape)
 
 
 def shape_of(value: Any) -> Any:
@@ -43,7 +52,7 @@ def shape_of(value: Any) -> Any:
     if value is None:
         return None
     if sp.issparse(value):
-        return _Pattern(value.copy())
+        return _Pattern(value)
     if isinstance(value, list | tuple) and any(map(sp.issparse, value)):
         return [shape_of(each) for each in value]
     return np.shape(value)
@@ -61,8 +70,16 @@ class Shapes:
                 self.of[place] = value.shape if type(value) is np.ndarray else shape_of(value)
 
 
-def gradients_of(program: Program, point: Point, dx: Array, shapes: Shapes) -> Gradients:
-    return assembled(adjoint_of(program, point, dx), shapes, batched=(False,) * len(NAMES))
+def gradients_of(
+    engine: Engine | None, program: Callable[[], Program], point: Point, dx: Array, shapes: Shapes
+) -> Gradients:
+    """With the factors of the engine that found the point, where those give the one solution."""
+    if engine is None or (solved := engine.solve_kkt(dx)) is None:
+        adjoint = adjoint_of(program(), point, dx)
+    else:
+        v, w, sides = solved
+        adjoint = Adjoint(*(part[None] for part in (*point, v, w, (sides + 1) / 2)))
+    return assembled(adjoint, shapes, batched=(False,) * len(NAMES))
 
 
 def assembled(adjoint: Adjoint, shapes: Shapes, batched: tuple[bool, ...]) -> Gradients:
@@ -85,7 +102,7 @@ def assembled(adjoint: Adjoint, shapes: Shapes, batched: tuple[bool, ...]) -> Gr
 
 def _vector(values: Array, shape: Any) -> Any:
     if isinstance(shape, _Pattern):
-        shape = shape.matrix.shape
+        shape = shape.shape
     return values.reshape(shape) + 0.0 if shape else float(values.sum())
 
 
@@ -96,7 +113,7 @@ def _matrix(products: Any, shape: Any, batched: bool) -> Any:
     if not isinstance(shape, _Pattern):
         full: Any = sum(a[:, :, None] * b[:, None, :] if batched else a.T @ b for a, b in products)
         return full.reshape(shape) + 0.0
-    given = shape.matrix
+    given = shape.matrix()
     out = given.astype(np.float64) if given.format in ("csc", "csr", "coo") else given.tocoo().astype(np.float64)
     out.sum_duplicates()
     *problem, rows, columns = out.tocoo().coords

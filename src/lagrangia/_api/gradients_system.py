@@ -15,15 +15,14 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from lagrangia._engines.active_set import suits
-from lagrangia._engines.active_set.engine import dense
+from lagrangia._engines.active_set.choice import pays
+from lagrangia._engines.active_set.engine import counts_of, dense
 from lagrangia._forms.form import Point
 from lagrangia._forms.program import Program, ProgramForm
-from lagrangia._model.layout import Layout
+from lagrangia._model.problem import problem_of
+from lagrangia._solver.instance import Instance
 from lagrangia._solver.options import Options
 from lagrangia._solver.result import point_of
-from lagrangia._solver.solve import run_plan
-from lagrangia._solver.table import plan_for
 from lagrangia._types import Array, Mask
 
 Linear = Callable[[Array], Array]
@@ -211,7 +210,7 @@ class _System:
 def adjoint(
     matrices: Matrices, q: Array, lower: Array, upper: Array, x: Array, y: Array, dx: Array
 ) -> tuple[Adjoint, Array]:
-    """With each problem's doubt, which exceeds 1 if the constraints that were taken to hold give no optimum.
+    """With each problem's misfit, which exceeds 1 if the constraints that were taken to hold give no optimum.
 
     `lower` and `upper` are by constraint. The point may be an interior method's, near its bounds but not on them.
     """
@@ -282,19 +281,17 @@ def _polished(
 
 
 def adjoint_of(program: Program, point: Point, dx: Array) -> Adjoint:
-    found, doubt = _adjoint_at(program, point, dx)
-    if not doubt[0] > 1:
+    found, misfit = _adjoint_at(program, point, dx)
+    if not misfit[0] > 1:
         return found
     sharper, less = _adjoint_at(program, _sharpened(program), dx)
-    return sharper if less[0] < doubt[0] else found
+    return sharper if less[0] < misfit[0] else found
 
 
 def _sharpened(program: Program) -> Point:
     """An optimum to many more digits: at an interior point, a small slack and a small multiplier look alike."""
-    n, m = len(program.q), len(program.l)
-    options = Options(_SHARP_TOL, max_iter=_SHARP_STEPS + 2 * (n + m) * suits(program))
-    plan = plan_for(ProgramForm(program, options.context()).rounded(), "auto")
-    result = run_plan(plan, None, Layout((slice(0, n), (n,))), options)
+    steps = _SHARP_STEPS + 2 * sum(program.A.shape) * pays(*counts_of(program))
+    result = Instance(problem_of(ProgramForm(program))).solve(Options(tol=_SHARP_TOL, max_iter=steps))
     if result.status == "interrupted":
         raise KeyboardInterrupt
     return point_of(result)

@@ -1,21 +1,21 @@
-"""`solve` and `solve_qp`: check the options, start a method, drive it, and report."""
+"""`solve` and `solve_qp`: check the arguments, and solve an instance once."""
 
 import os
 from collections.abc import Callable
 from typing import Any
 
 from lagrangia import _checks
-from lagrangia._api.first_answer import FIRST_ANSWERS
-from lagrangia._api.short_way import solve_short
-from lagrangia._api.small import solve_small
-from lagrangia._api.warm_start import starting_point
+from lagrangia._engines.active_set.at_once import UNUSUAL, shape_for, solve_once
+from lagrangia._engines.active_set.engine import DenseEngine
 from lagrangia._errors import InputError
-from lagrangia._model.fit import FitProblem
-from lagrangia._model.problem import Problem, form_of, layout_of, quadratic_program
-from lagrangia._solver.options import Options
-from lagrangia._solver.result import Iterate, Result
-from lagrangia._solver.solve import run_plan
-from lagrangia._solver.table import plan_for
+from lagrangia._kernels.clock import now
+from lagrangia._model.problem import Problem, quadratic_program
+from lagrangia._solver.first_answer import FIRST_ANSWERS
+from lagrangia._solver.instance import Instance
+from lagrangia._solver.options import Options, options_of
+from lagrangia._solver.result import Iterate, Result, result_at_once
+from lagrangia._solver.turns import auto_of
+from lagrangia._solver.warm_start import starting_point
 from lagrangia.methods._base import Method
 
 
@@ -50,18 +50,9 @@ def solve(
             on SIGINT or SIGTERM, and at the end.
         vertex: for an LP, go on to an optimal basic solution; `result.vertex` says whether one was reached.
     """
-    options = Options(tol, time_limit, max_iter, callback, verbose, check_every, checkpoint, checkpoint_every, vertex)
-    if isinstance(problem, FitProblem) and not vertex:
-        from lagrangia._api.fits import FitSolver, needs_driver  # a program loads none of this
-
-        if not needs_driver(method, options):
-            return FitSolver(options).solve(problem, warm_start, options.started)
-    form = form_of(checked_problem(problem), options.context()).rounded()
-    if form.n == 0:
-        raise InputError("the problem has no variable")
-    start = starting_point(warm_start, form, layout_of(problem))
-    with FIRST_ANSWERS.scope_for(form, method):
-        return run_plan(plan_for(form, method, vertex=vertex), start, layout_of(problem), options)
+    watching = callback, verbose, check_every, checkpoint, checkpoint_every
+    options = Options(method, tol, time_limit, max_iter, warm_start, *watching, vertex)
+    return Instance(checked_problem(problem)).solve(options)
 
 
 def checked_problem(problem: Any) -> Problem:
@@ -85,14 +76,27 @@ def solve_qp(
 
     P and A are dense, sparse or matrix-free; P holds both triangles, or is None for an LP.
     A bound that is None, or at least 1e20 in size, is no bound.
+
+    The order is OSQP's, not that of qpsolvers: its `solve_qp(P, q, G, h)` would put h into l, and so ask for Gx >= h.
+    Write `solve_qp(P, q, G, u=h)`.
     """
+    started, checked = now(), options_of(options)
     if A is None:
         _checks.warn_of_idle_limits(l, u)
-    if FIRST_ANSWERS.left and options.get("method", "auto") == "auto" and FIRST_ANSWERS.applies(_length(q), _length(A)):
+    if FIRST_ANSWERS.left and auto_of(checked.method) and FIRST_ANSWERS.applies(_length(q), _length(A)):
         with FIRST_ANSWERS.scope(_length(q), _length(A)):
-            return solve(quadratic_program(P, q, A, l, u, lb, ub, copy=False), **options)
-    result = solve_small(P, q, A, l, u, lb, ub, options) or solve_short(P, q, A, l, u, lb, ub, options)
-    return solve(quadratic_program(P, q, A, l, u, lb, ub, copy=False), **options) if result is None else result
+            return Instance(quadratic_program(P, q, A, l, u, lb, ub, copy=False)).solve(checked)
+    # A small program takes less time than making an instance would, so the dense engine gets the arrays as they are.
+    try:
+        shape = shape_for(P, q, A) if checked.is_plain else None
+        if shape is not None and (steps := shape.steps_within(checked.max_iter, checked.time_limit)) >= 0:
+            start = None if checked.warm_start is None else starting_point(checked.warm_start, shape, shape.layout)
+            found = solve_once(shape, P, q, A, l, u, lb, ub, start, steps, checked.tol)
+            if result := found and result_at_once(found, shape, shape.layout, checked.tol, DenseEngine, started):
+                return result
+    except UNUSUAL:
+        pass
+    return Instance(quadratic_program(P, q, A, l, u, lb, ub, copy=False)).solve(checked)
 
 
 def _length(value: Any) -> int:

@@ -9,24 +9,21 @@ import numpy as np
 from lagrangia import _checks
 from lagrangia._api.gradients import Gradients, Shapes, gradients_of
 from lagrangia._api.solve import checked_problem
-from lagrangia._api.solver_engines import KeptNewton, KeptWorkingSet
-from lagrangia._api.warm_start import starting_point
 from lagrangia._errors import InputError
 from lagrangia._forms.program import Program, ProgramForm
 from lagrangia._kernels.csc import Csc
 from lagrangia._linalg.convexity import convex_part
-from lagrangia._model.problem import Problem, form_of, layout_of, quadratic_program
-from lagrangia._solver.options import Options
+from lagrangia._model.problem import Problem, form_of, quadratic_program, restated
+from lagrangia._solver.instance import Instance
+from lagrangia._solver.options import options_of
 from lagrangia._solver.result import Result, point_of
-from lagrangia._solver.solve import run_plan
-from lagrangia._solver.table import plan_for
-from lagrangia.methods._base import Method
 
 
 class Solver:
     """An LP or QP, given as to `solve_qp`, that keeps its factors and its active set between solves.
 
     Each solve starts from the last optimum. Keyword arguments are the defaults for `solve`.
+    Threads that share a solver are served in turn, call by call.
     """
 
     def __init__(
@@ -50,7 +47,7 @@ class Solver:
         """For a problem from `read`, or any other that is an LP or QP. If it maximizes, P and q are negated."""
         solver = object.__new__(cls)
         solver._adopt(checked_problem(problem), options)
-        P, q, A, l, u, lb, ub, _ = solver._program
+        P, q, A, l, u, lb, ub, _ = solver._program()
         solver._shapes = Shapes(P=P.to_scipy(), q=q, A=A.to_scipy(), l=l, u=u, lb=lb, ub=ub)
         return solver
 
@@ -58,17 +55,13 @@ class Solver:
         form = form_of(problem)
         if not isinstance(form, ProgramForm):
             raise InputError("Solver needs an LP or QP with explicit matrices; use solve with warm_start")
-        Options(**{name: value for name, value in options.items() if name not in ("method", "warm_start")})
-        self._program, self._layout, self._options = form.program, layout_of(problem), options
-        self._dense = KeptWorkingSet(self._program, self._layout)
-        self._newton = KeptNewton()
-        self._last: Result | None = None
-        self._solved = False
+        self._given, self._options = options, options_of(options)
+        self._instance = Instance(restated(problem, ProgramForm(form.program)), is_series=True)
 
-    def _current(self) -> Program:
-        """The dense engine takes new vectors without a detour through `_program`."""
-        self._program = self._dense.refreshed(self._program)
-        return self._program
+    def _program(self) -> Program:
+        form = form_of(self._instance.problem)
+        assert isinstance(form, ProgramForm)
+        return form.program
 
     def update(
         self,
@@ -82,49 +75,27 @@ class Solver:
         ub: Any = None,
     ) -> None:
         """Replace some of the data by data of the same shape. After an error, the solver is as it was."""
-        if P is not None or A is not None or not self._dense.update(q, l, u, lb, ub):
-            self._replace(_updated(self._current(), P, q, A, l, u, lb, ub))
-        self._shapes.note(P, q, A, l, u, lb, ub)
-        self._solved = False
-
-    def _replace(self, new: Program) -> None:
-        old, self._program = self._program, new
-        if old.P is new.P and old.A is new.A:
-            self._dense.update(new.q, new.l, new.u, new.lb, new.ub)
-            return
-        self._dense = KeptWorkingSet(new, self._layout, matrices_change=self._last is not None)
+        instance = self._instance
+        with instance.lock:
+            if not instance.absorb(P, q, A, l, u, lb, ub):
+                program = _updated(self._program(), P, q, A, l, u, lb, ub)
+                instance.update(restated(instance.problem, ProgramForm(program)))
+            self._shapes.note(P, q, A, l, u, lb, ub)
 
     def solve(self, **options: Any) -> Result:
         """Solve with the present data and the options of `lagrangia.solve`."""
-        given = self._options | options if options else self._options
-        self._solved = False
-        result = self._dense.solve(self._current, self._last, given)
-        if result is None:
-            result = self._solve_with_driver(dict(given))
-            if result.status != "optimal":
-                return result
-        self._last, self._solved = result, True
-        return result
-
-    def _solve_with_driver(self, given: dict[str, Any]) -> Result:
-        method: str | Method = given.pop("method", "auto")
-        warm_start, checked = given.pop("warm_start", None), Options(**given)
-        form = ProgramForm(self._current(), checked.context()).rounded()
-        self._dense.forget()
-        start = starting_point(self._last if warm_start is None else warm_start, form, self._layout)
-        plan = plan_for(form, method, vertex=checked.vertex)
-        if method == "auto":
-            plan = plan._replace(start=lambda point: self._dense.start(form, point, self._newton), tag="solver")
-        return run_plan(plan, start, self._layout, checked)
+        return self._instance.solve(options_of(self._given | options) if options else self._options)
 
     def gradients(self, dx: Any) -> Gradients:
         """From the gradient of a loss with respect to the last solve's x, that with respect to the data."""
-        if not self._solved or self._last is None:
-            raise InputError("gradients need an optimum of the present data: call solve() first, and check its status")
-        program, (span, _) = self._current(), self._layout.shown
-        flat = np.zeros(len(program.q))
-        flat[span] = _checks.vector("dx", _checks.array("dx", dx).ravel(), span.stop - span.start)
-        return gradients_of(program, point_of(self._last), flat, self._shapes)
+        instance = self._instance
+        with instance.lock:
+            if not instance.is_solved or instance.last is None:
+                raise InputError("gradients need an optimum of the present data: call solve(), and check its status")
+            point, (span, _) = point_of(instance.last), instance.layout.shown
+            flat = np.zeros(len(point.x))
+            flat[span] = _checks.vector("dx", _checks.array("dx", dx).ravel(), span.stop - span.start)
+            return gradients_of(instance.engine, self._program, point, flat, self._shapes)
 
 
 def _updated(old: Program, P: Any, q: Any, A: Any, l: Any, u: Any, lb: Any, ub: Any) -> Program:

@@ -17,8 +17,8 @@ from lagrangia._certify.membership import eased, flat_entries, outside, pinched
 from lagrangia._certify.sizes import probed
 from lagrangia._certify.thresholds import LAST_PLACES, ROUNDING
 from lagrangia._forms.form import Form
+from lagrangia._forms.limits import LARGEST_NOISE
 from lagrangia._forms.magnitudes import data_point
-from lagrangia._forms.noise import LARGEST_NOISE
 from lagrangia._kernels.space import Space, top
 from lagrangia._linalg.pcg import pcg
 from lagrangia._types import Array, Mask

@@ -6,10 +6,8 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
-from lagrangia._forms.conic import ConicForm
-from lagrangia._forms.far_limits import without_far_limits
 from lagrangia._forms.form import Form, Point
-from lagrangia._forms.program import ProgramForm
+from lagrangia._forms.limits import without_far_limits
 from lagrangia._types import Array
 
 
@@ -48,12 +46,7 @@ class Judge(ABC):
         form = self._explicit
         test = infeasibility_test(form)
         # A far bound multiplies the rounding of A'y. What proves a relaxation infeasible is a proof all the same.
-        relaxed: Form | None = None
-        if isinstance(form, ProgramForm):
-            relaxed = without_far_limits(form)
-        if isinstance(form, ConicForm):
-            relaxed = without_far_limits(form)
-        if relaxed is None:
+        if (relaxed := without_far_limits(form)) is None:
             return test
         second = infeasibility_test(relaxed)
         second.noise = test.noise

@@ -26,8 +26,11 @@ Exit status: 0 if all are optimal, 1 otherwise, 2 bad input.
 @options.limits
 @options.relax
 @options.plot("the convergence curves")
+@click.option("--loglog", is_flag=True, help="Plot on logarithmic axes, beside the rates 1/k and 1/k^2.")
 @options.as_json
-def compare(file: Path, methods: str, relax: bool, plot: Path | None, as_json: bool, **settings: Any) -> None:
+def compare(
+    file: Path, methods: str, relax: bool, plot: Path | None, loglog: bool, as_json: bool, **settings: Any
+) -> None:
     """Run several methods on the program in an MPS, QPS, LP, CBF or SDPA file."""
     options.check_outputs(file, plot=plot)
     import lagrangia as lg
@@ -43,5 +46,5 @@ def compare(file: Path, methods: str, relax: bool, plot: Path | None, as_json: b
     else:
         Page().table(HEADINGS, table_rows(results), align="".join("<" if name in _WORDS else ">" for name in HEADINGS))
     if plot is not None:
-        results.plot(plot, file.name)
+        results.plot(plot, file.name, loglog=loglog)
     sys.exit(0 if all(result.status == "optimal" for result in results.values()) else 1)

@@ -1,15 +1,25 @@
-"""What the driver asks of a method or an engine at work: a state with a step."""
+"""What the solver asks of a method or an engine: a `Run` has a state with a step, and an `Engine` outlives a solve."""
 
 from __future__ import annotations
 
 import dataclasses
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
+from lagrangia._certify import Verdict
 from lagrangia._forms.form import Form, Point
+from lagrangia._forms.program import Program
+from lagrangia._types import Array
+
+Report = tuple[int, int, float, float, float, float]
+"""From a compiled call: its own code for how it ended, its steps, and the judge's objective and three errors."""
+
+Checked = tuple[Report, Array]
+"""With x, y and z in one array, followed by x and y once more."""
 
 
 class Run(ABC):
@@ -26,6 +36,10 @@ class Run(ABC):
     """What was chosen and why, for `verbose`."""
     stalled: bool = False
     """Set when further steps cannot help."""
+    budget: float = math.inf
+    """The steps after which the next row of the table has its turn."""
+    checks_its_start: bool = False
+    """Whether it sees for itself that a warm start is an optimum already."""
 
     @property
     def worth_checking(self) -> bool | None:
@@ -57,6 +71,10 @@ class Run(ABC):
     def points(self) -> list[Point]:
         """The points worth judging, the method's own output first. Later steps may overwrite their arrays."""
 
+    def verdict(self) -> Verdict | None:
+        """The judge's on the first of those points, if the run has called the compiled check itself."""
+        return None
+
     def rays(self) -> list[Point]:
         """Guesses at a direction of unboundedness (x) and a proof of infeasibility (y)."""
         return self.points()[:1]
@@ -71,6 +89,44 @@ class Run(ABC):
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         _refill(self.state, snapshot, "")
+
+
+class Engine(Run):
+    """A run of our own that is set up once, with `Engine(form)`, and kept for the solves that follow."""
+
+    @abstractmethod
+    def update(self, form: Any) -> bool:
+        """Take the next problem, and keep what survives the change. False asks for a new engine."""
+
+    @abstractmethod
+    def begin(self, start: Point | None, resumes: bool) -> bool:
+        """Get ready to advance; False if it cannot. It `resumes` if `start` is the optimum that it found last."""
+
+    def solve_kkt(self, right_side: Array) -> tuple[Array, Array, Array] | None:
+        """With the factors of its optimum, v and w in P v + N w = `right_side` and N'v = 0, where N has the normals
+        of the constraints that hold; and on which side each holds. w and the sides list bounds first, then rows.
+
+        None if it has no such factors, or if they may not be the only ones.
+        """
+        return None
+
+    # Where a solve takes microseconds, Python must not come between the data, the steps and the check.
+
+    def absorb(self, P: Any, q: Any, A: Any, l: Any, u: Any, lb: Any, ub: Any) -> bool:
+        """`update` for the user's own arrays, of which None is as before. It refuses all but plainly valid ones."""
+        return False
+
+    def absorbed(self) -> Program:
+        """The program with all that it has absorbed."""
+        raise NotImplementedError
+
+    def at_once(self, tol: float, max_iter: int | None, seconds: float | None, start: Point | None) -> Checked | None:
+        """`advance` and the judge in one compiled call, from its last optimum or from `start`."""
+        return None
+
+    def ahead(self, forms: Sequence[Any]) -> list[Verdict]:
+        """The same for as many of a path's next problems as it can solve in one go."""
+        return []
 
 
 def _flattened(state: Any, prefix: str) -> dict[str, Any]:

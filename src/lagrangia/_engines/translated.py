@@ -62,3 +62,24 @@ class Translated(Proxy):
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         self.run.restore(snapshot)
+
+
+class NothingLeft(Run):
+    """What runs when presolve has removed every variable."""
+
+    engine, stalled = "presolve", True
+
+    def __init__(self, form: Form, name: str) -> None:
+        self.form, self.name = form, name
+
+    def points(self) -> list[Point]:
+        return [self.form.origin()]
+
+    def rays(self) -> list[Point]:
+        return []
+
+    def snapshot(self) -> dict[str, Any]:
+        return {}
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        """It has no state."""

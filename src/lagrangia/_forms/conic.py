@@ -5,14 +5,13 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from lagrangia._forms.context import Context
 from lagrangia._forms.form import Form, Rows
-from lagrangia._forms.noise import rounded_limits
-from lagrangia._forms.program import ArrayForm, Program, without_noise
+from lagrangia._forms.program import ArrayForm, Program
 from lagrangia._kernels.csc import Csc
 from lagrangia._types import Array, Indices
 from lagrangia.functions._base import Function
@@ -48,20 +47,14 @@ class ConicForm(ArrayForm):
     """A conic program with explicit matrices, in one process."""
 
     def __init__(self, conic: ConicProgram, context: Context | None = None) -> None:
-        self.program, self.cones = without_noise(conic.program, conic.cones.first_row), conic.cones
-        self.conic, self.context = ConicProgram(self.program, self.cones), context or Context()
+        self.conic, (self.program, self.cones), self.context = conic, conic, context or Context()
+        self.n, self.m, self.linear_rows = len(self.program.q), len(self.program.l), int(self.cones.first_row)
 
     def within(self, context: Context) -> Form:
         return super().within(context) if context.distributed else ConicForm(self.conic, context)
 
-    def rounded(self) -> ConicForm:
-        l, u = rounded_limits(*self.program[2:7], int(self.cones.first_row))
-        if l is self.program.l:
-            return self
-        return ConicForm(ConicProgram(self.program._replace(l=l, u=u), self.cones), self.context)
-
-    def without_objective(self) -> ConicForm:
-        return ConicForm(ConicProgram(self.program.without_objective(), self.cones), self.context)
+    def with_program(self, program: Program) -> Self:
+        return type(self)(ConicProgram(program, self.cones), self.context)
 
     def _composite(self) -> Form:
         """The leading equalities, the other linear rows and each kind of cone are groups of rows."""

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from lagrangia._forms.context import Context
+from lagrangia._kernels.sharing import cached_property
 from lagrangia._kernels.space import Space
 from lagrangia._linalg.lanczos import largest_eigenvalue
 from lagrangia._types import Array
@@ -98,10 +98,6 @@ class Form:
     ) -> None:
         self.blocks, self.rows, self.cells, self.context = blocks, rows, cells, context or Context()
 
-    def rounded(self) -> Form:
-        """For the form that the user stated: without limits that are noise."""
-        return self
-
     def within(self, context: Context) -> Form:
         """The same problem for another solve."""
         return Form(self.blocks, self.rows, self.cells, context)
@@ -140,11 +136,11 @@ class Form:
     def heights(self) -> list[int]:
         return [rows.size for rows in self.rows]
 
-    @property
+    @cached_property
     def n(self) -> int:
         return sum(self.widths)
 
-    @property
+    @cached_property
     def m(self) -> int:
         return sum(self.heights)
 

@@ -4,23 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import scipy.sparse as sp
 
 from lagrangia._forms.context import Context
 from lagrangia._forms.form import Block, Cells, Form, Rows
-from lagrangia._forms.noise import has_small_limit, rounded_limits
 from lagrangia._kernels.csc import Csc
+from lagrangia._kernels.sharing import cached_property
 from lagrangia._types import Array
 from lagrangia.functions._base import Function
 from lagrangia.functions._box import Box, unchecked_box
 from lagrangia.functions._quadratic import DiagonalQuadratic, Quadratic, unchecked_quadratic
 from lagrangia.operators._matrices import Sparse
-
-EMPTY_ROW = 1e-14  # what a subtraction of ordinary numbers leaves of a zero
 
 
 class Program(NamedTuple):
@@ -58,22 +55,21 @@ class Labels:
     maximize: bool = False
 
 
-def without_noise(program: Program, linear_rows: int, size: float = EMPTY_ROW) -> Program:
-    """An empty row has no units, so a limit that excludes zero by `size` or less is taken for zero."""
-    if not has_small_limit(program.l, program.u, int(linear_rows), size):
-        return program
-    A, l, u = program.A, program.l, program.u
-    empty = np.bincount(A.indices[A.data != 0], minlength=len(l)) == 0
-    empty[linear_rows:] = False
-    return program._replace(
-        l=np.where(empty & (l > 0) & (l <= size), 0.0, l), u=np.where(empty & (u < 0) & (u >= -size), 0.0, u)
-    )
-
-
 class ArrayForm(Form):
     """A form that is held as arrays. Its functions and operators are made only if a method asks for them."""
 
     program: Program
+    n: int
+    m: int
+    linear_rows: int
+    """How many of the rows, from the first on, belong to no cone."""
+
+    def with_program(self, program: Program) -> Self:
+        """Other numbers, in the same cones and for the same solve."""
+        raise NotImplementedError
+
+    def without_objective(self) -> Self:
+        return self.with_program(self.program.without_objective())
 
     def _composite(self) -> Form:
         P, q, A, l, u, lb, ub, constant = self.program
@@ -96,41 +92,26 @@ class ArrayForm(Form):
     def cells(self) -> Cells:  # type: ignore[override]
         return self.stated.cells
 
-    @property
-    def n(self) -> int:
-        return len(self.program.q)
-
-    @property
-    def m(self) -> int:
-        return len(self.program.l)
-
 
 class ProgramForm(ArrayForm):
     """An LP or QP with explicit matrices, in one process. Methods see the blocks of `stated`, if that is given."""
 
     def __init__(self, program: Program, context: Context | None = None, stated: Form | None = None) -> None:
-        self.given, self.program, self.context = program, without_noise(program, len(program.l)), context or Context()
+        self.program, self.context = program, context or Context()
+        self.n, self.m, self.linear_rows = len(program.q), len(program.l), len(program.l)
         if stated is not None:
             self.stated = stated
 
     def within(self, context: Context) -> Form:
-        return super().within(context) if context.distributed else ProgramForm(self.given, context)
+        return super().within(context) if context.distributed else ProgramForm(self.program, context)
 
-    def rounded(self) -> ProgramForm:
-        l, u = rounded_limits(*self.program[2:7], self.m)
-        if l is self.program.l:
-            return self
-        form = ProgramForm(self.program._replace(l=l, u=u), self.context, vars(self).get("stated"))
-        form.given = self.given
-        return form
-
-    def without_objective(self) -> ProgramForm:
-        return ProgramForm(self.program.without_objective(), self.context)
+    def with_program(self, program: Program) -> Self:
+        return type(self)(program, self.context)
 
 
 def recognized(form: Form) -> Form:
     """`form`, as a `ProgramForm` if it is one."""
-    if isinstance(form, ArrayForm) or form.context.distributed:
+    if type(form) is not Form or form.context.distributed:
         return form
     g, h = form.g, form.h
     if not isinstance(g, Box) or not isinstance(h, Box):

@@ -4,6 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from lagrangia._forms.form import Block, Form
+from lagrangia._forms.limits import without_noise
 from lagrangia._forms.program import ArrayForm, recognized
 from lagrangia._kernels.csc import Csc
 from lagrangia.functions._quadratic import Quadratic
@@ -30,7 +31,7 @@ def tabulated(form: Form) -> Form:
     ]
     A = _entries(form.K)
     cells = [[Sparse(Csc.from_scipy(A[rows, columns])) for columns in form.block_spans] for rows in form.row_spans]
-    return recognized(form.replaced(blocks=blocks, cells=cells))
+    return without_noise(recognized(form.replaced(blocks=blocks, cells=cells)))
 
 
 def _entries(operator: Operator) -> sp.csc_array:

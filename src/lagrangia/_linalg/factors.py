@@ -11,13 +11,12 @@ from lagrangia._kernels.jit import kernel
 from lagrangia._linalg.blocks import WIDEST, Blocks, padded
 from lagrangia._linalg.elimination_tree import Tree
 from lagrangia._linalg.graph import Graph, Unsigned
-from lagrangia._linalg.memory import available_memory
+from lagrangia._linalg.memory import has_room
 from lagrangia._types import Array
 
 Integers = NDArray[np.int64]
 
 STRIP = 16  # slabs of a donor that are multiplied at a time, so that they stay in the cache
-_SURELY_FITS = 32 << 20  # bytes; asking the system takes longer than a small factorization
 
 
 class Analysis(NamedTuple):
@@ -55,7 +54,7 @@ class Analysis(NamedTuple):
 
     def fits(self) -> bool:
         """Whether there is memory for a `Factorization` now."""
-        return self.bytes <= _SURELY_FITS or (self.blocks.indices < 1 << 32 and self.bytes <= available_memory())
+        return self.blocks.indices < 1 << 32 and has_room(self.bytes)
 
 
 class Plan(NamedTuple):

@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator
+from contextvars import ContextVar
 from pathlib import Path
 
 # The folder, the cap, the usage, and the count of cached files, in the second and the first version.
@@ -9,6 +10,25 @@ _GROUP_FILES = {
     "": ("", "memory.max", "memory.current", "inactive_file"),
     "memory": ("memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
 }
+_SURELY_FITS = 32 << 20  # bytes; asking the system takes longer than a small solve
+_cap: ContextVar[float | None] = ContextVar("memory_cap", default=None)
+
+
+def has_room(size: float) -> bool:
+    """For so many more bytes."""
+    if (cap := _cap.get()) is not None:
+        return size <= cap
+    return size <= _SURELY_FITS or size <= available_memory()
+
+
+@contextlib.contextmanager
+def memory_capped(size: float) -> Iterator[None]:
+    """Within this, solves plan as if only so many bytes were free."""
+    token = _cap.set(size)
+    try:
+        yield
+    finally:
+        _cap.reset(token)
 
 
 def available_memory(root: Path = Path("/")) -> int:

@@ -1,10 +1,12 @@
 """A problem that is known to be a fit, and builds its standard form only if something asks for that."""
 
-from collections.abc import Callable
-from functools import cached_property
+from __future__ import annotations
 
+from collections.abc import Callable, Sequence
+
+from lagrangia._forms.context import Context
 from lagrangia._forms.fit import Penalty, Samples
-from lagrangia._forms.form import Form
+from lagrangia._forms.form import Block, Cells, Form, Rows
 from lagrangia._model.layout import Layout
 from lagrangia._model.problem import Problem, form_of
 
@@ -17,10 +19,39 @@ class FitProblem(Problem):
     ) -> None:
         self.samples, self.penalty, self.ridge_is_smooth, self._stated = samples, penalty, ridge_is_smooth, stated
         self._layout, self._labels = layout, None
+        self._standard: Form | None = None
 
-    @cached_property
+    @property
     def _form(self) -> Form:  # type: ignore[override]
-        return form_of(self._stated())
+        return FitForm(self, _NO_SOLVE)
+
+    def standard_form(self) -> Form:
+        self._standard = self._standard or form_of(self._stated())
+        return self._standard
+
+
+_NO_SOLVE = Context()
+
+
+class FitForm(Form):
+    def __init__(self, fit: FitProblem, context: Context) -> None:
+        self.fit, self.context, (self.m, size) = fit, context, fit.samples.X.shape
+        self.n = size + fit.samples.has_intercept
+
+    def within(self, context: Context) -> Form:
+        return super().within(context) if context.distributed else FitForm(self.fit, context)
+
+    @property
+    def blocks(self) -> Sequence[Block]:  # type: ignore[override]
+        return self.fit.standard_form().blocks
+
+    @property
+    def rows(self) -> Sequence[Rows]:  # type: ignore[override]
+        return self.fit.standard_form().rows
+
+    @property
+    def cells(self) -> Cells:  # type: ignore[override]
+        return self.fit.standard_form().cells
 
 
 def layout_for(samples: Samples) -> Layout:

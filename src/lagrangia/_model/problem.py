@@ -12,7 +12,7 @@ from lagrangia._errors import InputError
 from lagrangia._forms.conic import Cones, ConicForm, ConicProgram
 from lagrangia._forms.context import Context
 from lagrangia._forms.form import Block, Form, Rows
-from lagrangia._forms.program import ArrayForm, Labels, Program, ProgramForm, recognized
+from lagrangia._forms.program import Labels, Program, ProgramForm, recognized
 from lagrangia._kernels.csc import Csc
 from lagrangia._linalg.convexity import convex_part
 from lagrangia._model.expressions import Objective, Term, Variable
@@ -78,6 +78,13 @@ def problem_of(form: Form, labels: Labels | None = None) -> Problem:
     return problem
 
 
+def restated(problem: Problem, form: Form) -> Problem:
+    """Other data, for the same variables and names."""
+    other = object.__new__(Problem)
+    other._form, other._labels, other._layout = form, problem._labels, problem._layout
+    return other
+
+
 def program_problem(program: Program, labels: Labels | None = None, cones: Cones | None = None) -> Problem:
     """From arrays that are checked but for the convexity of P."""
     program = program._replace(P=convex_part("P", program.P))
@@ -86,9 +93,9 @@ def program_problem(program: Program, labels: Labels | None = None, cones: Cones
 
 def form_of(problem: Problem, context: Context | None = None) -> Form:
     """A form of its own for one solve, of the kind that the problem's structure allows."""
-    if not isinstance(problem._form, ArrayForm):
-        probe_form(problem._form)
-    return recognized(problem._form.within(context or Context()))
+    if type(form := problem._form) is Form:
+        probe_form(form)
+    return recognized(form.within(context or Context()))
 
 
 def layout_of(problem: Problem) -> Layout:

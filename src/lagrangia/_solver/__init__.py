@@ -1,1 +1,1 @@
-"""The driver, and all that it owns: limits, restarts, taking turns, checkpoints and the display."""
+"""One solve: the kept instance, the table of engines, the driver and the statuses."""

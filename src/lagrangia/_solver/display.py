@@ -8,7 +8,7 @@ from contextvars import ContextVar
 from typing import TextIO
 
 from lagrangia._forms.form import Form
-from lagrangia._solver.result import Progress, Result
+from lagrangia._solver.result import Progress, Result, what_ran
 
 _HEADER = f"{'iteration':>10} {'objective':>17} {'primal':>9} {'dual':>9} {'gap':>9} {'seconds':>9}"
 _LINE_EVERY = 2.0  # seconds between plain lines when nothing else calls for one
@@ -60,7 +60,7 @@ class Display:
     def finish(self, result: Result) -> None:
         if result.history and self.shown is not None and result.history[-1].iteration != self.shown.iteration:
             self.say(_line(result.history[-1]))
-        self.say(f"{result.status} after {result.iterations} iterations of {result.method} ({result.engine})")
+        self.say(f"{result.status} after {result.iterations} iterations of {what_ran(result)}")
 
     def close(self) -> None:
         pass

@@ -16,7 +16,7 @@ def fingerprint(form: Form) -> dict[str, Any]:
     """A digest of a program's data. Other problems may hold users' code, so they are known by what they do."""
     digest, sketch = hashlib.sha256(repr((form.widths, form.heights)).encode()), []
     if isinstance(form, ProgramForm):
-        program = form.given
+        program = form.program
         for part in (*program.P[:3], *program.A[:3], program.q, *program[3:]):
             digest.update(np.ascontiguousarray(part, "<f8").tobytes())
         return {"digest": digest.hexdigest(), "sketch": []}

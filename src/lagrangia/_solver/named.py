@@ -1,10 +1,9 @@
 """The route of a method that is asked for by name: presolve, scaling, its reformulation, and restarts."""
 
 import difflib
-from dataclasses import dataclass
 
 from lagrangia._engines.base import Restartable, Run
-from lagrangia._engines.translated import Translated
+from lagrangia._engines.translated import NothingLeft, Translated
 from lagrangia._errors import InputError, MethodError
 from lagrangia._forms.form import Form, Point
 from lagrangia._solver.restarts import Restarted
@@ -15,10 +14,7 @@ from lagrangia.methods._base import Method, reformulated_for, run_of, wants_scal
 from lagrangia.methods._names import NAMED
 
 
-def method_for(method: str | Method) -> Method | None:
-    """None for "auto"."""
-    if isinstance(method, str) and method == "auto":
-        return None
+def method_for(method: str | Method) -> Method:
     if isinstance(method, str) and method in NAMED:
         method = NAMED[method].make()
     if not isinstance(method, Method):
@@ -50,6 +46,21 @@ def start_method(form: Form, method: Method, start: Point | None = None) -> Run:
     return Translated(form, path, run)
 
 
+def start_by_name(form: Form, method: str | Method, start: Point | None) -> Run:
+    chosen = method_for(method)
+    try:
+        return start_method(form, chosen, start)
+    except Mismatch as need:
+        raise misfit(chosen, need, form) from None
+
+
+def start_if_it_fits(form: Form, method: str | Method, start: Point | None = None) -> Run | None:
+    try:
+        return start_method(form, method_for(method), start)
+    except Mismatch:
+        return None
+
+
 def misfit(method: Method, need: Mismatch, form: Form) -> MethodError:
     if form.context.distributed:  # a probe would need the other ranks, which may not have come this way
         fitting = ["flag", "neapal", "meg-1p2d", "apd-explicit"]
@@ -64,23 +75,3 @@ def fits(method: Method, form: Form) -> bool:
     except Mismatch:
         return False
     return True
-
-
-@dataclass
-class _NoState:
-    pass
-
-
-class NothingLeft(Run):
-    """What runs when presolve has removed every variable."""
-
-    engine, stalled = "presolve", True
-
-    def __init__(self, form: Form, name: str) -> None:
-        self.form, self.name, self.state = form, name, _NoState()
-
-    def points(self) -> list[Point]:
-        return [self.form.origin()]
-
-    def rays(self) -> list[Point]:
-        return []

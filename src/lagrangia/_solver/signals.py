@@ -10,9 +10,9 @@ from lagrangia._kernels.clock import Deadline
 
 
 @contextmanager
-def orderly_stop(deadline: Deadline, wanted: bool) -> Iterator[None]:
+def orderly_stop(deadline: Deadline) -> Iterator[None]:
     """The first signal asks the driver to stop; a second one interrupts at once."""
-    if not wanted or threading.current_thread() is not threading.main_thread():
+    if threading.current_thread() is not threading.main_thread():
         yield
         return
 

@@ -1,4 +1,8 @@
-"""The table from the kind of a form to its judge and to its route under `auto`."""
+"""Which engine or method takes which structure under `auto`, and which judge checks it.
+
+The first row that applies runs. If it stalls or has had its budget of steps, the next that applies goes on from the
+best point. A row names its rule in `rules`, which says when it applies; a solve loads the rules that it reaches only.
+"""
 
 import functools
 import pkgutil
@@ -6,70 +10,80 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from lagrangia._certify import Judge
-from lagrangia._engines.base import Run
 from lagrangia._forms.conic import ConicForm
-from lagrangia._forms.form import Form, Point
-from lagrangia._forms.program import ProgramForm, recognized
-from lagrangia._forms.tabulated import can_tabulate, tabulated
-from lagrangia._solver.named import fits, method_for, misfit, start_method
-from lagrangia._solver.solve import Plan
-from lagrangia._solver.turns import Attempt, InTurn
-from lagrangia._transforms.reformulate import Mismatch
-from lagrangia.methods._base import Method
+from lagrangia._forms.form import Form
+from lagrangia._forms.program import ProgramForm
+from lagrangia._model.fit import FitForm
 
-
-class _Kind(NamedTuple):
-    """Places within the package, since a solve should load the code of its own kind only."""
-
-    judge: str
-    route: str
-
-
-_TABLE: dict[type[Form], _Kind] = {
-    ProgramForm: _Kind("_certify.program:ProgramJudge", "_solver.rules.programs:program_route"),
-    ConicForm: _Kind("_certify.conic:ConicJudge", "_solver.rules.cones:conic_route"),
-    Form: _Kind("_certify.composite:composite_judge", "_solver.rules.composites:composite_route"),
+PROGRAMS = {
+    "programs:dense": "the program is small enough for dense factors",
+    "programs:warm_newton": "semismooth Newton from the last optimum",
+    "simplex:trial": "Newton's factorizations are costly, so the simplex method has a short try",
+    "programs:first_order_trial": "a factorization is so costly that steps with products only go first",
+    "interior:warm_barrier": "Newton with a barrier, from the warm start",
+    "interior:barrier": "Newton with a barrier",
+    "simplex:crossover": "the barrier stalled; a crossover from its best point",
+    "programs:newton": "the barrier stalled; semismooth Newton from its best point",
+    "interior:without_far": "once more, without the limits that lie far beyond the rest",
+    "programs:infeasibility": "no progress; looking for a proof of infeasibility",
+    "programs:direction": "no progress; looking for a direction of endless descent",
+    "programs:whole_system": "once more, on the whole saddle-point system",
+    "programs:first_order": "Newton stalled or cannot run; going on from its best point",
 }
-_STEPS_BY_PRODUCTS = 300  # cost about as much as writing out the matrices
+CONES = {
+    "cones:first_order_trial": "Newton is so costly that first-order steps, which are cheap, go first",
+    "interior:warm_barrier": "Newton with a barrier, from the warm start",
+    "interior:barrier": "Newton with a barrier",
+    "interior:without_far": "once more, without the limits that lie far beyond the rest",
+    "cones:turned": "once more, with the second-order cones turned to its best point",
+    "cones:whole_system": "once more, on the whole saddle-point system",
+    "cones:splitting": "Newton stalled or cannot run; going on from its best point",
+    "cones:first_order": "products and projections only",
+}
+COMPOSITES = {
+    "composites:matrix_free": "the matrices are not given by their entries, but are small enough to write out",
+    "composites:conic": "cones with explicit matrices",
+    "fits:samples": "a loss of X x plus a penalty",
+    "fits:continuation": "a sparse fit, so a working set with its Gram matrix",
+    "composites:barrier": "piecewise linear and quadratic terms, so Newton with a barrier",
+    "composites:interpolation": "the residual may vanish, which makes it an LP",
+    "composites:splitting": "the x-step is one solve or one prox",
+    "composites:newton": "explicit data and a separable penalty, so semismooth Newton",
+    "composites:dual": "strongly convex with few rows, so the dual",
+    "composites:gradient": "a smooth term plus one with a prox",
+    "composites:first_order": "products and proxes only",
+}
+MODELS = {
+    "fits:model": "a model that is known to be a fit",
+    "fits:centred": "it stalled; the rows below, on columns that are moved to zero",
+    **COMPOSITES,
+}
+ON_RANKS = {"composites:first_order": "each rank sees only its share of the structure"}
 
 
-@functools.cache
-def _loaded(place: str) -> Callable[..., Any]:
-    return pkgutil.resolve_name(f"lagrangia.{place}")
+class Kind(NamedTuple):
+    judge: str | Callable[[Any], Judge]
+    rows: dict[Any, str]
 
 
-def judge_for(form: Form) -> Judge:
-    return _loaded(_TABLE[type(form)].judge)(form)
+TABLE: dict[type[Form], Kind] = {
+    ProgramForm: Kind("program:ProgramJudge", PROGRAMS),
+    ConicForm: Kind("conic:ConicJudge", CONES),
+    FitForm: Kind("composite:composite_judge", MODELS),
+    Form: Kind("composite:composite_judge", COMPOSITES),
+}
 
 
-def _route(form: Form, start: Point | None) -> Run:
-    return _loaded(_TABLE[type(form)].route)(form, start)
+_resolved = functools.cache(pkgutil.resolve_name)
 
 
-def _small_matrix_free(form: Form, start: Point | None) -> Run:
-    attempts = [
-        Attempt(lambda point: _route(form, point), "the matrices are not given by their entries", _STEPS_BY_PRODUCTS),
-        Attempt(lambda _: _route(tabulated(form), None), "that is slow, and they are small enough to write out"),
-    ]
-    return InTurn(form, attempts, start)
+def loaded(package: str, entry: str | Callable[..., Any]) -> Any:
+    return _resolved(f"lagrangia.{package}.{entry}") if isinstance(entry, str) else entry
 
 
-def plan_for(form: Form, method: str | Method = "auto", *, vertex: bool = False) -> Plan:
-    chosen = method_for(method)
+def kind_of(form: Form) -> Kind:
+    return TABLE[type(form)]._replace(rows=ON_RANKS) if form.context.distributed else TABLE[type(form)]
 
-    def start(point: Point | None) -> Run:
-        if chosen is None:
-            return (_small_matrix_free if can_tabulate(form) else _route)(form, point)
-        try:
-            return start_method(form, chosen, point)
-        except Mismatch as need:
-            raise misfit(chosen, need, form) from None
 
-    def feasibility() -> Plan:
-        bare = recognized(form.without_objective())
-        return plan_for(bare, chosen if chosen is not None and fits(chosen, bare) else "auto")
-
-    judge = judge_for(form)
-    return Plan(
-        judge, start, method, feasibility, _loaded("_solver.rules.vertex:crossover_for")(judge) if vertex else None
-    )
+def judge_for(form: Form, kind: Kind | None = None) -> Judge:
+    return loaded("_certify", (kind or TABLE[type(form)]).judge)(form)

@@ -1,51 +1,131 @@
-"""Runs that take turns: when one stalls or has had its share of steps, the next goes on."""
+"""The rows of the table take turns: when one's run stalls or has had its budget, the next goes on."""
 
-import math
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from __future__ import annotations
 
-from lagrangia._engines.base import Run
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeVar, cast
+
+from lagrangia._certify import Verdict
+from lagrangia._engines.base import Engine, Run
 from lagrangia._engines.translated import Proxy
 from lagrangia._forms.form import Form, Point
+from lagrangia._solver.result import what_ran
+from lagrangia._solver.table import Kind, kind_of, loaded
+
+E = TypeVar("E", bound=Engine)
 
 
-class Attempt(NamedTuple):
-    start: Callable[[Point | None], Run | None]
-    """From the best point so far; None if it turns out not to apply."""
-    why: str
-    steps: float = math.inf
+@dataclass
+class Kept:
+    """What one solve leaves for the next. There is no other cache."""
+
+    engines: dict[type, Engine] = field(default_factory=dict)
+    leader: Engine | None = None
+    """The one that found the last optimum, for as long as it holds it."""
+    optima: tuple[Verdict, ...] = ()
+    """The last two that the driver saw, which tell how much a change moves the solution."""
+    is_series: bool = False
+    """Whether more solves are to be expected."""
+
+
+@dataclass
+class Case:
+    """What a rule knows."""
+
+    form: Any
+    start: Point | None
+    """Where the solve began, if that was warm."""
+    kept: Kept
+    auto: Auto
+    best: Point | None = None
+    """The best point so far."""
+    has_begun: bool = False
+    """Whether an earlier row has had a turn."""
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def is_forced(self) -> bool:
+        """Whether a row that can run is to run, even where another would be quicker."""
+        return bool(self.auto.only)
+
+    def engine(self, kind: type[E]) -> E:
+        """The kept one, brought up to date, or else a new one."""
+        engine = self.kept.engines.get(kind)
+        if engine is None or (engine.form is not self.form and not engine.update(self.form)):
+            engine = self.kept.engines[kind] = kind(self.form)  # type: ignore[call-arg]
+        return cast(E, engine)
+
+    def begun(self, kind: type[E], start: Point | None) -> E | None:
+        engine = self.engine(kind)
+        return engine if engine.begin(start, engine is self.kept.leader) else None
+
+
+@dataclass(frozen=True)
+class Auto:
+    """`method="auto"`. Tests and benchmarks pass one that runs `only` some rows of the table, or goes `without`."""
+
+    only: tuple[str, ...] = ()
+    without: tuple[str, ...] = ()
+
+    def route(self, form: Form, start: Point | None, kept: Kept | None = None, kind: Kind | None = None) -> InTurn:
+        return InTurn(Case(form, start, kept or Kept(), self), (kind or kind_of(form)).rows)
+
+    def allows(self, rule: str) -> bool:
+        return rule not in self.without and (not self.only or rule in self.only)
+
+
+AUTO = Auto()
+
+
+def auto_of(method: Any) -> Auto | None:
+    """None for a method by name."""
+    return AUTO if isinstance(method, str) and method == "auto" else method if isinstance(method, Auto) else None
+
+
+def within(steps: float, run: Run | None) -> Run | None:
+    if run is not None:
+        run.budget = steps
+    return run
 
 
 class InTurn(Proxy):
-    """At least one attempt must apply."""
+    """`rows` has rules, or their names, with their reasons. At least one must apply."""
 
-    def __init__(self, form: Form, attempts: Sequence[Attempt], start: Point | None) -> None:
-        self.form, self.attempts, self.index = form, attempts, -1
+    def __init__(self, case: Case, rows: Mapping[Any, str]) -> None:
+        self.form, self.case, self.rows, self.index = case.form, case, rows, -1
         self._best: Callable[[], Point] | None = None
-        self._reasons: list[str] = []
-        self._hand_over(start)
+        self._hand_over(case.start)
+        self.checks_its_start = self.run.checks_its_start
 
     @property
     def notes(self) -> Sequence[str]:  # type: ignore[override]
-        return [*self._reasons, *self.run.notes]
+        return [*self.case.notes, f"{what_ran(self.run)}: {self.why}", *self.run.notes]
 
     def offer(self, best: Callable[[], Point]) -> None:
         self._best = best
         self.run.offer(best)
 
-    def _hand_over(self, start: Point | None) -> None:
-        for index in range(self.index + 1, len(self.attempts)):
-            if (run := self.attempts[index].start(start)) is not None:
-                self.run, self.index, self.steps = run, index, 0
-                self._reasons.append(f"{run.name} ({run.engine}): {self.attempts[index].why}")
+    def _hand_over(self, best: Point | None) -> None:
+        self.case.best = best
+        if self.case.has_begun:
+            self.case.notes = list(self.notes)
+        for index, (rule, why) in enumerate(self.rows.items()):
+            if index <= self.index or (type(rule) is str and not self.case.auto.allows(rule)):
+                continue
+            if (run := loaded("_solver.rules", rule)(self.case)) is not None:
+                self.run, self.index, self.why, self.steps = run, index, why, 0
+                self.case.has_begun, self._has_advanced = True, False
                 if self._best is not None:
                     run.offer(self._best)
-                return
-        self.stalled = True
+                break
+        else:
+            self.stalled = True
+        self.case.best = None  # two vectors less during the steps
 
     @property
     def _spent(self) -> bool:
-        return self.run.stalled or self.steps >= self.attempts[self.index].steps
+        return self.run.stalled or self.steps >= self.run.budget
 
     @property
     def worth_checking(self) -> bool | None:
@@ -53,21 +133,23 @@ class InTurn(Proxy):
 
     def stride(self, done: int) -> int:
         """The driver has judged the last points by now, so this is the moment to hand over."""
-        if self._spent and not self.stalled:
+        if self._spent and self._has_advanced and not self.stalled:
             self._hand_over(self._best and self._best())
         return self.run.stride(self.steps)
 
     def advance(self, steps: int) -> int:
-        self.stride(0)
         if self.stalled:
             return 0
-        taken = self.run.advance(int(min(steps, self.attempts[self.index].steps - self.steps)))
-        self.steps += taken
+        taken = self.run.advance(int(min(steps, self.run.budget - self.steps)))
+        self.steps, self._has_advanced = self.steps + taken, True
         return taken
 
     @property
     def ending(self) -> bool:
         return self._spent or self.run.ending
+
+    def verdict(self) -> Verdict | None:
+        return self.run.verdict()
 
     def points(self) -> list[Point]:
         return self.run.points()
@@ -75,7 +157,7 @@ class InTurn(Proxy):
     def rays(self) -> list[Point]:
         return self.run.rays()
 
-    # Checkpoints call an attempt a leg.
+    # Checkpoints call a turn a leg.
     def snapshot(self) -> dict[str, Any]:
         own = {"leg": self.index, "leg_steps": self.steps, "leg_stalled": self.run.stalled}
         return own | {f"leg.{key}": value for key, value in self.run.snapshot().items()}
@@ -85,4 +167,4 @@ class InTurn(Proxy):
             self.index = snapshot["leg"] - 1
             self._hand_over(self._best and self._best())
         self.run.restore({key[4:]: value for key, value in snapshot.items() if key.startswith("leg.")})
-        self.steps, self.run.stalled = snapshot["leg_steps"], bool(snapshot["leg_stalled"])
+        self.steps, self.run.stalled, self._has_advanced = snapshot["leg_steps"], bool(snapshot["leg_stalled"]), True

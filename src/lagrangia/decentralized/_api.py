@@ -12,13 +12,16 @@ import numpy as np
 from lagrangia import _checks
 from lagrangia._certify.consensus import ConsensusJudge
 from lagrangia._errors import InputError
-from lagrangia._forms.form import Block, Form, Point
+from lagrangia._forms.form import Block, Form
+from lagrangia._kernels.clock import now
 from lagrangia._model.layout import Layout
 from lagrangia._model.probes import probe
 from lagrangia._mpi import Team
-from lagrangia._solver.options import Options
+from lagrangia._solver.options import options_of
 from lagrangia._solver.result import Result
-from lagrangia._solver.solve import Plan, run_plan
+from lagrangia._solver.solve import Solve
+from lagrangia._solver.table import Kind
+from lagrangia._solver.turns import Case, Kept
 from lagrangia._types import Array
 from lagrangia.decentralized._network import Network
 from lagrangia.decentralized._null_space import SOLVERS, Solver, iterate
@@ -69,9 +72,11 @@ def solve(
         _checks.choice("method", method, "apd", "extra", "aqp")
         _checks.choice("inner", inner, *SOLVERS)
         _checks.choice("restart", restart, True, False)
-        checked, local = Options(**options), local_functions(objective)
+        started, checked, local = now(), options_of(options), local_functions(objective)
         if checked.vertex:
             raise InputError("vertex=True needs a linear program")
+        if checked.warm_start is not None:
+            raise InputError("a decentralized run starts from x0, and takes no warm_start")
         network = Network(graph, local.count, agents, team)
         rows = _first_rows(x0, local.count, local.size, network)
         for own in objective if isinstance(objective, Sequence) else ():
@@ -79,11 +84,11 @@ def solve(
         if team:
             team.agree(method=method, inner=inner, restart=restart, tol=checked.tol, max_iter=checked.max_iter)
         f = MeanOfAgents(local, (rows.shape[0], rows.shape[1]), network.size)
-        form = Form([Block(rows.size, f=f)], [], [], checked.context(primal=network.uncounted))
+        form = Form([Block(rows.size, f=f)], [], [], checked.context(started, primal=network.uncounted))
         judge, runs = ConsensusJudge(form, f.shape, network.size), list[AgentRun]()
 
-        def starter(start: Point | None) -> AgentRun:
-            given = form, local, network, rows if start is None else start.x.reshape(rows.shape)
+        def rule(case: Case) -> AgentRun:
+            given = form, local, network, rows if case.start is None else case.start.x.reshape(rows.shape)
             runs.append(
                 ApdRun(*given, inner, restart)
                 if method == "apd"
@@ -91,8 +96,8 @@ def solve(
             )
             return runs[-1]
 
-        tag = method, inner, restart, network.digest
-        found = run_plan(Plan(judge, starter, tag), None, Layout((slice(0, rows.size), rows.shape)), checked)
+        kind = Kind(lambda _: judge, {rule: f"{method}, {inner=}, {restart=}, graph {network.digest}"})
+        found = Solve(form, Layout((slice(0, rows.size), rows.shape)), checked, started, Kept(), kind).result(None)
         common = judge.mean(found.x)
         fields: dict[str, Any] = vars(found) | {"x": common, "z": np.zeros(len(common))}
         return Consensus(

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     )
     from lagrangia.methods._apd import ApdExplicit, ApdImplicit, ApdSemiFb, ApdSemiImplicit, apd_flow
     from lagrangia.methods._base import Method
+    from lagrangia.methods._custom import Custom
     from lagrangia.methods._flag import Flag, PrimalMap, check_nice
     from lagrangia.methods._meg import Meg1p2d, Meg2p1d, MegAdmm, MegPadmm
     from lagrangia.methods._neapal import Neapal, NeapalStrong
@@ -30,6 +31,7 @@ __all__ = [
     "ApdImplicit",
     "ApdSemiFb",
     "ApdSemiImplicit",
+    "Custom",
     "Estimate",
     "Flag",
     "Flora",
@@ -54,7 +56,7 @@ __all__ = [
     "check_nice",
 ]
 
-_HOMES = ("_base", "_flag", "_apd", "_alm", "_neapal", "_meg")
+_HOMES = ("_base", "_flag", "_apd", "_alm", "_neapal", "_meg", "_custom")
 
 
 def __getattr__(name: str) -> Any:

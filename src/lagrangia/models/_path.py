@@ -1,13 +1,17 @@
 """Regularization paths."""
 
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
+from lagrangia._api.solve import checked_problem
 from lagrangia._forms.fit import SQUARED
 from lagrangia._model.fit import FitProblem
 from lagrangia._model.problem import Problem
-from lagrangia._solver.options import Options
-from lagrangia._solver.result import Result, Status
+from lagrangia._solver.instance import Instance
+from lagrangia._solver.options import options_of
+from lagrangia._solver.result import Result
+from lagrangia._solver.status import Status
 from lagrangia.models._observations import MEMORY, Memory
 
 _LONGEST_BATCH = 64
@@ -19,25 +23,21 @@ def path(model: Callable[[Any], Problem], values: Iterable[Any], **options: Any)
     Paths are fastest from the strongest penalty to the weakest. Fits of the same data also carry their working sets,
     Gram matrices and factors along. Ctrl-C ends the path with what it has.
     """
-    from lagrangia._api.fits import FitSolver, needs_driver
-    from lagrangia._api.solve import solve
-
-    results, start, fits = list[Result](), options.pop("warm_start", None), None
-    if options.keys() - {"method"} <= Options.__dataclass_fields__.keys():
-        checked = Options(**{name: value for name, value in options.items() if name != "method"})
-        fits = None if needs_driver(options.get("method", "auto"), checked) else FitSolver(checked)
+    start, results, instance = options.pop("warm_start", None), list[Result](), None
+    later = options_of(options)
     token = MEMORY.set(Memory())
     try:
-        for waiting in _batches(map(model, values), _LONGEST_BATCH if fits else 1):
+        for waiting in _batches(map(checked_problem, map(model, values)), _LONGEST_BATCH if later.is_plain else 1):
             while waiting:
-                if fits is not None and isinstance(waiting[0], FitProblem):
-                    found = fits.solve_next(waiting, start)
-                else:
-                    found = [solve(waiting[0], warm_start=start, **options)]
+                instance = instance or Instance(waiting[0], is_series=True)
+                if not (found := instance.solve_ahead(waiting, later)):
+                    instance.update(waiting[0])
+                    is_first = start is not None and instance.last is None
+                    found = [instance.solve(replace(later, warm_start=start) if is_first else later)]
                 results += found
                 if found[-1].status is Status.INTERRUPTED:
                     return results
-                start, waiting = found[-1] if found[-1].status is Status.OPTIMAL else start, waiting[len(found) :]
+                waiting = waiting[len(found) :]
     finally:
         MEMORY.reset(token)
     return results

@@ -13,14 +13,18 @@ class Case(NamedTuple):
 
     story: str
     solve: Callable
-    """Returns a status and an objective."""
+    """Returns a result, or just a status and an objective."""
     status: str
     objective: float
     unit: float
     """An error of 1e-5 of this, or of the objective, is wrong."""
 
-    def outcome(self):
-        status, objective = self.solve()
+    def outcome(self, engines=None):
+        """The engine that ended it is counted in `engines`."""
+        found = self.solve()
+        status, objective = found if isinstance(found, tuple) else (found.status, found.objective)
+        if engines is not None and not isinstance(found, tuple):
+            engines[found.engine] += 1
         if status not in DECIDED:
             return "undecided"
         close = status != "optimal" or abs(objective - self.objective) <= 1e-5 * (abs(self.objective) + self.unit)

@@ -9,6 +9,8 @@ from scipy.sparse.linalg import aslinearoperator
 import lagrangia as lg
 from lagrangia import functions as fn
 
+KINDS = "z", "l", "q", "s", "ep", "p"
+
 
 def packed(matrix):
     i, j = np.triu_indices(len(matrix))
@@ -37,7 +39,7 @@ def pair(kind, rng):
 
 def planted(rng):
     kinds = sorted(rng.choice(6, rng.integers(2, 6)))
-    kinds = [("z", "l", "q", "s", "ep", "p")[k] for k in kinds]
+    kinds = [KINDS[k] for k in kinds]
     parts = [pair(kind, rng) for kind in kinds]
     (s, y, inside), sizes = map(np.concatenate, zip(*parts, strict=True)), [len(part[0]) for part in parts]
     n, status = rng.integers(2, 7), str(rng.choice(["optimal", "optimal", "infeasible", "unbounded"]))
@@ -124,16 +126,33 @@ def matrix_free(*given, **options):
     return stated(*given, wrap=lambda A: lg.operators.as_operator(aslinearoperator(A)), **options)
 
 
-def conic_case(rng, named):
+def among_many(p, rng):
+    """Beside some hundreds of sparse cones with a known optimum, so that the factorization is a sparse one."""
+    P, q, A, b, kinds, sizes, status, objective, unit = p
+    more = [("z", "l", "l", "q", "q", "ep", "p", "s")[k] for k in rng.choice(rng.choice([5, 7, 8]), 150)]
+    parts = [pair(kind, rng) for kind in more]
+    s, y, _ = map(np.concatenate, zip(*parts, strict=True))
+    n = len(s) // 2
+    B, x = rng.standard_normal((len(s), n)) * (rng.random((len(s), n)) < 3 / n), rng.standard_normal(n)
+    kinds, sizes = [*kinds, *more], [*sizes, *(len(part[0]) for part in parts)]
+    order = np.argsort([KINDS.index(kind) for kind in kinds], kind="stable")
+    rows = np.concatenate([np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])[k] for k in order])
+    cost = -(y @ B) / n
+    P, q, A, b = block_diag(P, np.zeros((n, n))), np.append(q, cost), block_diag(A, B), np.append(b, B @ x + s)
+    listed = [kinds[k] for k in order], [sizes[k] for k in order]
+    return [P, q, A[rows], b[rows], *listed, status, objective + cost @ x, unit]
+
+
+def conic_case(rng, named, large=False):
     p = (far_out if rng.random() < 0.15 else planted)(rng)
-    changes = some_of(rng, [with_block, rows_scaled, columns_scaled, objective_scaled])
+    changes = [among_many] * large + some_of(rng, [with_block, rows_scaled, columns_scaled, objective_scaled])
     for change in changes:
         p = change(p, rng)
-    way = rng.choice([arrays, stated, matrix_free] if named else [arrays, arrays, warm, stated])
+    way = rng.choice([arrays, stated, matrix_free] if named else [arrays, arrays, warm] + [stated] * (not large))
     method = "flag" if named else "auto"
+    story = ", ".join([method, *p[4][:6], *(each.__name__ for each in (*changes, way))])
+    return Case(story, lambda: way(*p[:6], rng, method=method, max_iter=200 if large else 500), *p[6:])
 
-    def solve():
-        result = way(*p[:6], rng, method=method, max_iter=500)
-        return result.status, result.objective
 
-    return Case(", ".join([method, *p[4], *(each.__name__ for each in (*changes, way))]), solve, *p[6:])
+def large_conic_case(rng, named):
+    return conic_case(rng, named, large=True)

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from certify.cases.common import Case, anywhere, factors, some_of
 from programs import known_program
+from routes import NO_DENSE, only
 from scipy.linalg import block_diag
 from scipy.sparse.linalg import aslinearoperator
 
@@ -14,6 +15,14 @@ from lagrangia import functions as fn
 
 inf = np.inf
 NAMES = ["flag", "flag", "flag", "apd-implicit", "neapal", "meg-1p2d", "meg-admm", "apd-explicit", "ialm"]
+ROUTES = {
+    "all but the dense engine": NO_DENSE,
+    "barrier": only("interior:barrier", "programs:infeasibility", "programs:direction"),
+    "whole system": only("programs:whole_system"),
+    "Newton": only("programs:warm_newton", "interior:barrier"),
+    "simplex": only("simplex:trial", "interior:barrier"),
+    "first order": only("programs:first_order"),
+}
 
 
 @dataclass(frozen=True)
@@ -137,6 +146,15 @@ def updated(p, rng, **options):
     return solver.solve()
 
 
+def nudged(p, rng, **options):
+    """After two solves with nearly the same costs, which is when the last active set is tried."""
+    solver = lg.Solver(*p.data, **options)
+    for share in 2e-6, 1e-6, 0:
+        solver.update(q=p.q * (1 + share * rng.random(len(p.q))))
+        result = solver.solve()
+    return result
+
+
 def with_constant(p, rng, **options):
     x, constant = lg.Variable(len(p.q)), rng.choice([-1, 1]) * 2.0 ** rng.integers(27) * p.unit
     constraints = [(p.A @ x).between(p.l, p.u), x.between(p.lb, p.ub)]
@@ -144,21 +162,51 @@ def with_constant(p, rng, **options):
     return replace(result, objective=result.objective - constant)
 
 
-def linear_case(rng, named):
+def among_many(p, rng):
+    """Tied by a free slack to a large program with a known optimum: sparse enough for presolve, or dense for LAPACK."""
+    m, n, density = [(250, 500, 0.012), (500, 300, 0.015), (120, 320, 1.0)][rng.integers(3)]
+    B = rng.integers(-4, 5, (m, n)) * (rng.random((m, n)) < density)
+    root = rng.integers(-2, 3, (n // 4, n)) * (rng.random((n // 4, n)) < 2 / n) * rng.integers(2) * p.P.any()
+    x, P = rng.integers(-3, 4, n), root.T @ root / n
+    values, sides = np.append(B @ x, x).astype(float), rng.integers(-1, 2, m + n)
+    push, room = sides * rng.integers(0, 4, m + n) / n, rng.choice([1, 2, inf], (2, m + n))
+    is_fixed = rng.random(m + n) < 0.1
+    low, high = (values + side * np.where((sides == side) | is_fixed, 0, room[k]) for k, side in enumerate((-1, 1)))
+    q = -(P @ x + push[:m] @ B + push[m:])
+    tie = np.concatenate([rng.integers(-1, 2, len(p.q)), rng.random(n) < 0.02, [1]])
+    return replace(
+        p,
+        P=block_diag(p.P, P, 0),
+        q=np.concatenate([p.q, q, [0]]),
+        A=np.vstack([block_diag(p.A, np.c_[B, np.zeros(m)]), tie]),
+        l=np.concatenate([p.l, low[:m], [1]]),
+        u=np.concatenate([p.u, high[:m], [1]]),
+        lb=np.concatenate([p.lb, low[m:], [-inf]]),
+        ub=np.concatenate([p.ub, high[m:], [inf]]),
+        objective=p.objective + x @ P @ x / 2 + q @ x,
+    )
+
+
+def linear_case(rng, named, large=False, routed=False):
     p = (chain if rng.random() < 0.25 else planted)(rng)
     changes = some_of(rng, [with_block, forced_far, rows_scaled, columns_scaled, objective_scaled])
-    for change in changes:
+    for change in (changes := [among_many] * large + changes):
         p = change(p, rng)
-    way = rng.choice(
-        [dense, sparse, sparse, matrix_free, warm, updated, with_constant] + named * 3 * [too_large_to_write_out]
-    )
-    method = str(rng.choice(NAMES)) if named else "auto"
+    ways = [dense, sparse, sparse, matrix_free, warm, updated, with_constant] + named * 3 * [too_large_to_write_out]
+    way = rng.choice([sparse, warm, updated, nudged] if large or routed else ways)
+    name = str(rng.choice(NAMES)) if named else str(rng.choice(list(ROUTES))) if routed else "auto"
+    # Without entries, Newton's steps nest two badly conditioned iterations.
+    options = {
+        "time_limit": 1 if name == "apd-implicit" else None,
+        "max_iter": 300 if named and name != "flag" else 3000,
+    }
+    story = ", ".join([name, *(each.__name__ for each in (*changes, way))])
+    return Case(story, lambda: way(p, rng, method=ROUTES.get(name, name), **options), p.status, p.objective, p.unit)
 
-    def solve():
-        # Without entries, Newton's steps nest two badly conditioned iterations.
-        seconds = 1 if method == "apd-implicit" else None
-        result = way(p, rng, method=method, max_iter=3000 if method in ("auto", "flag") else 300, time_limit=seconds)
-        return result.status, result.objective
 
-    story = ", ".join([method, *(each.__name__ for each in (*changes, way))])
-    return Case(story, solve, p.status, p.objective, p.unit)
+def routed_case(rng, named):
+    return linear_case(rng, named, large=rng.random() < 0.05, routed=True)
+
+
+def large_case(rng, named):
+    return linear_case(rng, named, large=True)

@@ -3,26 +3,24 @@
 import numpy as np
 import pytest
 from programs import kkt_error, known_program, verdict
+from routes import only
 
-from lagrangia._engines.active_set import DenseRun
+import lagrangia as lg
+from lagrangia._engines.active_set.engine import DenseEngine
 from lagrangia._engines.active_set.rounds import CONFLICT, OPTIMAL
 from lagrangia._forms.form import Point
 from lagrangia._kernels.compress import compressed
-from lagrangia._model.problem import form_of, layout_of, quadratic_program
-from lagrangia._solver.options import Options
-from lagrangia._solver.solve import run_plan
-from lagrangia._solver.table import plan_for
+from lagrangia._model.problem import form_of, quadratic_program
 
 
-def run_on(data, start=None):
-    return DenseRun(form_of(quadratic_program(*data, copy=True)), start)
+def run_on(data):
+    engine = DenseEngine(form_of(quadratic_program(*data, copy=True)))
+    assert engine.begin(None, False)
+    return engine
 
 
 def solved_alone(data, start=None):
-    problem, options = quadratic_program(*data, copy=True), Options()
-    form = form_of(problem, options.context())
-    plan = plan_for(form)._replace(start=lambda point: DenseRun(form, point))
-    return run_plan(plan, start, layout_of(problem), options)
+    return lg.solve_qp(*data, method=only("programs:dense"), warm_start=start)
 
 
 def optima(count, spread=0):

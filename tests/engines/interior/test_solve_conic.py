@@ -9,8 +9,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import lagrangia as lg
 from lagrangia import solve_conic
-from lagrangia._api.conic import Resolver, conic_problem
-from lagrangia._engines.interior import system
+from lagrangia._api.conic import conic_problem
+from lagrangia._engines.interior import BarrierRun, newton_system
+from lagrangia._linalg.memory import memory_capped
+from lagrangia._model.problem import form_of
+from lagrangia._solver.instance import Instance
+from lagrangia._solver.options import Options
+from lagrangia._transforms.balance import balanced
 
 
 @pytest.mark.parametrize("standard", [False, True])
@@ -121,14 +126,13 @@ def test_bad_data_is_named():
             solve_conic(P, [1], A, b, {"q": [3]})
 
 
-def test_python_and_the_compiled_loop_agree(monkeypatch):
-    data = known_conic(1, curved=True).data
-    compiled = solve_conic(*data)
-    assert_array_equal(solve_conic(*data, callback=lambda iterate: False).x, compiled.x)
-    monkeypatch.setattr(system, "_LONGEST_UNBROKEN", 0)
-    interpreted = solve_conic(*data)
-    assert interpreted.status == "optimal" and abs(interpreted.iterations - compiled.iterations) <= 1
-    assert interpreted.objective == pytest.approx(compiled.objective, rel=1e-5)
+def test_python_and_the_compiled_loop_agree():
+    form = balanced(form_of(conic_problem(*known_conic(1, curved=True).data))).form
+    compiled, interpreted = (BarrierRun(form, newton_system(*form.conic)) for _ in range(2))
+    interpreted.system.is_brief = False
+    assert compiled.system.compiled and not interpreted.system.compiled
+    assert abs(compiled.advance(100) - interpreted.advance(100)) <= 1 and interpreted.worth_checking
+    assert interpreted.points()[0].x == pytest.approx(compiled.points()[0].x, rel=1e-4, abs=1e-6)
 
 
 def test_a_checkpoint_continues_exactly(tmp_path):
@@ -137,27 +141,29 @@ def test_a_checkpoint_continues_exactly(tmp_path):
     assert_array_equal(solve_conic(*data, checkpoint=path).x, solve_conic(*data).x)
 
 
-def test_first_order_steps_take_over_where_a_factorization_would_not_fit(monkeypatch, capsys):
-    monkeypatch.setattr(system.NewtonSystem, "fits", lambda self: False)
-    result = solve_conic(None, [1, 1], [[0, 0], [-1, 0], [0, -1]], [1, 0, 0], {"q": [3]}, verbose=True)
+def test_first_order_steps_take_over_where_a_factorization_would_not_fit(capsys):
+    with memory_capped(0):
+        result = solve_conic(None, [1, 1], [[0, 0], [-1, 0], [0, -1]], [1, 0, 0], {"q": [3]}, verbose=True)
     assert result.engine == "first-order" and "would not fit" in capsys.readouterr().err
     assert result.objective == pytest.approx(-math.sqrt(2), rel=1e-5)
 
 
-def test_a_resolver_keeps_the_ordering_and_starts_warm(capsys):
+def test_an_instance_keeps_the_ordering_and_starts_warm(capsys):
     cold = warm = 0
     for seed in range(10):
-        (P, q, A, b, cones), resolver = known_conic(seed, curved=True).data, Resolver()
+        P, q, A, b, cones = known_conic(seed, curved=True).data
         P = P + sp.eye_array(len(q))
-        last = resolver.solve(conic_problem(P, q, A, b, cones))
-        data = P, 1.01 * q, 1.01 * A, b, cones
-        result = resolver.solve(conic_problem(*data), warm_start=last, verbose=not seed)
+        instance, data = Instance(conic_problem(P, q, A, b, cones)), (P, 1.01 * q, 1.01 * A, b, cones)
+        instance.solve(Options())
+        instance.update(conic_problem(*data))
+        result = instance.solve(Options(verbose=not seed))
         assert_solves(data, result)
         warm, cold = warm + result.iterations, cold + solve_conic(*data).iterations
     assert warm < 0.8 * cold and "last solve's ordering" in capsys.readouterr().err
     other = known_conic(99).data
-    assert_solves(other, resolver.solve(conic_problem(*other)))
-    assert_solves(other, pickle.loads(pickle.dumps(resolver)).solve(conic_problem(*other)))
+    instance.update(conic_problem(*other))
+    assert_solves(other, pickle.loads(pickle.dumps(instance)).solve(Options()))
+    assert_solves(other, instance.solve(Options()))
 
 
 def test_any_warm_start_leads_to_the_optimum():

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from engines.simplex.test_crossover import assert_basic, transport
+from routes import only
 from scipy.optimize import linprog
 from transforms.presolve import planted
 
@@ -13,7 +14,6 @@ from lagrangia._forms.context import Context
 from lagrangia._forms.form import Point
 from lagrangia._forms.program import ProgramForm
 from lagrangia._kernels.clock import Deadline
-from lagrangia._solver.rules import simplex
 
 
 def trial_on(p, rival=1e3, **context):
@@ -91,14 +91,11 @@ def test_a_stop_and_a_snapshot_lose_nothing():
     assert set(copy.points()[0].x) == {0.0, 1.0}
 
 
-@pytest.mark.parametrize(("rival", "engine"), [(100.0, "simplex"), (1e-4, "interior-point")])
-def test_auto_keeps_the_simplex_method_only_while_it_looks_quicker(monkeypatch, rival, engine):
-    monkeypatch.setattr(simplex, "_interior_cost", lambda system: rival)
-    monkeypatch.setattr(simplex, "_LEAST_RIVAL", 0.0)
-    monkeypatch.setattr(simplex, "_MOST_SETUP", np.inf)
+@pytest.mark.parametrize(("share", "engine"), [(0.05, "simplex"), (1.0, "interior-point")])
+def test_auto_keeps_the_simplex_method_only_while_it_looks_quicker(share, engine):
     rng = np.random.default_rng(0)
     A, q = sp.random_array((1500, 4000), density=0.002, rng=rng, format="csc"), rng.random(4000)
-    demand = (rng.random(1500) < 0.05) * A.sum(axis=1)
-    result = lg.solve_qp(None, q, A, demand, np.full(1500, np.inf), np.zeros(4000))
+    demand = (rng.random(1500) < share) * A.sum(axis=1)
+    result = lg.solve_qp(None, q, A, demand, np.full(1500, np.inf), 0, method=only("simplex:trial", "interior:barrier"))
     assert (result.status, result.engine) == ("optimal", engine)
     assert result.objective == pytest.approx(linprog(q, A_ub=-A, b_ub=-demand).fun, rel=1e-5)

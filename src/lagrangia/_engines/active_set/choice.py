@@ -12,6 +12,7 @@ _PIVOTS = 1.5  # further steps for each inequality of a flat program
 _INTERIOR_FIXED, _INTERIOR_ENTRY, _INTERIOR_SIDE = 6e5, 220.0, 1500.0  # a whole solve by the interior point
 _RESOLVE_STEPS = 12  # a re-solve costs about this many steps...
 _NEWTON_SHARE = 0.4  # ...against this share of a cold solve for warm Newton
+_MOST_SHARE = 0.6  # of a cold solve, after which a re-solve is given up
 
 
 @shared
@@ -44,3 +45,10 @@ def pays_in_sequence(n: int, m: int, entries: int) -> bool:
     """For re-solves from the last working set."""
     resolve = _RESOLVE_STEPS * step_cost(n, m, entries)
     return n * (n + m) <= LARGEST and resolve <= _NEWTON_SHARE * _interior_cost(n, m, entries)
+
+
+def resolve_steps(n: int, m: int, entries: int, equalities: int, flat: bool) -> int:
+    """The steps that a re-solve may take, before the interior point is the better bet."""
+    if pays(n, m, entries, equalities, flat):
+        return 2**62
+    return int(_MOST_SHARE * _interior_cost(n, m, entries) / step_cost(n, m, entries))

@@ -5,7 +5,6 @@ import numpy as np
 from lagrangia._checks import INFINITY
 from lagrangia._engines.active_set.rows import copy, padded
 from lagrangia._engines.active_set.workspace import STATIONARY, Sparse, Workspace
-from lagrangia._forms.program import EMPTY_ROW
 from lagrangia._kernels.casts import int64, uint64
 from lagrangia._kernels.jit import kernel
 from lagrangia._kernels.pointers import Pointer, pointer
@@ -33,7 +32,7 @@ def _copy_columns(out: Pointer, stride: int, matrix: Array) -> None:
 def _compress(out: Sparse, dense: Pointer, stride: int, rows: int, columns: int) -> bool:
     """Returns whether all entries are finite."""
     indptr, indices, data = out
-    count, poison = 0, 0.0
+    count, nan_if_infinite = 0, 0.0
     indptr[0] = 0
     for j in range(columns):
         column, i, zeros = pointer(dense, j * stride), 0, splat(0.0)
@@ -53,8 +52,8 @@ def _compress(out: Sparse, dense: Pointer, stride: int, rows: int, columns: int)
                         count += (present >> element) & 1
             i += WIDTH
         indptr[j + 1] = count
-        poison += total(zeros)
-    return poison == 0.0
+        nan_if_infinite += total(zeros)
+    return nan_if_infinite == 0.0
 
 
 @kernel(inner=True)
@@ -108,19 +107,6 @@ def _copy_bounds(w: Workspace, first: int, lower: Array, upper: Array) -> None:
 
 
 @kernel(inner=True)
-def _round_empty_rows(w: Workspace) -> None:
-    """As `without_noise` does for a program that goes the ordinary way."""
-    for i in range(w.m):
-        row = w.width + i
-        if 0 < w.lower[row] <= EMPTY_ROW or -EMPTY_ROW <= w.upper[row] < 0:
-            empty = True
-            for j in range(w.n):
-                empty &= w.dense[j * w.height + i] == 0
-            if empty:
-                w.lower[row], w.upper[row] = min(w.lower[row], 0.0), max(w.upper[row], 0.0)
-
-
-@kernel(inner=True)
 def load_vectors(w: Workspace, q: Array, l: Array, u: Array, lb: Array, ub: Array) -> bool:
     """After a refusal, the workspace is as it was. The vectors may be views of the workspace's own."""
     n = w.n
@@ -134,7 +120,6 @@ def load_vectors(w: Workspace, q: Array, l: Array, u: Array, lb: Array, ub: Arra
             w.q[j] = cost
         _copy_bounds(w, int64(0), lb, ub)
         _copy_bounds(w, w.width, l, u)
-        _round_empty_rows(w)
     return sound
 
 

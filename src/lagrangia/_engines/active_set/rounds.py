@@ -19,6 +19,7 @@ from lagrangia._engines.active_set.steps import (
 )
 from lagrangia._engines.active_set.verdict import judge
 from lagrangia._engines.active_set.workspace import (
+    FACTORED,
     FLATNESS,
     NOISE,
     PHASE,
@@ -29,19 +30,17 @@ from lagrangia._engines.active_set.workspace import (
     Workspace,
     workspace,
 )
-from lagrangia._forms.far_limits import BLURRED
+from lagrangia._engines.base import Report
+from lagrangia._forms.limits import FAR_POINT
 from lagrangia._kernels.casts import int64
 from lagrangia._kernels.jit import kernel, shared
 from lagrangia._kernels.pointers import pointer
 from lagrangia._types import Array
 
-# What comes next: the entry PHASE of the counts.
-COLD, WARM, SOLVED, NEW_DATA, _CORRECTION, _DUAL_STEPS = range(6)
+# What comes next: the entry PHASE of the counts. A WARM start may be the optimum; a GUESS was that of other matrices.
+COLD, GUESS, WARM, SOLVED, NEW_DATA, _CORRECTION, _DUAL_STEPS = range(7)
 # How a call ends. A far optimum is left to the driver, which takes a second look at its feasibility.
 PAUSED, OPTIMAL, CONFLICT, ENDLESS, UNSURE, REFUSED, FAR_OPTIMUM = range(7)
-
-Report = tuple[int, int, float, float, float, float]
-"""The outcome, the steps since the start, and for an optimum its objective and three errors."""
 
 _FIRST_NOISE = 1e-12  # violations below this share of x's size are taken for rounding...
 _STRICTER = 1e-2  # ...and the share shrinks by this factor whenever the judge is not content
@@ -63,7 +62,7 @@ def most_steps(n: int, m: int) -> int:
 
 @kernel(inner=True)
 def begin(w: Workspace, phase: int) -> None:
-    """COLD and WARM make new factors, and the others need them."""
+    """Those up to WARM make new factors, and the others need them."""
     w.counts[PHASE], w.counts[STEPS], w.counts[ROUNDS], w.numbers[NOISE] = phase, 0, 0, _FIRST_NOISE
 
 
@@ -85,12 +84,21 @@ def _set_up(w: Workspace, warm: bool) -> bool:
         w.side[constraint] = 0
     clear(w.normal, w.width)
     clear(w.coordinates, w.width)
-    w.numbers[FLATNESS], w.counts[STATIONARY] = _FIRST_FLATNESS, 0
+    w.counts[STATIONARY] = 0
     if not warm:
         clear(w.value, both)
         clear(w.multiplier, both)
         for j in range(w.n):
             w.value[j] = min(max(0.0, w.lower[j]), w.upper[j])
+    is_convex = w.counts[FACTORED] > 0 or first_factors(w)
+    w.counts[FACTORED] = 0
+    return is_convex
+
+
+@kernel(inner=True)
+def first_factors(w: Workspace) -> bool:
+    """Returns whether P is surely convex."""
+    w.numbers[FLATNESS], w.counts[FACTORED] = _FIRST_FLATNESS, 1
     return factorize(w)
 
 
@@ -119,7 +127,7 @@ def advance(memory: Array, answer: Array, last_step: int, tol: float) -> Report:
     counts, n, m = w.counts, w.n, w.m
     phase, outcome, verdict = counts[PHASE], PAUSED, (np.nan, np.inf, np.inf, np.inf)
     if phase <= WARM:
-        if not _set_up(w, phase == WARM):
+        if not _set_up(w, phase != COLD):
             outcome = UNSURE
         elif last_step == 0 or n < _LEAST_DEFERRED:
             invert(w)
@@ -138,13 +146,13 @@ def advance(memory: Array, answer: Array, last_step: int, tol: float) -> Report:
                     outcome, counts[PHASE] = OPTIMAL, WARM if phase == WARM else SOLVED
                     counts[STATIONARY] = phase == _DUAL_STEPS and verdict[2] <= _EXACT * tol
                     for j in range(n):
-                        outcome = FAR_OPTIMUM if abs(answer[j]) >= BLURRED else outcome
+                        outcome = FAR_OPTIMUM if abs(answer[j]) >= FAR_POINT else outcome
                     break
             if phase == _DUAL_STEPS:
                 outcome = _end_round(w)
             else:
                 adopt_bounds(w)
-                if phase == WARM:
+                if phase in (GUESS, WARM):
                     _guess_working_set(w)
             counts[PHASE] = _CORRECTION
         elif counts[STEPS] >= most_steps(n, m):

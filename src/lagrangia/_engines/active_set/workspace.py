@@ -18,8 +18,9 @@ from lagrangia._kernels.pointers import Pointer, integers, pointer, vector
 from lagrangia._types import Array
 
 # Entries of `counts`. PROXIMAL counts the variables with a proximal term, and OPEN_ROWS the rows that are not held
-# equalities. STATIONARY says that P x + q + A'y + z is known to vanish, and INVERTED that J has been formed.
-COLUMNS, ROWS, PHASE, HELD, STEPS, ROUNDS, PROXIMAL, OPEN_ROWS, STATIONARY, INVERTED = range(10)
+# equalities. STATIONARY says that P x + q + A'y + z is known to vanish, FACTORED that U is there before the first
+# step, and INVERTED that J has been formed.
+COLUMNS, ROWS, PHASE, HELD, STEPS, ROUNDS, PROXIMAL, OPEN_ROWS, STATIONARY, FACTORED, INVERTED = range(11)
 # Entries of `numbers`: the objective's constant, and what `rounds` and `steps` explain.
 CONSTANT, NOISE, PEAK, FLATNESS = range(4)
 

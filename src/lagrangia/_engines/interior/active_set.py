@@ -17,26 +17,30 @@ from lagrangia._types import Array
 
 _PROXIMAL = 1e-8
 _MOST_STEPS = 16
+_FEWER, _SMALLER = 0.5, 0.1  # steps from nearby change this share of the last one's bounds, or else of its residual
 
 
 @dataclass
 class State:
     w: Array
     steps: int = 0
+    changed: float = math.inf
+    residual: float = math.inf
 
 
 class ActiveSetRun(Run):
     """The projection's Jacobian picks the bounds that hold, and a full step solves for them.
 
-    Such steps converge at once from nearby and may cycle from afar, so the run stalls after a few.
+    Such steps converge at once from nearby and may cycle from afar, so the run stalls after a few. As a `trial`,
+    it stalls as soon as they do not look like converging.
     Factors are kept for as long as the same bounds hold, also from one run on `system` to the next.
     """
 
     state: State
     name, engine = "apd-implicit", "active-set"
 
-    def __init__(self, form: ProgramForm, start: Point, system: NewtonSystem) -> None:
-        program = form.program
+    def __init__(self, form: ProgramForm, start: Point, system: NewtonSystem, trial: bool = False) -> None:
+        program, self.is_trial = form.program, trial
         self.form, self.q, self.system, self.n = form, program.q, system, len(program.q)
         self.lower = np.concatenate((program.lb, program.l))
         self.upper = np.concatenate((program.ub, program.u))
@@ -56,10 +60,16 @@ class ActiveSetRun(Run):
         s = self.state
         for taken in range(steps):
             changed, residual = self._linearize()
+            if not changed and taken and residual <= self.form.context.tol:
+                return taken
+            is_slow = changed > max(_FEWER * s.changed, 1) if changed else residual > _SMALLER * s.residual
+            if self.is_trial and is_slow:
+                self.diagonal[:], self.stalled = 0.0, True  # it has not been factorized
+                return taken
+            if s.steps:
+                s.changed, s.residual = changed or s.changed, math.inf if changed else residual
             if changed:
                 self.system.factor(self.diagonal)
-            elif taken and residual <= self.form.context.tol:
-                return taken
             self.system.solve(self.rhs, self.dw)
             s.w += self.dw
             s.steps += 1
@@ -75,7 +85,7 @@ class ActiveSetRun(Run):
         return [Point(self.state.w[: self.n], self.state.w[self.n :])]
 
     def rays(self) -> list[Point]:
-        return [Point(self.dw[: self.n], self.dw[self.n :])] if self.stalled else []
+        return [Point(self.dw[: self.n], self.dw[self.n :])] if self.stalled and not self.is_trial else []
 
 
 @kernel

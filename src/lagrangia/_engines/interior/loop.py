@@ -42,10 +42,10 @@ _STUCK, _APART, _LONG_IDLE = 0.9, 0.1, 10  # signs of a ray: the share of a resi
 _RAY_EVIDENCE, _ENDLESS = 1e3, 1e40  # growth of kappa / tau
 _ROUGH = 30.0  # times what is allowed, by which a direction that only guides the next may miss
 _DEAR = 2  # corrections of a direction, from which more directions are not worth their solves
-_WARM = 2.0  # a warm start gets products of this multiple of its error
+_WARM, _TOO_FAR = 2.0, 0.3  # a warm start gets products of this multiple of its error, if that is below this
 _NEARLY = 1e-5  # an error below which no ray is expected
 _MOST_AMONG_CONES = 1e-7  # a larger weight would not cure the rounding of their blocks
-_SETTLED, _SPOILT = 1e-9, 1e3  # an error that was that small and has grown this much will not fall again
+_SETTLED, _RELAPSE = 1e-9, 1e3  # an error that was that small and has grown this much will not fall again
 _ENOUGH = 0.9  # steps this long need no more correctors
 
 
@@ -86,8 +86,8 @@ def _take_stock(work: Workspace) -> None:
     s.top_kappa = s.kappa if s.kappa < s.least_kappa else max(s.top_kappa, s.kappa)
     s.least_kappa = min(s.least_kappa, s.kappa)
     lost = not s.x_sum + s.y_sum + s.products < inf or s.kappa > _ENDLESS * s.least_kappa
-    spoilt = s.best < _SETTLED and s.error > _SPOILT * s.best and s.idle > 4 and not s.kappa > 10 * s.least_kappa
-    s.stalled = s.stalled or lost or spoilt or s.idle > (_EMBEDDED_PATIENCE if s.embedded else _PATIENCE)
+    has_relapsed = s.best < _SETTLED and s.error > _RELAPSE * s.best and s.idle > 4 and not s.kappa > 10 * s.least_kappa
+    s.stalled = s.stalled or lost or has_relapsed or s.idle > (_EMBEDDED_PATIENCE if s.embedded else _PATIENCE)
     near = max(s.gap, s.products / s.magnitude, 1e-3 * s.error) < 2 * s.asked
     s.ready = _suspects_a_ray(work) or near or (s.idle % 4 == 3 and s.best < _NEARLY)
 
@@ -110,21 +110,24 @@ def _suspects_a_ray(work: Workspace) -> bool:
 def _begin(work: Workspace, system: Reduced) -> None:
     s, v, slot = work.state[0], work.vectors, int64(0)
     start.unit_weights(work)
-    if not s.warm:
+    if s.warm:
+        energy = multiply(system, v[POINT], v[IMAGE])
+        start.slacks(work)
+        start.lift(work)
+        steps.measure(work, energy)
+        s.warm = s.error < _TOO_FAR
+    if s.warm:
+        start.widen(work, _WARM * max(s.error, s.tol) * s.magnitude / s.degree)
+    else:
+        start.unit_weights(work)
         steps.diagonals(work, system.held, 1e-9, 1e-4, 1e-9)
         factor(system, v[DIAGONAL])
         start.least_squares_sides(work)
         solve(system, v[RHS], work.dw[0])
         solve(system, v[TAU_RHS], work.dw[1])
         start.join(work)
-    energy = multiply(system, v[POINT], v[IMAGE])
-    top = start.slacks(work)
-    if s.warm:
-        start.lift(work)
-        steps.measure(work, energy)
-        start.widen(work, _WARM * max(s.error, s.tol) * s.magnitude / s.degree)
-    else:
-        start.push_inside(work, top)
+        multiply(system, v[POINT], v[IMAGE])
+        start.push_inside(work, start.slacks(work))
     steps.move(work, slot, 0.0, 0.0)
     start.settle(work)
 

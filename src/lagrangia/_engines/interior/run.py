@@ -54,10 +54,6 @@ class BarrierRun(Run):
     def worth_checking(self) -> bool:
         return self._ready
 
-    @property
-    def suspects_a_ray(self) -> bool:
-        return bool(self.state["suspect"])
-
     def stride(self, done: int) -> int:
         return 1 if self.system.cost > _WORTH_A_VERDICT else _STRIDE
 

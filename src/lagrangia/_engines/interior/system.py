@@ -6,7 +6,6 @@ On the rows of curved cones, their scaling H is added to diag(d).
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from functools import cached_property
 
 import numpy as np
 
@@ -14,13 +13,12 @@ from lagrangia._engines.interior import pattern, reduced
 from lagrangia._engines.interior.cones.protocol import Curved
 from lagrangia._forms.program import Program
 from lagrangia._kernels.csc import Csc
-from lagrangia._linalg.ldl import Analysis, Factorization, analyze, available_memory
+from lagrangia._linalg.ldl import Analysis, Factorization, analyze
+from lagrangia._linalg.memory import has_room
 from lagrangia._types import Array, Mask
 
 _NO_CONES = Curved(np.zeros(1, np.int32), np.zeros(0), np.zeros((0, 8)), np.zeros(0, bool))
 _LONGEST_UNBROKEN = 5e-3  # nominal seconds of a factorization that runs without threads and without Python's turn
-_ALWAYS_FITS = 50 << 20
-"""Bytes that are taken without asking the system."""
 
 
 class NewtonSystem(ABC):
@@ -35,18 +33,17 @@ class NewtonSystem(ABC):
     cones: Curved = _NO_CONES
     active_diagonal: Array | None = None
     """The diagonal that `ActiveSetRun` factorized last, for as long as nothing else has been."""
+    _fits: bool | None = None
 
     def fits(self) -> bool:
-        return self.bytes <= _ALWAYS_FITS or self._has_room
+        """With a quarter to spare. Once it has been allocated, it would not fit a second time."""
+        self._fits = has_room(1.25 * self.bytes) if self._fits is None else self._fits
+        return self._fits
 
     @property
     def compiled(self) -> reduced.Reduced | None:
         """The system as the compiled loop takes it, if it should."""
         return None
-
-    @cached_property
-    def _has_room(self) -> bool:
-        return self.bytes <= 0.8 * available_memory()
 
     @abstractmethod
     def load(self, P: Csc, A: Csc) -> None:
@@ -86,7 +83,7 @@ class SparseSystem(NewtonSystem):
             self.analysis = analyze(upper)
         self.cost = self.analysis.cost + 3e-9 * (self.A.nnz + upper.nnz) + 5e-10 * self.split.products
         self.solve_cost = self.analysis.solve_cost + 1.5e-9 * self.A.nnz + 1e-8 * unknowns
-        self.bytes = self.analysis.bytes
+        self.bytes, self.is_brief = self.analysis.bytes, self.analysis.cost < _LONGEST_UNBROKEN
 
     @property
     def description(self) -> str:  # type: ignore[override]
@@ -110,7 +107,7 @@ class SparseSystem(NewtonSystem):
 
     @property
     def compiled(self) -> reduced.Reduced | None:
-        return self.parts if self.analysis.cost < _LONGEST_UNBROKEN else None
+        return self.parts if self.is_brief else None
 
     def load(self, P: Csc, A: Csc) -> None:
         self.P, self.A, self._reduced = P, A, None

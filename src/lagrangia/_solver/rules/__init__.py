@@ -1,1 +1,1 @@
-"""From the structure of a problem to a route: transforms, a method or an engine, and fallbacks."""
+"""When each row of the table applies, and how it starts. A rule takes a `Case`, and gives a run or None."""

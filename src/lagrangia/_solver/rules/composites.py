@@ -1,98 +1,104 @@
-"""What `auto` does with anything but an LP or QP. Each attempt goes on from the last one's best point."""
+"""Anything but a program with explicit matrices."""
 
-from collections.abc import Callable
+from dataclasses import replace
 
 from lagrangia._engines.base import Run
-from lagrangia._engines.fits.entry import as_interpolation, continuation_run, fit_run
+from lagrangia._engines.fits.entry import as_interpolation
+from lagrangia._engines.interior.engine import InteriorPoint
 from lagrangia._engines.translated import Translated
-from lagrangia._forms.form import Block, Form, Point
-from lagrangia._solver.named import start_method
-from lagrangia._solver.rules.programs import Prepared
-from lagrangia._solver.turns import Attempt, InTurn
+from lagrangia._forms.form import Block, Form
+from lagrangia._forms.limits import without_noise
+from lagrangia._forms.tabulated import can_tabulate, tabulated
+from lagrangia._solver.named import start_if_it_fits, start_method
+from lagrangia._solver.rules.interior import EXPECTED_FACTORIZATIONS, cold
+from lagrangia._solver.turns import Case, InTurn, within
 from lagrangia._transforms.conic_program import as_conic_program
 from lagrangia._transforms.convex_parts import curvature_in_prox
 from lagrangia._transforms.epigraph import as_program
-from lagrangia._transforms.reformulate import Mismatch
 from lagrangia.functions._base import Set
 from lagrangia.functions._box import Box
 from lagrangia.functions._quadratic import DiagonalQuadratic, Quadratic
-from lagrangia.methods import Acg, ApdImplicit, Flag, Method
+from lagrangia.methods import Acg, ApdImplicit, Flag
 from lagrangia.methods._alm.dual import DualRun
 from lagrangia.methods._flag.split_form import is_one_prox
 
 _MOST_ENTRIES = 3_000_000  # for the analysis of a factorization
-_NEWTON_WORTH = 3000  # products that twenty factorizations may cost
+_NEWTON_WORTH = 3000  # products that the barrier's factorizations may cost
 _NEWTON_SIDE, _LONG_SIDE, _NEWTON_STEPS = 2000, 5000, 600
 _SPLITTING_STEPS, _DUAL_STEPS, _BARRIER_STEPS = 50_000, 5000, 40
+_STEPS_BY_PRODUCTS = 300  # cost about as much as writing out the matrices
 
 
-def composite_route(form: Form, start: Point | None) -> Run:
-    def by(method: Method, wanted: Callable[[Form], bool]) -> Callable[[Point | None], Run | None]:
-        def start_if_wanted(point: Point | None) -> Run | None:
-            try:
-                return start_method(form, method, point) if wanted(form) else None
-            except Mismatch:
-                return None
-
-        return start_if_wanted
-
-    last = Attempt(by(Flag(), lambda form: True), "products and proxes only")
-    if form.context.distributed:  # each rank sees only its share of the structure
-        return InTurn(form, [last], start)
-    attempts = [
-        Attempt(lambda point: _conic(form, point), "cones with explicit matrices"),
-        Attempt(lambda point: fit_run(form, point), "a loss of X x plus a penalty"),
-        Attempt(lambda point: continuation_run(form, point), "a sparse fit, so a working set with its Gram matrix"),
-        Attempt(lambda point: _barrier(form), "piecewise linear and quadratic terms, so Newton with a barrier"),
-        Attempt(lambda point: _interpolation(form), "the residual may vanish, which makes it an LP", _BARRIER_STEPS),
-        Attempt(by(Flag(map="proximal-admm"), _splits), "the x-step is one solve or one prox", _SPLITTING_STEPS),
-        Attempt(
-            by(ApdImplicit(), _suits_newton),
-            "explicit data and a separable penalty, so semismooth Newton",
-            _NEWTON_STEPS,
-        ),
-        Attempt(lambda point: _dual(form, point), "strongly convex with few rows, so the dual", _DUAL_STEPS),
-        Attempt(by(Acg(), _is_composite), "a smooth term plus one with a prox"),
-        last,
-    ]
-    return InTurn(form, attempts, start)
-
-
-def _conic(form: Form, start: Point | None) -> Run | None:
-    if (path := as_conic_program(form)) is None:
+def matrix_free(case: Case) -> Run | None:
+    """A short try with the later rows, and then all rows for the problem with entries."""
+    form, auto = case.form, case.auto
+    if not can_tabulate(form):
         return None
-    from lagrangia._solver.rules.cones import conic_route  # other problems load none of this
+    by_products = replace(auto, without=(*auto.without, "composites:matrix_free"))
+    rows = {
+        lambda _: within(_STEPS_BY_PRODUCTS, by_products.route(form, case.best)): "products go first",
+        lambda _: auto.route(tabulated(form), None): "that is slow, so the matrices are written out",
+    }
+    return InTurn(Case(form, case.start, case.kept, auto), rows)
 
-    return Translated(form, path, conic_route(path.form, start and path.forward(start)))
 
-
-def _barrier(form: Form) -> Run | None:
-    if form.K.cost > _MOST_ENTRIES or _is_surely_costly(form) or (path := as_program(form)) is None:
+def conic(case: Case) -> Run | None:
+    if (path := as_conic_program(case.form)) is None:
         return None
-    prepared = Prepared(path.form, presolve=False)
-    affordable = 20 * prepared.system.cost < 1.0 + _NEWTON_WORTH * 2e-9 * form.K.cost
-    run = prepared.barrier(None) if affordable else None
-    return run and Translated(form, path, run)
+    return Translated(case.form, path, case.auto.route(without_noise(path.form), case.best and path.forward(case.best)))
 
 
-def _interpolation(form: Form) -> Run | None:
-    exact = as_interpolation(form)
-    return None if exact is None else _barrier(exact)
+def barrier(case: Case) -> Run | None:
+    return _barrier(case.form)
 
 
-def _is_surely_costly(form: Form) -> bool:
-    """Data with two long sides has no pattern for an ordering to find, and looking for one takes long."""
-    return min(form.m, form.n) > _LONG_SIDE and form.K.cost > 10 * max(form.m, form.n) and len(form.rows) == 1
+def interpolation(case: Case) -> Run | None:
+    exact = as_interpolation(case.form)
+    return None if exact is None else within(_BARRIER_STEPS, _barrier(exact))
 
 
-def _dual(form: Form, start: Point | None) -> Run | None:
+def splitting(case: Case) -> Run | None:
+    run = start_if_it_fits(case.form, Flag(map="proximal-admm"), case.best) if _splits(case.form) else None
+    return within(_SPLITTING_STEPS, run)
+
+
+def newton(case: Case) -> Run | None:
+    run = start_if_it_fits(case.form, ApdImplicit(), case.best) if _suits_newton(case.form) else None
+    return within(_NEWTON_STEPS, run)
+
+
+def dual(case: Case) -> Run | None:
+    form = case.form
     if not 0 < form.m <= form.n or not form.h.offers("prox"):
         return None
     path = curvature_in_prox(form)
     first, *others = path.form.blocks
     if first.f is not None or not first.g.strong_convexity > 0 or others not in ([], [Block(1)]):
         return None
-    return Translated(form, path, DualRun(path.form, start or form.origin()))
+    return within(_DUAL_STEPS, Translated(form, path, DualRun(path.form, case.best or form.origin())))
+
+
+def gradient(case: Case) -> Run | None:
+    form = case.form
+    return start_if_it_fits(form, Acg(), case.best) if not form.m or form.h.offers("gradient") else None
+
+
+def first_order(case: Case) -> Run:
+    return start_method(case.form, Flag(), case.best)
+
+
+def _barrier(form: Form) -> Run | None:
+    if form.K.cost > _MOST_ENTRIES or _is_surely_costly(form) or (path := as_program(form)) is None:
+        return None
+    interior = InteriorPoint(path.form, presolve=False)
+    is_affordable = EXPECTED_FACTORIZATIONS * interior.system.cost < 1.0 + _NEWTON_WORTH * 2e-9 * form.K.cost
+    run = cold(interior) if is_affordable else None
+    return run and Translated(form, path, run)
+
+
+def _is_surely_costly(form: Form) -> bool:
+    """Data with two long sides has no pattern for an ordering to find, and looking for one takes long."""
+    return min(form.m, form.n) > _LONG_SIDE and form.K.cost > 10 * max(form.m, form.n) and len(form.rows) == 1
 
 
 def _splits(form: Form) -> bool:
@@ -115,7 +121,3 @@ def _suits_newton(form: Form) -> bool:
     if not form.m or not form.g.separable or (min(form.m, form.n) > _NEWTON_SIDE and not uneven):
         return False
     return all(column.explicit() is not None for column in form.columns)
-
-
-def _is_composite(form: Form) -> bool:
-    return not form.m or form.h.offers("gradient")

@@ -7,15 +7,22 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from engines.interior.semidefinite.planted import packed, planted, unpacked
+from routes import only, without
 
 import lagrangia as lg
-from lagrangia._engines.interior.semidefinite import Preparation, SemidefiniteRun, iteration, system
+from lagrangia._engines.interior.semidefinite import SemidefiniteEngine, iteration
 from lagrangia._forms.conic import ConicForm
 from lagrangia._forms.context import Context
+from lagrangia._linalg.memory import memory_capped
 from lagrangia._model.problem import program_problem
-from lagrangia._solver.rules import semidefinite as route
 
 DRIFTING = [301, 337, 391, 776, 825, 961, 1128, 1997]  # seeds on which rounding alone can push the point far off
+
+
+def begun(conic):
+    engine = SemidefiniteEngine(ConicForm(conic, Context()))
+    assert engine.begin(None)
+    return engine
 
 
 def solved(q, A, b, cones, **options):
@@ -61,7 +68,7 @@ def test_mixtures_in_any_units(seed, spread):
 @pytest.mark.parametrize("seed", [*range(25), *DRIFTING])
 def test_orthogonal_directions_alone_solve_mixtures(seed):
     conic, value = planted(seed)
-    run = SemidefiniteRun(ConicForm(conic, Context()), Preparation(conic))
+    run = begun(conic)
     run.state.stage = iteration.ORTHOGONAL
     assert run.advance(20) < 20
     x, p = run.points()[0].x, conic.program
@@ -90,12 +97,12 @@ def test_a_split_block_beside_a_whole_one():
     assert solved([1.0], A, b, {"s": [2, n]}).objective == pytest.approx(np.linalg.eigvalsh(M)[-1], rel=1e-5)
 
 
-def test_conjugate_gradients_on_the_lovasz_number_of_a_paley_graph(monkeypatch):
-    monkeypatch.setattr(route, "_SHORT_TRY_FROM", np.inf)  # FLAG would finish first
+def test_conjugate_gradients_on_the_lovasz_number_of_a_paley_graph():
     n = 101
     squares = {k * k % n for k in range(1, n)}
     edges = [unit(n, i, j) for i in range(n) for j in range(i) if i - j in squares]
-    result = solved(*as_inequality(-np.ones((n, n)), [np.eye(n), *edges], np.arange(1 + len(edges)) == 0))
+    data = as_inequality(-np.ones((n, n)), [np.eye(n), *edges], np.arange(1 + len(edges)) == 0)
+    result = solved(*data, method=without("cones:first_order_trial"))  # FLAG would finish first
     assert result.objective == pytest.approx(n**0.5, rel=1e-5)
 
 
@@ -169,23 +176,19 @@ def test_a_warm_start_saves_steps(stated, sign):
 
 def test_a_restored_run_goes_on_exactly():
     conic, _ = planted(3)
-    first, second = (SemidefiniteRun(ConicForm(conic, Context()), Preparation(conic)) for _ in range(2))
+    first, second = (begun(conic) for _ in range(2))
     first.advance(2)
     second.restore(first.snapshot())
     assert first.advance(2) == second.advance(2) == 2
     np.testing.assert_array_equal(first.points()[0].x, second.points()[0].x)
 
 
-@pytest.mark.parametrize("reason", ["would not fit", "those go first", "so those go first"])
-def test_the_first_order_route_says_why(reason, monkeypatch, capsys):
-    if reason == "so those go first":  # the short try
-        monkeypatch.setattr(route, "_SHORT_TRY_FROM", 0)
-    elif reason == "would not fit":
-        monkeypatch.setattr(system, "_SURELY_FITS", 0)
-        monkeypatch.setattr(system, "available_memory", lambda: 1000)
-    else:
-        monkeypatch.setattr(route, "_EXPECTED_STEPS", 1e7)
-    result = lg.solve_conic(None, *as_inequality(*cut_of_cycle(7)), verbose=True)
+@pytest.mark.parametrize(
+    ("reason", "method"), [("would not fit", "auto"), ("go first", only("cones:first_order_trial"))]
+)
+def test_the_first_order_route_says_why(reason, method, capsys):
+    with memory_capped(1000 if method == "auto" else np.inf):
+        result = lg.solve_conic(None, *as_inequality(*cut_of_cycle(7)), method=method, verbose=True)
     assert (result.status, result.engine) == ("optimal", "first-order") and reason in capsys.readouterr().err
     assert result.objective == pytest.approx(14 * np.cos(np.pi / 7), rel=1e-5)
 

@@ -6,7 +6,6 @@ A program is brought to the `standard` form (`translation`), equilibrated (`scal
 `iterative` solves may be cheaper; after it, an `orthogonal` factorization may be needed for accuracy.
 """
 
-from lagrangia._engines.interior.semidefinite.preparation import Preparation
-from lagrangia._engines.interior.semidefinite.run import SemidefiniteRun
+from lagrangia._engines.interior.semidefinite.run import SemidefiniteEngine
 
-__all__ = ["Preparation", "SemidefiniteRun"]
+__all__ = ["SemidefiniteEngine"]

@@ -22,9 +22,9 @@ from lagrangia._engines.interior.semidefinite.directions import Directions, Line
 from lagrangia._engines.interior.semidefinite.native import ALL, GESDD, Routines, fortran, routines
 from lagrangia._engines.interior.semidefinite.slacks import Scalars
 from lagrangia._engines.interior.semidefinite.standard import Standard
-from lagrangia._engines.interior.semidefinite.system import has_room
 from lagrangia._kernels.casts import uint64
 from lagrangia._kernels.jit import kernel
+from lagrangia._linalg.memory import has_room
 from lagrangia._types import Array
 
 _MOST_FLOPS = 4e10  # of one call, which Ctrl-C has to wait for

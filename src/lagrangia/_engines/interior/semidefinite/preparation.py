@@ -11,10 +11,11 @@ from lagrangia._engines.interior.semidefinite.completion import completed, summe
 from lagrangia._engines.interior.semidefinite.dense_system import DenseSystem, suits_dense
 from lagrangia._engines.interior.semidefinite.scaling import equilibrated
 from lagrangia._engines.interior.semidefinite.sparse_system import SparseSystem, clique_costs, is_indexable
-from lagrangia._engines.interior.semidefinite.system import System, has_room
+from lagrangia._engines.interior.semidefinite.system import System
 from lagrangia._engines.interior.semidefinite.translation import Translation
 from lagrangia._forms.conic import ConicProgram
 from lagrangia._forms.form import Point
+from lagrangia._linalg.memory import has_room
 from lagrangia._types import Array
 
 _SQUARES, _WHOLE_SQUARES = 14, 5  # full matrices that a step holds at once; and that a verdict adds

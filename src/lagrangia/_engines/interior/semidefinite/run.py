@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from lagrangia._engines.base import LongStepRun
+from lagrangia._engines.base import Engine, LongStepRun
 from lagrangia._engines.interior.semidefinite.iteration import ORTHOGONAL, Iteration, State
 from lagrangia._engines.interior.semidefinite.preparation import Preparation
-from lagrangia._forms.form import Form, Point
+from lagrangia._forms.conic import ConicForm
+from lagrangia._forms.form import Point
 
+_WARM_STEPS = 50  # more than a cold start takes
 _PATIENCE = 6  # steps without progress
 _EXHAUSTED = 1e-32  # a residual of the homogeneous model, which starts near one
 _RAY_EVIDENCE, _LAST_RAY_EVIDENCE = 1e7, 1e3  # kappa, on data of size one: usually, and when no step is left
@@ -22,25 +24,38 @@ class _Expired(Exception):
     """Ends a long step early, and leaves the point where it was."""
 
 
-class SemidefiniteRun(LongStepRun):
+class SemidefiniteEngine(LongStepRun, Engine):
+    """Nothing of its preparation survives a change of the data."""
+
     state: State
     name, engine = "apd-implicit", "interior-point"
 
-    def __init__(self, form: Form, prepared: Preparation) -> None:
-        self.form, self.prepared = form, prepared
-        self.iteration = Iteration(prepared.problem, prepared.F, prepared.system, form.context.tol, self._pause)
-        problem = prepared.problem
+    def __init__(self, form: ConicForm) -> None:
+        self.form, self.prepared = form, Preparation(form.conic)
+
+    @property
+    def bytes(self) -> float:
+        return self.prepared.bytes
+
+    def update(self, form: ConicForm) -> bool:
+        return False
+
+    def begin(self, start: Point | None, resumes: bool = False) -> bool:
+        """A start has to be near the cones, and cannot give the unknowns between cliques."""
+        prepared, problem = self.prepared, self.prepared.problem
+        if not prepared.fits() or (start is not None and prepared.split):
+            return False
+        self.iteration = Iteration(problem, prepared.F, prepared.system, self.form.context.tol, self._pause)
         self.costs = np.where(problem.signs > 0, problem.c, 0.0)
         self.block_costs = np.where(problem.block_signs[problem.layout.owners] < 0, problem.C, 0.0)
-        self.state = self.iteration.central()
+        self.state, self.budget = self.iteration.central(), np.inf
         self._enter()
-
-    def start_near(self, point: Point) -> bool:
-        """Whether the point is near enough to the cones to start from. The problem must not be split."""
-        state = self.iteration.near(*self.prepared.translation.forward(*point, self.prepared.scaling))
-        self.state = state or self.state
-        self._enter()
-        return state is not None
+        if start is not None:
+            if (state := self.iteration.near(*prepared.translation.forward(*start, prepared.scaling))) is None:
+                return False
+            self.state, self.budget = state, _WARM_STEPS
+            self._enter()
+        return True
 
     @property
     def notes(self) -> Sequence[str]:  # type: ignore[override]

@@ -9,16 +9,10 @@ from lagrangia._engines.interior.semidefinite import schur
 from lagrangia._engines.interior.semidefinite.native import routines
 from lagrangia._engines.interior.semidefinite.slacks import Slacks
 from lagrangia._engines.interior.semidefinite.standard import Standard
-from lagrangia._linalg.memory import available_memory
 from lagrangia._types import Array
 
 SECONDS_PER_CALL = 0.2  # nominal; then Python gets its turn, and with it Ctrl-C
 PROXIMAL = 1e-9  # the pivot of an unknown that nothing else holds
-_SURELY_FITS = 32 << 20  # bytes; asking the system takes longer than a small solve
-
-
-def has_room(size: float) -> bool:
-    return size <= _SURELY_FITS or size <= available_memory()
 
 
 class System(ABC):

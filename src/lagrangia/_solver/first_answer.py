@@ -11,6 +11,7 @@ from lagrangia._forms.form import Form
 from lagrangia._forms.program import ProgramForm
 from lagrangia._kernels.jit import is_stored
 from lagrangia._kernels.plain import interpreting, is_interpreting
+from lagrangia._solver.turns import auto_of
 
 _LARGEST = 6000  # entries of P and A as dense matrices: about a second in plain Python
 _MOST_SOLVES = 4  # whoever solves more is better off with compiled code
@@ -36,7 +37,7 @@ class _FirstAnswers:
         return bool(self.left) and n * (n + m) <= _LARGEST
 
     def scope_for(self, form: Form, method: object) -> AbstractContextManager[None]:
-        is_plain_program = isinstance(form, ProgramForm) and method == "auto"
+        is_plain_program = self.left and isinstance(form, ProgramForm) and auto_of(method)
         return self.scope(form.n, form.m) if is_plain_program else contextlib.nullcontext()
 
     def scope(self, n: int, m: int) -> AbstractContextManager[None]:

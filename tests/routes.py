@@ -1,0 +1,13 @@
+"""`auto` with some rows of its table alone, or without them: what tests pass as `method` to reach an engine."""
+
+from lagrangia._solver.turns import Auto
+
+NO_DENSE = Auto(without=("programs:dense",))
+
+
+def only(*rows):
+    return Auto(only=rows)
+
+
+def without(*rows):
+    return Auto(without=rows)
