@@ -144,3 +144,8 @@ def test_the_arguments_of_qpsolvers_are_translated(entry):
         entry(np.eye(2), np.zeros(2), G=np.eye(2), h=np.ones(2))
     with pytest.raises(TypeError, match=r"unknown argument 'eps'; the options are method, tol"):
         entry(np.eye(2), np.zeros(2), eps=1e-3)
+
+
+def test_noise_on_an_empty_row_does_not_cost_the_one_call():
+    A, u = np.array([[1.0, 1, 1], [0, 0, 0]]), np.array([3, -1e-17])
+    assert shortly(program(A=A, u=u)).x == pytest.approx([0, 1, 2])

@@ -22,9 +22,11 @@ FAR_POINT = 1e9
 LARGEST_NOISE = 1e-11
 """In itself, and for a row also as a share of its smallest coefficient, so that no change of units makes noise."""
 
+ON_EMPTY_ROW = 1e-14
+"""Such a row has no units, so its noise is what a subtraction of ordinary numbers leaves."""
+
 _GAP = 1e4  # the least ratio of the far limits to the others
 _OF_LARGEST = 1e-13  # of the largest limit, for noise: data that is small throughout has none
-_ON_EMPTY_ROW = 1e-14  # such a row has no units, so this is what a subtraction of ordinary numbers leaves
 
 
 def without_far_limits(form: F) -> F | None:
@@ -59,7 +61,7 @@ def without_noise(form: F) -> F:
     return form.with_program(program)
 
 
-def rounded(program: Program, linear_rows: int, least_size: float = 0.0, on_empty: float = _ON_EMPTY_ROW) -> Program:
+def rounded(program: Program, linear_rows: int, least_size: float = 0.0, on_empty: float = ON_EMPTY_ROW) -> Program:
     """The same for plain data, whose largest limit counts as at least `least_size`."""
     _, _, A, l, u, lb, ub, _ = program
     if not _has_small_limit(l, u, linear_rows, max(LARGEST_NOISE, on_empty)):

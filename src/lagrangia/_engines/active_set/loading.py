@@ -5,6 +5,7 @@ import numpy as np
 from lagrangia._checks import INFINITY
 from lagrangia._engines.active_set.rows import copy, padded
 from lagrangia._engines.active_set.workspace import STATIONARY, Sparse, Workspace
+from lagrangia._forms.limits import ON_EMPTY_ROW
 from lagrangia._kernels.casts import int64, uint64
 from lagrangia._kernels.jit import kernel
 from lagrangia._kernels.pointers import Pointer, pointer
@@ -107,6 +108,19 @@ def _copy_bounds(w: Workspace, first: int, lower: Array, upper: Array) -> None:
 
 
 @kernel(inner=True)
+def _round_empty_rows(w: Workspace) -> None:
+    """Controllers often state such rows. Other noisy limits are rare, and left to the general way."""
+    for i in range(w.m):
+        row = w.width + i
+        if 0 < w.lower[row] <= ON_EMPTY_ROW or -ON_EMPTY_ROW <= w.upper[row] < 0:
+            empty = True
+            for j in range(w.n):
+                empty &= w.dense[j * w.height + i] == 0
+            if empty:
+                w.lower[row], w.upper[row] = min(w.lower[row], 0.0), max(w.upper[row], 0.0)
+
+
+@kernel(inner=True)
 def load_vectors(w: Workspace, q: Array, l: Array, u: Array, lb: Array, ub: Array) -> bool:
     """After a refusal, the workspace is as it was. The vectors may be views of the workspace's own."""
     n = w.n
@@ -120,6 +134,7 @@ def load_vectors(w: Workspace, q: Array, l: Array, u: Array, lb: Array, ub: Arra
             w.q[j] = cost
         _copy_bounds(w, int64(0), lb, ub)
         _copy_bounds(w, w.width, l, u)
+        _round_empty_rows(w)
     return sound
 
 
