@@ -50,6 +50,16 @@ def test_version_1_of_solutions_still_opens(suffix):
         assert stored == pytest.approx(dict(zip(names, values, strict=True)), abs=1e-5)
 
 
+@pytest.mark.parametrize("suffix", ["json", "csv"])
+@pytest.mark.parametrize(("method", "ran"), [("auto", "active-set"), ("neapal", "neapal (first-order)")])
+def test_a_paper_is_credited_only_if_its_method_ran(cli, tmp_path, method, ran, suffix):
+    result, path = lg.solve(lg.read(BAKERY), method=method), tmp_path / f"plan.{suffix}"
+    shown, printed = (cli("solve", BAKERY, "--method", method, *more).stdout for more in (["-o", path], ["--json"]))
+    assert f"iterations of {ran} in" in shown and (result.method in shown) == (method == "neapal")
+    for fields in vars(lg.read_solution(path)), json.loads(printed):
+        assert (fields["ran"], fields["method"]) == (ran, result.method)
+
+
 def test_names_stay_text(cli, tmp_path):
     path = tmp_path / "$x^$.mps"
     path.write_text(BAKERY.read_text().replace("sourdough", "=1+\x9b31m"))
@@ -67,7 +77,7 @@ def test_compare_and_methods(cli, tmp_path):
 
 def test_every_report_names_the_engine(cli):
     engine = lg.solve(lg.read(BAKERY)).engine
-    assert f"({engine})" in cli("solve", BAKERY).stdout
+    assert f"iterations of {engine} in" in cli("solve", BAKERY).stdout
     assert json.loads(cli("solve", BAKERY, "--json").stdout)["engine"] == engine
     assert json.loads(cli("compare", BAKERY, "--methods", "flag", "--json").stdout)["flag"]["engine"] == "first-order"
     assert "first-order" in cli("compare", BAKERY, "--methods", "flag").stdout

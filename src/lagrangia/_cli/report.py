@@ -12,7 +12,7 @@ from lagrangia._forms.program import Labels, Program
 from lagrangia._io.named import program_of
 from lagrangia._io.solution import scalars
 from lagrangia._model.problem import Problem, form_of
-from lagrangia._solver.result import Result
+from lagrangia._solver.result import Result, what_ran
 from lagrangia._types import Array, Mask
 
 MOST_LINES = 20
@@ -70,9 +70,7 @@ def show_outcome(page: Page, subject: Subject, result: Result, *, relaxed: bool)
     page.line(f"{labels.name or 'Problem'}: {kind} to {sense}, {size}")
     page.line(headline(result), "bold green" if result.status == "optimal" else "bold yellow")
     ending = ", ending at a vertex" if result.vertex else ""
-    page.line(
-        f"{result.iterations:,} iterations of {result.method} ({result.engine}) in {result.seconds:.3g} s{ending}"
-    )
+    page.line(f"{result.iterations:,} iterations of {what_ran(result)} in {result.seconds:.3g} s{ending}")
     if result.certificate is not None:
         return
     page.line(

@@ -13,7 +13,7 @@ from lagrangia._forms.program import Labels
 from lagrangia._io.named import program_of
 from lagrangia._io.text import Text, decode, quoted
 from lagrangia._model.problem import Problem
-from lagrangia._solver.result import Result
+from lagrangia._solver.result import Result, what_ran
 from lagrangia._types import Array
 
 FORMAT, VERSION = "lagrangia-solution", 1
@@ -26,6 +26,7 @@ SCALARS: dict[str, type] = {
     "gap": float,
     "iterations": int,
     "seconds": float,
+    "ran": str,
     "method": str,
 }
 VECTORS = ("x", "z", "activity", "y", "certificate")
@@ -37,6 +38,7 @@ class Solution:
 
     `x` and `z` are by column, `activity` (Ax) and `y` by row, and `certificate` by row if the problem is
     infeasible and by column if it is unbounded. A number that was not finite, or is absent, is NaN.
+    `ran` says what did the work, if the file tells; `method` is `Result.method`, which need not have run.
     """
 
     status: str = ""
@@ -46,6 +48,7 @@ class Solution:
     gap: float = math.nan
     iterations: int = 0
     seconds: float = math.nan
+    ran: str = ""
     method: str = ""
     x: dict[str, float] = field(default_factory=dict, repr=False)
     z: dict[str, float] = field(default_factory=dict, repr=False)
@@ -86,7 +89,7 @@ def labelled(result: Result, labels: Labels, activity: Array) -> Solution:
 
     ray_names = labels.rows if result.status == "infeasible" else labels.columns
     return Solution(
-        **{name: kind(getattr(result, name)) for name, kind in SCALARS.items()},
+        **_fields(result),
         x=named(labels.columns, result.x),
         z=named(labels.columns, result.z),
         activity=named(labels.rows, activity),
@@ -95,13 +98,18 @@ def labelled(result: Result, labels: Labels, activity: Array) -> Solution:
     )
 
 
+def _fields(outcome: Result | Solution) -> dict[str, Any]:
+    ran = outcome.ran if isinstance(outcome, Solution) else what_ran(outcome)
+    return {name: ran if name == "ran" else kind(getattr(outcome, name)) for name, kind in SCALARS.items()}
+
+
 def finite_or_none(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def scalars(outcome: Result | Solution) -> dict[str, Any]:
     """The scalar fields as strict JSON allows them."""
-    return {name: finite_or_none(kind(getattr(outcome, name))) for name, kind in SCALARS.items()}
+    return {name: finite_or_none(value) for name, value in _fields(outcome).items()}
 
 
 def unknown_version(version: Any) -> str:
