@@ -1,5 +1,6 @@
 import gzip
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -61,7 +62,10 @@ def test_lp_files_read_as_in_highs(data_folder, collection, tmp_path):
 def test_files_survive_writing(data_folder, collection, tmp_path):
     for path in files(data_folder, collection):
         program, labels = read_mps(path)
-        write_mps(program, labels, tmp_path / "copy.mps")
+        rows, columns = ([name.replace(" ", "_") for name in names] for names in (labels.rows, labels.columns))
+        with warnings.catch_warnings(record=True, action="always") as notes:
+            write_mps(program, labels, tmp_path / "copy.mps")
+        assert bool(notes) == ((rows, columns) != (labels.rows, labels.columns))
         again, same_labels = read_mps(tmp_path / "copy.mps")
         assert_same(again, program, path.name)
-        assert same_labels == labels
+        assert same_labels == replace(labels, rows=rows, columns=columns)
