@@ -18,6 +18,7 @@ _HUGE, _TRIAL_STEPS = 3_000_000, 2000  # entries, and the steps that FLAG then g
 FIRST_ORDER_STEPS = 8000  # if Newton is predicted to cost more than this many, FLAG gets a try first...
 _FIRST_ORDER_SHARE = 0.3  # ...for this share of that cost
 _AFFORDABLE = 1e-6  # seconds of factorization per entry of the data; beyond that, no second system is kept
+_FEW_CHANGES = 0.02
 _PUSHING = 1e-3  # of the mean multiplier: an interior point's smaller ones belong to constraints that do not hold
 
 
@@ -35,27 +36,29 @@ def _is_calm(case: Case) -> bool:
     if not isinstance(engine := kept.engines.get(DenseEngine), DenseEngine):
         return kept.is_series and not kept.engines
     is_same = engine.program.P is program.P and engine.program.A is program.A
-    return is_same and (kept.leader in (engine, None) or _holds_as_before(case))
+    return is_same and (kept.leader in (engine, None) or _changed_share(case) == 0)
 
 
-def _holds_as_before(case: Case) -> bool:
-    """Whether the same inequalities held at the last two optima."""
+def _changed_share(case: Case) -> float:
+    """Of the inequalities, those that held at just one of the last two optima."""
     program, optima = case.form.program, case.kept.optima
     if len(optima) < 2 or {(len(each.z), len(each.y)) for each in optima} != {(case.form.n, case.form.m)}:
-        return False
+        return 1.0
     sizes = np.abs([np.concatenate((each.z, each.y)) for each in optima])
     holds = sizes > _PUSHING * sizes.mean(axis=1, keepdims=True)
-    return not (holds[0] != holds[1])[np.concatenate((program.lb < program.ub, program.l < program.u))].any()
+    differs = (holds[0] != holds[1])[np.concatenate((program.lb < program.ub, program.l < program.u))]
+    return float(differs.mean()) if len(differs) else 0.0
 
 
 def warm_newton(case: Case) -> Run | None:
-    """For a series, on a system of its own. Once it has failed, it waits until the same constraints hold twice."""
+    """On a system of its own, once a series has shown that few constraints change; after a failure, that none do."""
     kept, program = case.kept, case.form.program
     earlier, affordable = kept.engines.get(InteriorPoint), _AFFORDABLE * (program.P.nnz + program.A.nnz + 1000)
     system = earlier.last_system if isinstance(earlier, InteriorPoint) else None
     if case.start is None or not (case.is_forced or (system is not None and system.cost <= affordable)):
         return None
-    if WarmNewton in kept.engines and not isinstance(kept.leader, WarmNewton) and not _holds_as_before(case):
+    most = 0.0 if WarmNewton in kept.engines else _FEW_CHANGES
+    if not (case.is_forced or isinstance(kept.leader, WarmNewton) or _changed_share(case) <= most):
         return None
     return case.begun(WarmNewton, case.start) if case.engine(WarmNewton).system.cost <= affordable else None
 
