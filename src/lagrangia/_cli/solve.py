@@ -70,6 +70,7 @@ def solve(
     from lagrangia._cli.report import is_linear, subject_of
     from lagrangia._io.api import save_solution
     from lagrangia._io.solution import labelled
+    from lagrangia._solver.result import what_ran
 
     settings["verbose"] = sys.stderr.isatty() if verbose is None else verbose
 
@@ -99,7 +100,7 @@ def solve(
     if output is not None:
         save_solution(labelled(result, subject.labels, subject.activity), output)
     if plot is not None:
-        lg.Comparison({result.method: result}).plot(plot, f"{file.name}: {result.method}, {result.status}")
+        lg.Comparison({"": result}).plot(plot, f"{file.name}: {what_ran(result)}, {result.status}")
     sys.exit(0 if result.status == "optimal" else 1)
 
 
