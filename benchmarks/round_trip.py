@@ -23,8 +23,9 @@ import scipy.sparse as sp
 
 import lagrangia as lg
 from lagrangia._forms.program import Labels, Program
+from lagrangia._forms.quadratic_rows import Products
 from lagrangia._kernels.csc import Csc
-from lagrangia._model.problem import program_problem
+from lagrangia._model.quadratic import stated_problem
 
 NAMES = r"""x y t buy_2030-01-01 buy_2030-01-02 t-1 t-2 x_-1 wind+pv 2030_coal A->B co2-cap Na+ Cl- e1 E ee e8cats 7 0
 1e5 3.5 2030-01 x[a-b,2] x(1,2) a] a*b a/2 a<b a=b a|b a:b a\b $x 'q .5x ;x é inf inflow nan free Free st end bounds
@@ -39,19 +40,32 @@ def limits_around(random, values):
     return np.where(duals < 0, values, lower), np.where(duals > 0, values, upper), duals
 
 
+def curved_rows(random, l, u, n):
+    """A matrix for each row: convex under an upper limit, concave over a lower one, and else zero."""
+    roots = random.choice([0, 0, 1, -0.5], (len(l), n, 2))
+    return (1.0 * np.isinf(l) - np.isinf(u))[:, None, None] * (roots @ roots.transpose(0, 2, 1) + np.eye(n))
+
+
 def planted(seed):
-    """A program, its names, and its optimum in the sense that they state."""
+    """A program, its rows' products, its names, and its optimum in the sense that they state."""
     random = np.random.default_rng(seed)
     m, n = random.integers(0, 7), random.integers(1, 8)
     A, x = random.choice([0, 0, 0, 1, -1, 2.5, -0.125, 30], (m, n)), random.choice([0, 0, 1, -2, 3.25], n)
     root = random.choice([0, 0, 1, -0.5], (n, n)) * (seed % 3 == 0)
     P = root @ root.T + np.eye(n) * root.any()
     (l, u, y), (lb, ub, z) = limits_around(random, A @ x), limits_around(random, x)
-    q, constant = -(P @ x + A.T @ y + z), random.choice([0, 100, -1.0])
+    Q = curved_rows(random, l, u, n) * (seed % 4 == 1)
+    l, u = l + x @ Q @ x, u + x @ Q @ x
+    q, constant = -(P @ x + (A + 2 * Q @ x).T @ y + z), random.choice([0, 100, -1.0])
     rows, columns = random.choice(NAMES, m).tolist(), random.choice(NAMES, n, replace=False).tolist()
     labels = Labels("a model", "", rows, columns, bool(random.integers(2)))
     program = Program(Csc.from_scipy(sp.csc_array(P)), q, Csc.from_scipy(sp.csc_array(A)), l, u, lb, ub, constant)
-    return program, labels, (-1 if labels.maximize else 1) * (x @ P @ x / 2 + q @ x + constant)
+    return (
+        program,
+        Products(*Q.nonzero(), Q[Q != 0]),
+        labels,
+        (-1 if labels.maximize else 1) * (x @ P @ x / 2 + q @ x + constant),
+    )
 
 
 class Gurobi:
@@ -80,6 +94,7 @@ class Cplex:
         self.model.read(str(path))
 
     def optimum(self):
+        self.model.parameters.barrier.qcpconvergetol.set(1e-9)
         self.model.solve()
         return self.model.solution.get_objective_value()
 
@@ -153,12 +168,14 @@ def our_reading(peer, path, optimum, maximize):
 
 
 def trips(seed, peers, folder):
-    program, labels, optimum = planted(seed)
+    program, products, labels, optimum = planted(seed)
     for suffix in ".mps", ".lp":
         with warnings.catch_warnings(action="ignore"):
-            lg.write(program_problem(program, labels), folder / f"ours{suffix}")
+            lg.write(stated_problem(program, products, labels, str), folder / f"ours{suffix}")
         yield "Lagrangia", suffix, "ours", our_reading(Cplex, folder / f"ours{suffix}", optimum, labels.maximize)
         for peer in peers:
+            if peer in (Highs, Glpk) and len(products.rows):
+                continue
             if peer is Glpk and (program.P.nnz or (labels.maximize and suffix == ".mps")):
                 continue  # it has no quadratic terms, and its MPS no sense
             ours, theirs = folder / f"ours{suffix}", folder / f"{peer.__name__}{suffix}"

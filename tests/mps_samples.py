@@ -67,7 +67,7 @@ SAMPLE_PROGRAM = program(
 def read_mps(path, parse=parse_mps, **options):
     """The program and its names, without the test of convexity."""
     notes = []
-    stated, labels = parse(text_of(path), notes, **options)
+    stated, labels, _ = parse(text_of(path), notes, **options)
     sound, crossed = uncrossed(stated)
     labels = with_crossed_rows(labels, crossed, str(path), notes)
     for note in notes:

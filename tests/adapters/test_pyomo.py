@@ -97,7 +97,8 @@ def test_an_assignment_comes_back_in_whole_numbers():
     ("component", "message"),
     [
         (lambda m: pyo.Constraint(expr=m.unused + m.x <= 1), "unused is integer.*relax_integer_vars"),
-        (lambda m: pyo.Constraint(expr=m.x * m.y <= 1), "the constraint more is not linear"),
+        (lambda m: pyo.Constraint(expr=m.x * m.y <= 1), "the quadratic constraint more is not convex"),
+        (lambda m: pyo.Constraint(expr=m.x**3 <= 1), "the constraint more is neither linear nor quadratic"),
         (lambda m: pyo.Objective(expr=m.x), "several: gain, more"),
         (lambda m: m.gain.deactivate() or pyo.Objective(expr=pyo.exp(m.x)), "neither linear nor quadratic"),
         (lambda m: m.gain.deactivate() or pyo.Objective(expr=m.x**2, sense=pyo.maximize), "a concave objective"),
@@ -250,3 +251,26 @@ def test_threads_share_a_solver_but_not_their_arguments(tmp_path):
     with ThreadPoolExecutor(3) as pool:
         assert list(pool.map(solve, range(3))) == [(pytest.approx(11 + 2 * k), [f"1e-0{7 + k}"]) for k in range(3)]
     assert sys.stderr is stderr and not solver.options and not solver.config.tee
+
+
+@pytest.mark.parametrize(
+    ("row", "optimum", "dual"),
+    [
+        (lambda m: (m.x - 1) ** 2 + m.y**2 <= m.size**2, 3 + 4 * 13**0.5, 13**0.5 / 8),
+        (lambda m: -(m.x**2) - m.y**2 >= -13, 13, -0.5),
+        (lambda m: m.x**2 + m.y**2 <= m.t**2, 13, 0.5),
+        (lambda m: m.t * m.x**2 + m.t * m.y**2 <= 13**1.5, 13, 0.5 / 13**0.5),
+    ],
+    ids=["disc", "turned round", "cone", "with a fixed factor"],
+)
+def test_quadratic_constraints(row, optimum, dual, request):
+    m = small_model()
+    m.t, m.slack = pyo.Var(bounds=(0, 13**0.5)), pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    if "fixed" in request.node.name:
+        m.t.fix(13**0.5)
+    m.x.setub(None), m.block.deactivate()
+    m.round, m.idle = pyo.Constraint(expr=row(m)), pyo.Constraint(expr=m.y**2 <= 100)
+    assert pyo.check_optimal_termination(pyo.SolverFactory("lagrangia").solve(m))
+    assert (m.gain(), m.slack[m.round]) == pytest.approx((optimum, 0), abs=1e-6)
+    assert (m.dual[m.round], m.dual[m.idle]) == pytest.approx((dual, 0), abs=1e-4)
+    assert m.slack[m.idle] == pytest.approx(100 - m.y.value**2)

@@ -194,3 +194,12 @@ def test_tables_keep_numbers_that_are_only_small(cli, tmp_path):
 def test_a_limit_of_zero_has_no_sign(cli, tmp_path):
     (tmp_path / "none.lp").write_text("min\n x\nst\n a: x <= -0\n b: x >= 1\nend")
     assert " a <= 0 row " in " ".join(cli("solve", tmp_path / "none.lp").stdout.split())
+
+
+def test_quadratic_rows_are_shown_as_stated(cli, tmp_path):
+    (tmp_path / "disc.lp").write_text("max\n 3 x + 4 y\nst\n disc: [ x^2 + y^2 ] <= 25\n cap: x <= 9\nend")
+    table = table_of(cli("solve", tmp_path / "disc.lp", "--tol", 1e-9).stdout)
+    assert [*map(float, table["disc"] + table["cap"])] == pytest.approx([25, -0.5, 3, 0], abs=1e-4)
+    assert table.keys() == {"column", "x", "y", "row", "disc", "cap"}
+    (tmp_path / "far.lp").write_text("min\n x\nst\n disc: [ x^2 + y^2 ] <= 25\nbounds\n x >= 6\n y free\nend")
+    assert cli("solve", tmp_path / "far.lp").stdout.split()[-8:] == ["row", "disc", "<=", "25", "bound", "x", ">=", "6"]

@@ -93,12 +93,14 @@ def test_the_shares_of_a_file_make_up_the_whole(tmp_path):
         " c: t-1 + t-2 >= 1\n c: t-1 <= 3\n c_2: t-2 <= 5\n\\~no limit~ d: t-1 <= 1e30\nBounds\n Constant = 1\nEnd\n",
         "two-sets.mps": SAMPLE.replace("MI bnd", "MI one").replace("LO bnd", "LO two"),
         "blanks.mps": SAMPLE.replace(" z   ", " z z "),
+        "disc.lp": "min\n x\nst\n a: x + y >= 1\n q: [ x^2 ] <= 4\nend",
         "one-line.lp": "min x\nst a: x >= 1\nend",
         "broken.mps": SAMPLE.replace("1.5E2", "many"),
     }
     for name, content in others.items():
         (tmp_path / name).write_bytes(content.encode())
     found = ranks(3, "shares", *sorted(tmp_path.iterdir()))
+    assert "this one has cones" in found.pop("disc.lp")
     assert "line 12: 'many' is not a number" in found.pop("broken.mps")
     read_whole = {name for name, (_, _, notes) in found.items() if "rank 0 has read all" in "".join(notes)}
     assert read_whole == {"two-sets.mps", "blanks.mps", "one-line.lp"}

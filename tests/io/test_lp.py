@@ -137,7 +137,6 @@ def test_integers_need_the_relaxation(read):
         ("150 y", "1/2 y", "line 7: '1/2' is not a number"),
         ("150 y", "2(x + y)", "line 7: '2\\(x' is not a number"),
         ("150 y", "1e999 y", "line 7: the coefficient at 'y' is not finite"),
-        ("150 y", "[ y^2 ]", "line 7: .*quadratic constraint"),
         ("150 y", "x * y", "line 7: .*outside square brackets"),
         ("150 y", "150 y +\n other: y", "line 8: expected a number or a variable"),
         ("<= 10", ">= 10", "line 5: '>=' does not continue"),

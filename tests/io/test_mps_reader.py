@@ -198,7 +198,7 @@ def test_integer_bounds_need_the_relaxation(read, line, bounds):
     [
         (SAMPLE, "", "line 1: the file is empty"),
         (SAMPLE, "Minimize\n x + y\nEnd", "line 1: expected an MPS file"),
-        ("ENDATA", "QCMATRIX cap\n x x 1\nENDATA", "line 27: the section QCMATRIX"),
+        ("ENDATA", "INDICATORS\n IF cap x 1\nENDATA", "line 27: the section INDICATORS"),
         ("ENDATA", "SOS\n S1 SOS s 1\nENDATA", "line 27: the section SOS"),
         ("ENDATA", "CSECTION k 0 QUAD\n x\nENDATA", "line 27: the section CSECTION"),
         ("ENDATA", "WISHES\nENDATA", "line 27: 'WISHES' is neither"),

@@ -9,10 +9,11 @@ from lagrangia._api.sparse_rays import Conflict, small_conflict, sparse_directio
 from lagrangia._cli.terminal import Page
 from lagrangia._forms.conic import ConicForm
 from lagrangia._forms.program import Labels, Program
-from lagrangia._io.named import program_of
+from lagrangia._forms.quadratic_rows import NO_PRODUCTS, Products
+from lagrangia._io.named import activity_of, products_of, program_of
 from lagrangia._io.solution import scalars
 from lagrangia._model.problem import Problem, form_of
-from lagrangia._solver.result import Result, what_ran
+from lagrangia._solver.result import Result, ray_of, what_ran
 from lagrangia._types import Array, Mask
 
 MOST_LINES = 20
@@ -38,15 +39,18 @@ class Subject(NamedTuple):
     pull: Array | None = None
     """A'y for a certificate y of infeasibility that cannot be shortened."""
     first_cone_row: int | None = None
+    products: Products = NO_PRODUCTS
 
 
 def subject_of(problem: Problem, result: Result) -> Subject:
     (program, labels), form = program_of(problem, cones=True), form_of(problem)
-    A, activity = program.A, program.A.times(result.x)
+    A, products = program.A, products_of(problem)
+    activity = activity_of(program, products, result.x)
     if not isinstance(form, ConicForm):
         return Subject("QP" if program.P.nnz else "LP", program, labels, A.nnz, activity, True)
-    pull = A.transpose_times(result.certificate) if result.status == "infeasible" else None  # type: ignore[arg-type]
-    return Subject("conic program", program, labels, A.nnz, activity, False, pull, form.cones.first_row)
+    pull = form.program.A.transpose_times(ray_of(result)) if result.status == "infeasible" else None
+    kind = "quadratically constrained program" if len(products.rows) else "conic program"
+    return Subject(kind, program, labels, A.nnz, activity, False, pull, form.cones.first_row, products)
 
 
 def is_linear(problem: Problem) -> bool:
@@ -79,17 +83,22 @@ def show_outcome(page: Page, subject: Subject, result: Result, *, relaxed: bool)
     if result.status != "optimal":
         page.line(f"This is the best point seen, not a solution; {_ADVICE[f'{result.status}']}.")
     elif max(program.A.shape) <= MOST_LINES:
-        x, z, activity, y = _without_noise(program, result)
+        x, z, activity, y = _without_noise(program, subject.products, result)
         _show_values(page, ("column", "value", "dual"), labels.columns, x, z)
         _show_values(page, ("row", "activity", "dual"), labels.rows, activity, y)
 
 
-def _without_noise(program: Program, result: Result) -> tuple[Array, ...]:
+def _without_noise(program: Program, products: Products, result: Result) -> tuple[Array, ...]:
     """A number is shown as 0 if it counts in none of the sums that hold it. Being small is not enough."""
     A, P, q, x = program.A.to_scipy().toarray(), program.P.to_scipy().toarray(), program.q, result.x
     (m, n), duals = A.shape, np.append(result.y, result.z)
-    is_idle = _are_negligible(np.c_[A.T, np.eye(n)] * duals, np.abs(q) + np.abs(P) @ np.abs(x))
-    y, z = np.split(np.where(is_idle, 0.0, duals), [m])
+    Qx = np.zeros((m, n))
+    for i, j in (products.first, products.second), (products.second, products.first):
+        np.add.at(Qx, (products.rows, i), products.values * x[j] / 2)
+    gradients, A = A + 2 * Qx, A + Qx
+    finite = np.where(np.isfinite(duals), duals, 0.0)
+    is_idle = _are_negligible(np.c_[gradients.T, np.eye(n)] * finite, np.abs(q) + np.abs(P) @ np.abs(x))
+    y, z = np.split(np.where(is_idle & (finite == duals), 0.0, duals), [m])
     is_idle = _are_negligible(np.r_[A, P, [q]] * x, np.r_[np.zeros(m), np.abs(q), 0.0])
     x = np.where(is_idle & (x != program.lb) & (x != program.ub), 0.0, x)
     return x, z, np.where(np.abs(A @ x) <= _ROUNDING * (np.abs(A) @ np.abs(x)), 0.0, A @ x), y

@@ -4,7 +4,7 @@ import warnings
 
 from lagrangia._errors import InputError
 from lagrangia._io.formats import parse, text_of, writer_for
-from lagrangia._io.named import program_of
+from lagrangia._io.named import products_of, program_of
 from lagrangia._io.solution import Solution, by_name, from_json, to_json
 from lagrangia._io.solution_csv import from_csv, to_csv
 from lagrangia._io.text import MAX_BYTES, FilePath, format_suffix, read_text, writing
@@ -27,13 +27,13 @@ def read(path: FilePath, *, relax: bool = False) -> Problem:
 
 
 def write(problem: Problem, path: FilePath) -> None:
-    """Write a linear or quadratic program: in the LP format if the name says so, else as MPS or QPS.
+    """Write a linear or quadratic program, quadratic rows included: as LP if the name says so, else as MPS or QPS.
 
     The suffixes .gz, .bz2 and .xz compress it.
     """
     if (writer := writer_for(path)) is None:
         raise InputError(f"{format_suffix(path)} files are read but not written; name the file .mps, .qps or .lp")
-    writer(*program_of(problem), path)
+    writer(*program_of(problem), path, products_of(problem))
 
 
 def write_solution(problem: Problem, result: Result, path: FilePath) -> None:

@@ -11,9 +11,11 @@ from lagrangia._errors import FileFormatError, InputError
 from lagrangia._forms.conic import ConicProgram
 from lagrangia._forms.crossed import Crossed, uncrossed
 from lagrangia._forms.program import Labels, Program
+from lagrangia._forms.quadratic_rows import NO_PRODUCTS, NotConvexError, Products
 from lagrangia._io.portable import unused
 from lagrangia._io.text import MAX_BYTES, MAX_LINE, FilePath, Text, format_suffix, quoted, read_text
 from lagrangia._model.problem import Problem, program_problem
+from lagrangia._model.quadratic import stated_problem
 
 _LONG_LINE = 50_000_000  # where a whole objective may stand on one line
 _COMMENTS = re.compile(rb'(?:\s*+[*\\#"][^\n]*+)*+\s*')
@@ -67,7 +69,7 @@ def format_of(text: Text) -> Format:
     return next(fitting, None) or _named(text.path) or MPS
 
 
-def writer_for(path: FilePath) -> Callable[[Program, Labels, FilePath], None] | None:
+def writer_for(path: FilePath) -> Callable[[Program, Labels, FilePath, Products], None] | None:
     place = (_named(path) or MPS).writer
     return None if place is None else _loaded(place)
 
@@ -82,17 +84,18 @@ def parse(text: Text, notes: list[str], *, relax: bool) -> Problem:
             return program_problem(
                 conic.program, labels, conic.cones if conic.cones.first_row < len(labels.rows) else None
             )
-        program, labels = _loaded(chosen.parser)(text, notes, relax=relax)
+        program, labels, products = _loaded(chosen.parser)(text, notes, relax=relax)
     except MemoryError:
         raise FileFormatError(f"{text.path}: the problem does not fit in memory") from None
-    program, crossed = uncrossed(program)
-    return checked(program, with_crossed_rows(labels, crossed, text.path, notes), text.path)
+    return checked(program, with_crossed_rows(labels, uncrossed(program)[1], text.path, notes), text.path, products)
 
 
-def checked(program: Program, labels: Labels, path: str) -> Problem:
-    """With an error that blames the file if the objective is not convex."""
+def checked(program: Program, labels: Labels, path: str, products: Products = NO_PRODUCTS) -> Problem:
+    """With an error that blames the file if the objective or a row is not convex."""
     try:
-        return program_problem(program, labels)
+        return stated_problem(program, products, labels, lambda row: quoted(labels.rows[row]))
+    except NotConvexError as error:
+        raise FileFormatError(f"{path}: {error}") from None
     except InputError as error:
         sense = " (P is minus the quadratic part, since the file maximizes)" if labels.maximize else ""
         raise FileFormatError(f"{path}: {error}{sense}") from None

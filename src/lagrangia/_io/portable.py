@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from lagrangia._forms.program import Labels, Program
+from lagrangia._forms.quadratic_rows import Products
 from lagrangia._io.text import quoted
 from lagrangia._kernels.csc import Csc
 
@@ -58,13 +59,19 @@ def commented_column(comments: str) -> str:
     return found[1] if (found := _COMMENTED.search(comments)) else ""
 
 
-def without_constant_column(program: Program, labels: Labels, name: str) -> tuple[Program, Labels, list[int]]:
+def without_constant_column(
+    program: Program, labels: Labels, products: Products, name: str
+) -> tuple[Program, Labels, Products, list[int]]:
     """With the place of the column `name` if that did nothing but carry a constant, and is now gone."""
     P, q, A, l, u, lb, ub, constant = program
     j = labels.columns.index(name) if name and name in labels.columns else None
     if j is None or not lb[j] == ub[j] == 1 or any(M.indptr[j] < M.indptr[j + 1] for M in (P, A)):
-        return program, labels, []
+        return program, labels, products, []
+    _, first, second, _ = products
+    if j in first or j in second:
+        return program, labels, products, []
+    products = products._replace(first=first - (first > j), second=second - (second > j))
     P = Csc(np.delete(P.indptr, j), P.indices - (P.indices > j), P.data, P.rows - 1)
     A, constant = A._replace(indptr=np.delete(A.indptr, j)), constant + float(q[j])
     program = Program(P, np.delete(q, j), A, l, u, np.delete(lb, j), np.delete(ub, j), constant)
-    return program, replace(labels, columns=labels.columns[:j] + labels.columns[j + 1 :]), [j]
+    return program, replace(labels, columns=labels.columns[:j] + labels.columns[j + 1 :]), products, [j]

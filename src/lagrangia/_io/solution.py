@@ -10,7 +10,7 @@ import numpy as np
 
 from lagrangia._errors import FileFormatError, InputError
 from lagrangia._forms.program import Labels
-from lagrangia._io.named import program_of
+from lagrangia._io.named import activity_of, products_of, program_of
 from lagrangia._io.text import Text, decode, quoted
 from lagrangia._model.problem import Problem
 from lagrangia._solver.result import Result, what_ran
@@ -36,7 +36,7 @@ VECTORS = ("x", "z", "activity", "y", "certificate")
 class Solution:
     """The content of a solution file: a result's fields, with its vectors keyed by name.
 
-    `x` and `z` are by column, `activity` (Ax) and `y` by row, and `certificate` by row if the problem is
+    `x` and `z` are by column, `activity` and `y` by row, and `certificate` by row if the problem is
     infeasible and by column if it is unbounded. A number that was not finite, or is absent, is NaN.
     `ran` says what did the work, if the file tells; `method` is `Result.method`, which need not have run.
     """
@@ -80,7 +80,7 @@ def by_name(problem: Problem, result: Result) -> Solution:
     x, y = (np.ascontiguousarray(part, float).ravel() for part in (result.x, result.y))
     if (len(y), len(x)) != program.A.shape:
         raise InputError(f"the result has {len(y)} rows and {len(x)} columns, but the problem {program.A.shape}")
-    return labelled(result, labels, program.A.times(x))
+    return labelled(result, labels, activity_of(program, products_of(problem), x))
 
 
 def labelled(result: Result, labels: Labels, activity: Array) -> Solution:

@@ -2,8 +2,13 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 from lagrangia._model.expressions import Objective
+from lagrangia._types import Array
+
+if TYPE_CHECKING:
+    from lagrangia._forms.quadratic_rows import QuadraticRows
 
 _REPEATED = -1
 
@@ -23,6 +28,12 @@ class Layout:
     columns: list[str] = field(default_factory=list)
     rows: list[str] = field(default_factory=list)
     """The names that a file gave. To change them, make a new layout: earlier results keep this one."""
+    quadratic: "QuadraticRows | None" = None
+    """The rows as the user stated them, if some have become cones."""
+
+    def stated_duals(self, x: Array, y: Array) -> Array:
+        """One for each row that the user stated; the sign is still that of a minimization."""
+        return y if self.quadratic is None else self.quadratic.multipliers(x, y)
 
     def find(self, key: object) -> tuple[str, int]:
         """Whether a name is a "row" or a "column", and which. The key `(kind, name)` asks for one kind alone."""

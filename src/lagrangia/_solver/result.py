@@ -86,6 +86,7 @@ class Result:
     history: tuple[Progress, ...]
     _point: Point
     _layout: Layout
+    _ray: Any = field(default=None, kw_only=True)
     _engine: str = field(default="none", kw_only=True)
     _vertex: bool | None = field(default=None, kw_only=True)
     """None unless one was asked for."""
@@ -146,6 +147,11 @@ def point_of(result: Result) -> Point:
     return result._point
 
 
+def ray_of(result: Result) -> Any:
+    """The certificate, as the standard form has it."""
+    return result._ray
+
+
 def what_ran(ran: Any) -> str:
     """For people, from a result or a run: a paper's method is named only if it did the work."""
     method = ran.name if isinstance(ran, Run) else ran.method
@@ -169,9 +175,9 @@ def result_of(
 ) -> Result:
     """In the user's shapes and sense. `work` has iterations, products and seconds; `ran` a method and an engine."""
     x, y, z, objective, primal, dual, gap = best
-    (span, shape), sign = layout.shown, layout.sign
+    (span, shape), sign, found, duals = layout.shown, layout.sign, ray, layout.stated_duals(x, y)
     if status == Status.INFEASIBLE:
-        objective = math.inf
+        ray, objective = layout.quadratic.weights(ray) if layout.quadratic and ray is not None else ray, math.inf
     elif status == Status.UNBOUNDED and ray is not None:
         ray, objective = shown(ray, layout), -math.inf
     else:
@@ -181,7 +187,7 @@ def result_of(
     fields = {
         "status": status,
         "x": shown(x, layout),
-        "y": y + 0.0 if sign > 0 else 0.0 - y,  # no negative zeros
+        "y": duals + 0.0 if sign > 0 else 0.0 - duals,  # no negative zeros
         "z": np.asarray(z + 0.0 if sign > 0 else 0.0 - z),
         "objective": sign * objective,
         "primal_residual": primal,
@@ -194,6 +200,7 @@ def result_of(
         "certificate": ray,
         "history": tuple(history if sign > 0 else [each._replace(objective=-each.objective) for each in history]),
         "_point": Point(x, y),
+        "_ray": found,
         "_layout": layout,
         "_engine": ran[1],
         "_vertex": is_vertex,

@@ -157,5 +157,6 @@ class Solve:
         if callback is None:
             return False
         with np.errstate(**self.caller_errors):
-            answer = callback(Iterate(*progress, shown(verdict.x, self.layout), sign * verdict.y))
+            y = sign * self.layout.stated_duals(verdict.x, verdict.y)
+            answer = callback(Iterate(*progress, shown(verdict.x, self.layout), y))
         return isinstance(answer, bool | np.bool_) and bool(answer)

@@ -30,6 +30,9 @@ def starting_point(given: Any, form: Any, layout: Layout) -> Point | None:
     if len(shown) != form.n:
         flat = form.origin().x.copy()
         flat[span] = shown
+    if layout.quadratic and y is not None:
+        stated = _checks.vector("warm_start y", y, layout.quadratic.program.A.rows)
+        return Point(flat, layout.quadratic.duals(flat, layout.sign * stated))
     y = np.zeros(form.m) if y is None else _checks.vector("warm_start y", y, form.m)
     return Point(flat, y if layout.sign > 0 else -y)
 

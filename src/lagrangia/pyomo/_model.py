@@ -14,6 +14,7 @@ from pyomo.repn.util import OrderedVarRecorder, categorize_valid_components
 
 from lagrangia import _adapters, _checks
 from lagrangia._forms.program import Program
+from lagrangia._forms.quadratic_rows import Products
 
 _UNDERSTOOD = {
     *(core.Block, core.Constraint, core.Objective, core.Var, core.Param, core.Expression),
@@ -28,6 +29,7 @@ class Translation(NamedTuple):
     variables: list[Any]
     constraints: list[Any]
     sign: float
+    products: Products
 
 
 class _Recorder(OrderedVarRecorder):
@@ -65,10 +67,15 @@ def translated(model: Any) -> Translation:
     if goal.nonlinear is not None:
         raise IncompatibleModelError(f"the objective {objectives[0].name} is neither linear nor quadratic")
     constraints = list(model.component_data_objects(core.Constraint, active=True))
-    keys, values, starts, l, u = _rows(constraints, keeper, visitor)
+    keys, values, starts, l, u, squares = _rows(constraints, keeper, visitor)
 
     products = goal.quadratic or {}
-    used = {*keys, *goal.linear, *(key for pair in products for key in pair)}
+    used = {
+        *keys,
+        *goal.linear,
+        *(key for pair in products for key in pair),
+        *(key for _, *pair in squares for key in pair),
+    }
     named = (seen | seen_or_fixed).values()
     variables = _in_order([each for each in named if not each.fixed and (id(each) in used or each.is_continuous())])
     held = [variable for key, variable in fixed.items() if key in used]
@@ -83,7 +90,13 @@ def translated(model: Any) -> Translation:
     columns = np.array([column_of[key] for key in keys], int)
     A = sp.csr_array((np.array(values, float), columns, starts), shape=(len(constraints), n))
     program = _adapters.stated_program(half + half.T, sign * q, A, l, u, lb, ub, sign * float(goal.constant))
-    return Translation(_adapters.with_constant_rows_rounded(program), variables, constraints, sign)
+    rows, first, second = np.array([(i, column_of[j], column_of[k]) for i, j, k in squares], int).reshape(-1, 3).T
+    rounded, is_quadratic = _adapters.with_constant_rows_rounded(program), np.isin(np.arange(len(l)), rows)
+    program = program._replace(
+        l=np.where(is_quadratic, program.l, rounded.l), u=np.where(is_quadratic, program.u, rounded.u)
+    )
+    coefficients = _checks.vector("the coefficients of quadratic constraints", list(squares.values()))
+    return Translation(program, variables, constraints, sign, Products(rows, first, second, coefficients))
 
 
 def _fixed(model: Any) -> list[Any]:
@@ -104,27 +117,28 @@ def _in_order(variables: list[Any]) -> list[Any]:
 
 def _rows(
     constraints: list[Any], keeper: Any, visitor: Any
-) -> tuple[list[int], list[float], list[int], list[float], list[float]]:
-    """The matrix by rows, with the ids of the variables for columns, and the limits.
+) -> tuple[list[int], list[float], list[int], list[float], list[float], dict[tuple[int, int, int], float]]:
+    """The matrix by rows, with the ids of the variables for columns, the limits, and products by row and ids.
 
     `keeper` takes fixed variables for variables, and `visitor` for constants, which may make a product linear.
     """
     keys: list[int] = []
     values: list[float] = []
-    starts, l, u = [0], [], []
+    starts, l, u, products = [0], list[float](), list[float](), dict[tuple[int, int, int], float]()
     for constraint in constraints:
         lower, body, upper = constraint.to_bounded_expression(True)
         row = keeper.walk_expression(body)
         if row.nonlinear is not None:
             row = visitor.walk_expression(body)
-            if row.nonlinear is not None or row.quadratic:
-                raise IncompatibleModelError(f"the constraint {constraint.name} is not linear, as Lagrangia needs")
+            if row.nonlinear is not None:
+                raise IncompatibleModelError(f"the constraint {constraint.name} is neither linear nor quadratic")
+            products.update({(len(l), j, k): value for (j, k), value in (row.quadratic or {}).items()})
         keys += row.linear
         values += row.linear.values()
         starts.append(len(keys))
         l.append(-np.inf if lower is None else lower - row.constant)
         u.append(np.inf if upper is None else upper - row.constant)
-    return keys, values, starts, l, u
+    return keys, values, starts, l, u, products
 
 
 def _bounds(variables: list[Any]) -> tuple[list[float], list[float]]:

@@ -30,12 +30,17 @@ from pyomo.opt import SolverStatus
 
 import lagrangia as lg
 from lagrangia import _adapters
+from lagrangia._forms.quadratic_rows import NotConvexError
+from lagrangia._io.named import activity_of
 from lagrangia._io.settings import settings_of
+from lagrangia._model.problem import layout_of
+from lagrangia._model.quadratic import stated_problem
 from lagrangia._solver.display import logging_to
 from lagrangia.pyomo._model import Translation, translated
 
 _LOG = logging.getLogger("lagrangia")
 _IN_PYOMO = threading.RLock()  # Pyomo's objects serve one thread at a time; the solves between run in parallel
+_CONE_TOL = 1e-8
 _SUFFIXES = ("dual", "rc", "slack")
 _ABOUT_FILES = ("keepfiles", "solnfile", "solver_io", "io_options", "file_determinism", "writer_config")
 _CONDITIONS = {
@@ -54,7 +59,7 @@ class _Loader(SolutionLoader):
 
     def __init__(self, model: Any, translation: Translation, result: lg.Result, has_point: bool) -> None:
         self._pyomo_model, self._result, self._has_point = model, result, has_point
-        self._program, self._variables, self._constraints, self._sign = translation
+        self._program, self._variables, self._constraints, self._sign, self._products = translation
 
     def get_number_of_solutions(self) -> int:
         return int(self._has_point)
@@ -81,7 +86,7 @@ class _Loader(SolutionLoader):
         """The limit minus the activity. Of two limits the farther counts, as in Pyomo's other solvers."""
         if not self._has_point:
             raise util.NoSolutionError
-        activity = self._program.A.times(self._result.x)
+        activity = activity_of(self._program, self._products, self._result.x)
         above, below = self._program.u - activity, self._program.l - activity
         takes_upper = np.isinf(below) | (np.isfinite(above) & (above > -below))
         return dict(zip(self._constraints, np.where(takes_upper, above, below).tolist(), strict=True))
@@ -153,7 +158,7 @@ class LegacyLagrangia(LegacySolverWrapper, Lagrangia):
         return True
 
     def has_capability(self, capability: str) -> bool:
-        return capability in ("linear", "quadratic_objective")
+        return capability in ("linear", "quadratic_objective", "quadratic_constraint")
 
     def set_options(self, options: Any) -> None:
         for name, value in settings_of(options).items():
@@ -226,12 +231,21 @@ def _solved(model: Any, config: Any, suffixes: Sequence[str] = ()) -> Any:
         for name in sorted({*suffixes, *_import_suffixes(model)} - {*_SUFFIXES}):
             _LOG.warning("lagrangia: the suffix %s stays empty; only dual, rc and slack are filled", name)
     try:
-        problem = _adapters.problem_for(translation.program)
+        problem = stated_problem(
+            translation.program, translation.products, None, lambda i: translation.constraints[i].name
+        )
+    except NotConvexError as error:
+        raise util.IncompatibleModelError(str(error)) from None
     except lg.InputError as error:
         shape = "concave" if translation.sign < 0 else "convex"
         raise util.IncompatibleModelError(f"Lagrangia needs a {shape} objective here; {error}") from error
-    is_linear = not translation.program.P.nnz
-    options = {"tol": _adapters.LP_TOL, "vertex": is_linear, "time_limit": config.time_limit} | given
+    has_cones = layout_of(problem).quadratic is not None
+    is_linear = not translation.program.P.nnz and not has_cones
+    options = {
+        "tol": _CONE_TOL if has_cones else _adapters.LP_TOL,
+        "vertex": is_linear,
+        "time_limit": config.time_limit,
+    } | given
     if config.warmstart:
         values = [variable.value or 0.0 for variable in translation.variables]
         options["warm_start"] = [*values, *translation.program.lb[len(values) :]]  # the other columns are fixed

@@ -18,7 +18,7 @@ def select_variables(
     `places` is 1 for such tokens outside the terms, and else 0. It gets the place of each in `out`.
     """
     for k in range(len(terms.rows)):
-        if terms.rows[k] == QUADRATIC:
+        if terms.rows[k] <= QUADRATIC:
             places[uint32(terms.first[k])] = places[uint32(terms.second[k])] = 1
         elif terms.second[k] == NONE:
             places[uint32(terms.first[k])] = 1
@@ -39,7 +39,7 @@ def add_up(terms: Terms, places: Indices, columns: Indices, q: Array, constants:
     indptr, indices, data, _ = A
     for k in range(len(terms.rows)):
         row, value = terms.rows[k], terms.values[k]
-        if row == QUADRATIC:
+        if row <= QUADRATIC:
             continue
         if terms.second[k] != NONE:
             constants[row + 1] += value

@@ -26,7 +26,7 @@ from lagrangia._kernels.jit import kernel
 from lagrangia._types import Array, Indices
 
 FINE, NO_TERM, NO_SIGN, NO_RELATION, NO_NUMBER, AFTER_LIMIT, TWO_WAYS = range(7)
-NO_PRODUCT, BARE_PRODUCT, NO_DIVISOR, QUADRATIC_ROW, NO_BOUND = range(7, 12)
+NO_PRODUCT, BARE_PRODUCT, NO_DIVISOR, NO_BOUND = range(7, 11)
 FAULTS = {
     NO_TERM: "expected a number or a variable, but found {}",
     NO_SIGN: "expected +, - or a section such as Subject To, but found {}",
@@ -37,19 +37,18 @@ FAULTS = {
     NO_PRODUCT: "expected terms like 3 x ^ 2 or 3 x * y and then ], but found {}",
     BARE_PRODUCT: "{} is outside square brackets; a quadratic part is written [ x ^ 2 + x * y ] / 2",
     NO_DIVISOR: "expected a divisor such as 2, but found {}",
-    QUADRATIC_ROW: "{} opens a quadratic constraint, which is not supported",
     NO_BOUND: "expected a bound like x <= 4, 1 <= x <= 4 or x free, but found {}",
 }
 
 NONE = -1
 OBJECTIVE, QUADRATIC = -1, -2
-"""In place of a row: the two parts of the objective."""
+"""In place of a row: the two parts of the objective. The quadratic part of row r is QUADRATIC - 1 - r."""
 EITHER_WAY = END
 """In place of a relation: a bound with numbers on both sides, one of which is a name."""
 
 
 class Terms(NamedTuple):
-    """Variables are given by their tokens. Outside QUADRATIC, `second` is NONE, or for a constant its number."""
+    """Variables are given by their tokens. Outside quadratic parts, `second` is NONE, or for a constant its number."""
 
     used: Indices
     rows: Indices
@@ -164,8 +163,6 @@ def _expression(tokens: Tokens, at: int, row: int, spaced: bool, terms: Terms) -
             return FINE if opened == NONE else NO_PRODUCT, at
         is_first = kinds[at] == OPEN and opened == NONE
         if is_first:
-            if row != OBJECTIVE:
-                return QUADRATIC_ROW, at
             opened, outer_sign, at = terms.used[0], value, at + 1
             continue
         if kinds[at] > NUMBER or kinds[at + 1] == COLON:
@@ -190,7 +187,7 @@ def _expression(tokens: Tokens, at: int, row: int, spaced: bool, terms: Terms) -
         elif TIMES <= kinds[at] <= POWER:
             return BARE_PRODUCT, at
         k = terms.used[0]
-        terms.rows[k] = row if opened == NONE else QUADRATIC
+        terms.rows[k] = row if opened == NONE else QUADRATIC - 1 - row
         terms.first[k], terms.second[k], terms.values[k] = first, second, value
         terms.used[0] += 1
 

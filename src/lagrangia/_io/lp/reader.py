@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from lagrangia._forms.program import Labels, Program
+from lagrangia._forms.quadratic_rows import Products
 from lagrangia._io.limits import RELAX, with_infinities
 from lagrangia._io.lp import grammar
 from lagrangia._io.lp import tokens as kind
@@ -35,11 +36,11 @@ _LIKE_ARITHMETIC = re.compile(r"^\([^)\n]*$|^[^(\n]*/[\d.]+$", re.MULTILINE)
 _LIKE_A_TERM = re.compile(r"^[\d.]+([^\d.\n].*)$", re.MULTILINE)
 
 
-def parse_lp(text: Text, notes: list[str], *, relax: bool = False) -> tuple[Program, Labels]:
-    """The program in a text, with its limits as they are stated, and its names. Warnings go to `notes`."""
+def parse_lp(text: Text, notes: list[str], *, relax: bool = False) -> tuple[Program, Labels, Products]:
+    """The program in a text, with its limits as stated, its names, and its rows' products. Warnings go to `notes`."""
     with np.errstate(all="ignore"):  # sums that overflow are refused
-        program, labels, _ = Reader(text, notes, relax).read()
-    return program, replace(labels, rows=numbered(labels.rows))
+        program, labels, products, _ = Reader(text, notes, relax).read()
+    return program, replace(labels, rows=numbered(labels.rows)), products
 
 
 def numbered(labels: list[str]) -> list[str]:
@@ -86,7 +87,7 @@ class Reader:
             raise words.error(0, "the problem has no variables")
         self.columns = Names(Words(text, starts[:count], ends[:count]))
 
-    def read(self) -> tuple[Program, Labels, Indices]:
+    def read(self) -> tuple[Program, Labels, Products, Indices]:
         """With the first token of each row. A row without a label has an empty name."""
         terms, maximize = self.terms, self.sections[0].name == "maximize"
         m, n, sign = len(self.rows.starts), len(self.columns), -1.0 if maximize else 1.0
@@ -94,7 +95,10 @@ class Reader:
         A = Csc(np.zeros(n + 1, np.int32), np.empty(room, np.int32), np.empty(room), m)
         count, is_finite = add_up(terms, self.places, self.columns.numbers, q, constants, A)
         A, P = Csc(A.indptr, A.indices[:count], A.data[:count], m), self._hessian(sign)
-        if not is_finite or not np.isfinite(P.data).all():
+        own = np.flatnonzero(terms.rows < grammar.QUADRATIC)
+        factors = self._column_of(terms.first[own]), self._column_of(terms.second[own])
+        products = Products(grammar.QUADRATIC - 1 - terms.rows[own], *factors, terms.values[own]).merged()
+        if not is_finite or not np.isfinite(P.data).all() or not np.isfinite(products.values).all():
             worst = terms.first[np.abs(terms.values).argmax()]
             raise self.words.error(worst, f"the coefficient at {self.words.quoted(worst)} is not finite")
         if self.writer == kind.GUROBI:
@@ -110,14 +114,15 @@ class Reader:
         objective = self.words.string(first) if self._is_label(first) else ""
         given = self._row_labels()
         has_halves = UPPER_HALF.encode() in self.words.text.data
-        program, kept = _with_ranges_joined(program, given) if has_halves else (program, np.arange(m))
+        program, kept = _with_ranges_joined(program, given, products.rows) if has_halves else (program, np.arange(m))
         if given[-1:] == [NO_ROW] and len(kept) == m and m - 1 not in A.indices and l[-1] == u[-1] == 0:
             program, kept = program._replace(A=A._replace(rows=m - 1), l=l[:-1], u=u[:-1]), kept[:-1]
         rows = given if len(kept) == m else [given[i] for i in kept]
         labels = Labels(title[1] if title else "", objective, rows, self._column_names(), maximize)
         carrier = CONSTANT if self.writer == kind.GUROBI and n > 1 else commented_column(comments)
-        program, labels, self.dropped = without_constant_column(program, labels, carrier)
-        return program, labels, self.rows.starts[kept]
+        products = products._replace(rows=np.searchsorted(kept, products.rows))
+        program, labels, products, self.dropped = without_constant_column(program, labels, products, carrier)
+        return program, labels, products, self.rows.starts[kept]
 
     def _note_repeated_column(self, entries: int) -> None:
         """Gurobi names a variable once in a row, but lets two variables share a name."""
@@ -134,7 +139,7 @@ class Reader:
 
     def lone_numbers(self) -> Mask:
         """Which terms are constants."""
-        return (self.terms.second != grammar.NONE) & (self.terms.rows != grammar.QUADRATIC)
+        return (self.terms.second != grammar.NONE) & (self.terms.rows > grammar.QUADRATIC)
 
     def _parsed(self) -> tuple[grammar.Terms, grammar.Rows, grammar.Bounds]:
         room = len(self.words)  # pages that stay empty cost nothing
@@ -265,13 +270,14 @@ def _filled(table: Any) -> Any:
     return type(table)(count, *(column[: count[0]] for column in columns))
 
 
-def _with_ranges_joined(program: Program, names: list[str]) -> tuple[Program, NDArray[Any]]:
+def _with_ranges_joined(program: Program, names: list[str], quadratic: NDArray[Any]) -> tuple[Program, NDArray[Any]]:
     """With the rows that are left."""
     halves = [i for i, name in enumerate(names) if name.endswith(UPPER_HALF) and name == names[i - 1] + UPPER_HALF]
     if not halves or not (upper := np.array([i for i in halves if i], int)).size:
         return program, np.arange(len(names))
     A, u = program.A.to_scipy().tocsr(), program.u.copy()
     is_equal = np.diff((A[upper] != A[upper - 1]).indptr) == 0
+    is_equal &= ~np.isin([upper, upper - 1], quadratic).any(axis=0)
     upper = upper[is_equal & (program.l[upper] == -np.inf) & (u[upper - 1] == np.inf) & ~np.isin(upper - 1, upper)]
     u[upper - 1] = u[upper]
     kept = np.delete(np.arange(len(names)), upper)

@@ -48,7 +48,9 @@ class LpShares:
 
     def parse(self, text: Text, notes: list[str], relax: bool) -> None:
         self.reader = Reader(text, notes, relax)
-        self.program, self.labels, self.row_tokens = self.reader.read()
+        self.program, self.labels, products, self.row_tokens = self.reader.read()
+        if len(products.rows):
+            raise NotShareable
 
     def join(self, notes: list[str]) -> Dealt:
         """Collective, once every rank has parsed its share."""

@@ -2,12 +2,14 @@
 
 import math
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from lagrangia._errors import InputError
 from lagrangia._forms.program import Labels, Program
+from lagrangia._forms.quadratic_rows import NO_PRODUCTS, Products
 from lagrangia._io.limits import spelled
 from lagrangia._io.lp.reader import NO_ROW, UPPER_HALF
 from lagrangia._io.lp.sections import KEYWORD
@@ -23,12 +25,12 @@ _LIKE_AN_EXPONENT = re.compile(r"e([e\d.]|$)", re.IGNORECASE)
 _BRACKETS = str.maketrans("[]", "()")
 
 
-def write_lp(program: Program, labels: Labels, path: FilePath) -> None:
+def write_lp(program: Program, labels: Labels, path: FilePath, products: Products = NO_PRODUCTS) -> None:
     ranged = np.flatnonzero(np.isfinite(program.l) & np.isfinite(program.u) & (program.l != program.u)).tolist()
     labels = with_allowed_names(labels, _allowed, "LP")
     if clash := set(labels.rows).intersection(labels.rows[i] + UPPER_HALF for i in ranged):
         raise InputError(f"the row name {quoted(min(clash))} is needed for the upper limit of another row")
-    write_lines(path, _lines(*with_constant_column(program, labels)))
+    write_lines(path, _lines(*with_constant_column(program, labels), products))
 
 
 def _allowed(kind: str, name: str) -> str:
@@ -37,7 +39,7 @@ def _allowed(kind: str, name: str) -> str:
     return "_" + new if is_misread or KEYWORD.fullmatch(new.encode()) else new
 
 
-def _lines(program: Program, labels: Labels, comments: list[str]) -> Iterator[str]:
+def _lines(program: Program, labels: Labels, comments: list[str], products: Products) -> Iterator[str]:
     columns = labels.columns
     yield f"\\Problem name: {labels.name}".rstrip()
     yield from (f"\\ {comment}" for comment in comments)
@@ -46,11 +48,14 @@ def _lines(program: Program, labels: Labels, comments: list[str]) -> Iterator[st
 
     yield "Subject To"
     by_row = program.A.transposed()
-    starts = by_row.indptr.tolist()
+    starts, brackets = by_row.indptr.tolist(), defaultdict[int, list[str]](list)
+    for i, first, second, value in zip(*(part.tolist() for part in products), strict=True):
+        brackets[i].append(_product(value, columns[first], columns[second]))
     for i, (name, lower, upper) in enumerate(zip(labels.rows, program.l.tolist(), program.u.tolist(), strict=True)):
         own = slice(starts[i], starts[i + 1])
         entries = zip(by_row.data[own].tolist(), by_row.indices[own].tolist(), strict=True)
-        terms = [f"{_signed(value)} {columns[j]}" for value, j in entries] or [f"0 {columns[0]}"]
+        terms = [f"{_signed(value)} {columns[j]}" for value, j in entries]
+        terms = [*terms, "+ [", *brackets[i], "]"] if i in brackets else terms or [f"0 {columns[0]}"]
         if lower == upper:
             yield from _wrapped(name, [*terms, f"= {spelled(lower)}"])
         elif lower == -math.inf:
@@ -82,8 +87,12 @@ def _objective(program: Program, columns: Sequence[str], sign: float) -> Iterato
         below = P.indices >= owners
         yield "+ ["
         for j, i, value in zip(*(part[below].tolist() for part in (owners, P.indices, sign * P.data)), strict=True):
-            yield f"{_signed(value)} {columns[j]}^2" if i == j else f"{_signed(2 * value)} {columns[j]} * {columns[i]}"
+            yield _product(value if i == j else 2 * value, columns[j], columns[i])
         yield "] / 2"
+
+
+def _product(value: float, first: str, second: str) -> str:
+    return f"{_signed(value)} {first}^2" if first == second else f"{_signed(value)} {first} * {second}"
 
 
 def _signed(value: float) -> str:

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lagrangia._forms.quadratic_rows import Products
 from lagrangia._io.lines import Lines
-from lagrangia._io.words import Names
+from lagrangia._io.words import Names, Words
 from lagrangia._kernels.csc import Csc
 from lagrangia._types import Array, Indices, Mask
 
@@ -16,12 +17,7 @@ _MIRROR_ROUNDING = 1e-12  # an entry and its mirror image may differ in the last
 
 def hessian(keyword: str, lines: Lines, columns: Names, notes: list[str]) -> Csc:
     """P with both triangles, from the lines of QUADOBJ, QSECTION or QMATRIX."""
-    n = len(columns)
-    lines[lines.counts != 5].expect(3, 3, "a column and one or two pairs of a column and a value")
-    owners, places = pairs(lines)
-    first, second = lines[owners].field(0), lines.words[places]
-    i, j = columns.require(first, NO_COLUMN), columns.require(second, NO_COLUMN)
-    values = lines.words[places + 1].numbers()
+    n, (first, second, i, j, values) = len(columns), _entries(lines, columns)
 
     def entry(k: int) -> str:
         return f"the entry ({first.quoted(k)}, {second.quoted(k)})"
@@ -45,6 +41,31 @@ def hessian(keyword: str, lines: Lines, columns: Names, notes: list[str]) -> Csc
     order = column_order(i, j)[0]
     order = order[values[order] != 0]
     return compressed(i[order], j[order], values[order], (n, n))
+
+
+def row_products(headers: Lines, rows: Indices, lines: Lines, columns: Names, notes: list[str]) -> Products:
+    """From all sections QCMATRIX, whose `headers` name these rows. Each lists both triangles of Q in x'Qx."""
+    first, _, i, j, values = _entries(lines, columns)
+    owners = np.searchsorted(headers.field(0).starts, first.starts) - 1
+    stated = Products(rows[owners], i, j, values)
+    skew = stated._replace(values=values * np.sign(i - j)).merged()
+    if len(
+        uneven := skew.rows[
+            np.abs(skew.values) > _MIRROR_ROUNDING * np.bincount(stated.rows, np.abs(values))[skew.rows]
+        ]
+    ):
+        message = "this QCMATRIX is not symmetric; each entry counts once, as in Gurobi, and none is mirrored"
+        notes.append(headers.field(0).located(int((rows == uneven[0]).argmax()), message))
+    return stated
+
+
+def _entries(lines: Lines, columns: Names) -> tuple[Words, Words, Indices, Indices, Array]:
+    """The two columns of each entry, as words and as numbers, and its value."""
+    lines[lines.counts != 5].expect(3, 3, "a column and one or two pairs of a column and a value")
+    owners, places = pairs(lines)
+    first, second = lines[owners].field(0), lines.words[places]
+    i, j = columns.require(first, NO_COLUMN), columns.require(second, NO_COLUMN)
+    return first, second, i, j, lines.words[places + 1].numbers()
 
 
 def pairs(lines: Lines) -> tuple[Indices, Indices]:

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from lagrangia._errors import FileFormatError
 from lagrangia._forms.program import Labels, Program
+from lagrangia._forms.quadratic_rows import NO_PRODUCTS, Products
 from lagrangia._io.limits import RELAX, with_infinities
 from lagrangia._io.lines import FieldCountError, Lines
-from lagrangia._io.mps.matrices import NO_COLUMN, column_order, compressed, hessian, pairs
+from lagrangia._io.mps.matrices import NO_COLUMN, column_order, compressed, hessian, pairs, row_products
 from lagrangia._io.mps.sections import (
     QUADRATIC,
     Section,
@@ -42,8 +43,8 @@ _BY_GLPK = re.compile(r"^\* Non-zeros: .*\n\* Format: ", re.MULTILINE)
 _WEIGHTED_ROW = 6  # fields: Gurobi adds a priority, a weight and two tolerances to an objective
 
 
-def parse_mps(text: Text, notes: list[str], *, relax: bool = False) -> tuple[Program, Labels]:
-    """The program in a text, with its limits as they are stated, and its names. Warnings go to `notes`.
+def parse_mps(text: Text, notes: list[str], *, relax: bool = False) -> tuple[Program, Labels, Products]:
+    """The program in a text, with its limits as stated, its names, and its rows' products. Warnings go to `notes`.
 
     Lines are split at blanks and, should that fail, at the fixed columns, where names may hold blanks.
     """
@@ -52,18 +53,18 @@ def parse_mps(text: Text, notes: list[str], *, relax: bool = False) -> tuple[Pro
     comments = leading_comments(lines)
     try:
         reader = Reader(sections, relax)
-        program, labels = reader.read(comments)
+        parsed = reader.read(comments)
     except FileFormatError as free_error:
         fixed = in_fixed_columns(sections)
         if fixed is None:
             raise
         try:
             reader = Reader(fixed, relax)
-            program, labels = reader.read(comments)
+            parsed = reader.read(comments)
         except FileFormatError as fixed_error:
             raise _more_telling(free_error, fixed_error) from None
     notes += reader.notes
-    return program, labels
+    return parsed
 
 
 def _more_telling(free: FileFormatError, fixed: FileFormatError) -> FileFormatError:
@@ -120,7 +121,7 @@ class Reader:
             if not len(self.columns):
                 raise sections["COLUMNS"].error("the problem has no columns")
 
-    def read(self, comments: str) -> tuple[Program, Labels]:
+    def read(self, comments: str) -> tuple[Program, Labels, Products]:
         """`comments` are those that open the file."""
         maximize = _maximizes(self.sections, comments)
         if FREE_ROWS in comments:
@@ -143,8 +144,21 @@ class Reader:
             maximize=maximize,
         )
         program = Program(P, q, A, l, u, lb, ub, constant)
-        program, labels, self.dropped = without_constant_column(program, labels, commented_column(comments))
-        return program, labels
+        carrier = commented_column(comments)
+        program, labels, products, self.dropped = without_constant_column(program, labels, self._products(), carrier)
+        return program, labels, products
+
+    def _products(self) -> Products:
+        if "QCMATRIX" not in self.sections:
+            return NO_PRODUCTS
+        headers = self.sections["QCMATRIX"].header
+        headers.expect(2, 2, "QCMATRIX and the name of a row")
+        names = headers.field(1)
+        rows = self.rows.require(names, "the row {} is not declared in ROWS")
+        names.refuse(~self.is_constraint[rows], "{} is of type N; the objective's quadratic part goes in QMATRIX")
+        names.refuse(~Names(names).is_first, "the row {} has a second QCMATRIX")
+        positions = (np.cumsum(self.is_constraint, dtype=np.int32) - 1)[rows]
+        return row_products(headers, positions, self._body("QCMATRIX"), self.columns, self.notes)
 
     def _body(self, keyword: str) -> Lines:
         return self.sections[keyword].body if keyword in self.sections else self.column_lines[:0]
@@ -309,7 +323,9 @@ class Reader:
             return none
         header = self.sections[keyword].header
         if header.counts[0] > 1 and self.rows.find(header.field(1))[0] != self.objective:
-            raise self.sections[keyword].error(f"{keyword} of a constraint is not supported")
+            raise self.sections[keyword].error(
+                f"{keyword} of a constraint is not supported, since writers differ on it; use QCMATRIX"
+            )
         return none if self.is_share else hessian(keyword, self.sections[keyword].body, self.columns, self.notes)
 
 

@@ -14,9 +14,8 @@ from lagrangia._types import Indices
 
 QUADRATIC = ("QUADOBJ", "QMATRIX", "QSECTION")
 _SETTINGS = ("NAME", "OBJSENSE", "OBJSENS", "OBJNAME")
-_SUPPORTED = (*_SETTINGS, "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", *QUADRATIC, "ENDATA")
+_SUPPORTED = (*_SETTINGS, "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", *QUADRATIC, "QCMATRIX", "ENDATA")
 _UNSUPPORTED = {
-    "QCMATRIX": "quadratic constraints",
     "CSECTION": "cone constraints",
     "SOS": "special ordered sets",
     "SETS": "special ordered sets",
@@ -52,7 +51,7 @@ class Section:
 
 
 def find_sections(lines: Lines, warnings: list[str]) -> dict[str, Section]:
-    """The sections by keyword, up to ENDATA."""
+    """The sections by keyword, up to ENDATA. Those named QCMATRIX are one, with a line of its header for each."""
     text = lines.words.text
     if not len(lines):
         raise text.error(0, "the file is empty")
@@ -60,9 +59,15 @@ def find_sections(lines: Lines, warnings: list[str]) -> dict[str, Section]:
     if not len(places) or places[0] != 0:
         raise lines.malformed(0, "an MPS file, which begins with NAME or ROWS")
     sections: dict[str, Section] = {}
-    for place, end, number in zip(places, np.append(places[1:], len(lines)), keywords, strict=True):
+    ends, is_row = np.append(places[1:], len(lines)), keywords == KEYWORDS.index("QCMATRIX")
+    is_taken = ~is_row | (np.cumsum(is_row[::-1])[::-1] == 1)  # the last QCMATRIX stands for them all
+    for place, end, number in zip(places[is_taken], ends[is_taken], keywords[is_taken], strict=True):
         keyword = KEYWORDS[number]
         section = Section(lines[place : place + 1], lines[place + 1 : end])
+        if keyword == "QCMATRIX":
+            is_entry = np.repeat(is_row, ends - places)
+            is_entry[places] = False
+            section = Section(lines[places[is_row]], lines[is_entry])
         if "ENDATA" in sections:
             raise section.error(f"{keyword} follows ENDATA; a file holds one problem and ends there")
         if keyword in _UNSUPPORTED:

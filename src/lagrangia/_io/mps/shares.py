@@ -51,11 +51,13 @@ class MpsShares:
     def parse(self, text: Text, notes: list[str], relax: bool) -> None:
         lines = Lines.split(text)
         stated = find_sections(lines, notes)
+        if "QCMATRIX" in stated:
+            raise NotShareable
         self.sections = without_dollar_comments(stated)
         if "BOUNDS" in stated and len(self.sections["BOUNDS"].body) < len(stated["BOUNDS"].body):
             raise NotShareable  # a comment may have been taken for the column's name
         self.reader = Reader(self.sections, relax, is_share=True)
-        self.program, self.labels = self.reader.read(leading_comments(lines))
+        self.program, self.labels, _ = self.reader.read(leading_comments(lines))
         notes += self.reader.notes
         if (owners_of(self.reader.columns.distinct, self.team.size) != self.team.rank).any():
             raise NotShareable

@@ -1,6 +1,7 @@
 """Write a program as MPS (QPS if it is quadratic) so that reading it gives back every bit."""
 
 import decimal
+import itertools
 import math
 import re
 from collections.abc import Iterator
@@ -10,6 +11,7 @@ import numpy as np
 from lagrangia._checks import INFINITY
 from lagrangia._errors import InputError
 from lagrangia._forms.program import Labels, Program
+from lagrangia._forms.quadratic_rows import NO_PRODUCTS, Products
 from lagrangia._io.limits import spelled
 from lagrangia._io.mps.reader import FREE_ROWS, LONG_RANGE
 from lagrangia._io.portable import LONGEST_NAME, unused, with_allowed_names, with_constant_column
@@ -24,9 +26,9 @@ _NEEDS_PREFIX = {
 }
 
 
-def write_mps(program: Program, labels: Labels, path: FilePath) -> None:
+def write_mps(program: Program, labels: Labels, path: FilePath, products: Products = NO_PRODUCTS) -> None:
     """Free form, with one entry a line, in the fixed columns as far as names allow."""
-    write_lines(path, _lines(*with_constant_column(program, with_allowed_names(labels, _allowed, "MPS"))))
+    write_lines(path, _lines(*with_constant_column(program, with_allowed_names(labels, _allowed, "MPS")), products))
 
 
 def _allowed(kind: str, name: str) -> str:
@@ -34,7 +36,7 @@ def _allowed(kind: str, name: str) -> str:
     return "_" + new if _NEEDS_PREFIX[kind].match(new) else new
 
 
-def _lines(program: Program, labels: Labels, comments: list[str]) -> Iterator[str]:
+def _lines(program: Program, labels: Labels, comments: list[str], products: Products) -> Iterator[str]:
     taken = {labels.objective, *labels.rows, *labels.columns}  # HiGHS would take such a name for no set's
     rhs_set, range_set, bound_set = (_padded(unused(name, taken)) for name in ("RHS", "RANGE", "BOUND"))
     sign = -1.0 if labels.maximize else 1.0
@@ -73,6 +75,11 @@ def _lines(program: Program, labels: Labels, comments: list[str]) -> Iterator[st
         below = P.indices >= owners
         triangle = owners[below].tolist(), P.indices[below].tolist(), (sign * P.data[below]).tolist()
         yield from (f"    {columns[j]}{columns[i]}{spelled(value)}" for j, i, value in zip(*triangle, strict=True))
+    for row, terms in itertools.groupby(zip(*(part.tolist() for part in products), strict=True), lambda term: term[0]):
+        yield f"QCMATRIX   {labels.rows[row]}"
+        entries = [(i, j, value if i == j else value / 2) for _, i, j, value in terms]
+        entries += [(j, i, value) for i, j, value in entries if i != j]
+        yield from (f"    {columns[i]}{columns[j]}{spelled(value)}" for i, j, value in sorted(entries))
     yield "ENDATA"
 
 
