@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lagrangia._kernels.arena import Arena
+
 
 class ArrayKind(NamedTuple):
     """The layout is C, F, or A for neither. A kernel that declares `any` reads a plain array of all three."""
@@ -28,6 +30,14 @@ class TupleKind(NamedTuple):
 
     def __str__(self) -> str:
         return f"{'' if self.cls is tuple else self.cls.__name__}({', '.join(map(str, self.members))})"
+
+
+class ArenaKind(NamedTuple):
+    cls: type[Arena]
+    fields: str
+
+    def __str__(self) -> str:
+        return self.cls.__name__
 
 
 # The kind of a number is the name of its type in a kernel, or REAL. None and a kernel are their own kinds.
@@ -54,6 +64,8 @@ def kind_of(value: Any, annotation: Any = None) -> Kind:
     if isinstance(value, tuple):
         notes = [type(value).__annotations__.get(field) for field in getattr(value, "_fields", ())]
         return TupleKind(type(value), tuple(map(kind_of, value, notes or [None] * len(value))))
+    if isinstance(value, Arena):
+        return ArenaKind(type(value), repr(value.fields))
     if value is None or hasattr(value, "py_func"):
         return value
     if isinstance(value, bool | np.bool_):
@@ -64,7 +76,7 @@ def kind_of(value: Any, annotation: Any = None) -> Kind:
         is_real = getattr(annotation, "__forward_arg__", annotation) in (float, "float")
         name = REAL if is_real else "float64" if isinstance(value, float) else "int64"
     else:
-        raise TypeError(f"a kernel takes arrays, numbers, None, kernels and tuples of these, not {type(value)}")
+        raise TypeError(f"a kernel takes arrays, arenas, numbers, None, kernels and tuples of these, not {type(value)}")
     _CLASSES[name].add(type(value))
     return name
 

@@ -12,7 +12,7 @@ from numba.core import cgutils
 from numba.np.numpy_support import as_dtype
 
 from lagrangia._kernels.compiler import runtime
-from lagrangia._kernels.kinds import ArrayKind, Kind, TupleKind, hallmark, hallmarks
+from lagrangia._kernels.kinds import ArenaKind, ArrayKind, Kind, TupleKind, hallmark, hallmarks
 from lagrangia._kernels.loader import FIRST_HALLMARK, OTHERWISE
 
 _BIT, _INT, _LONG, _DOUBLE = ir.IntType(1), ir.IntType(32), ir.IntType(64), ir.DoubleType()
@@ -90,6 +90,14 @@ class Entry:
         if isinstance(kind, TupleKind):
             self._require(self._field(value, runtime.TYPE), expected)
             return self.context.make_tuple(self.builder, native, self._members(value, kind.members, native))
+        if isinstance(kind, ArenaKind):
+            self._require(self._field(value, runtime.TYPE), expected)
+            address = self._call("PyObject_GetAttr", _OBJECT, value, self._constant("address"))
+            with cgutils.if_unlikely(self.builder, cgutils.is_null(self.builder, address)):
+                self.builder.ret(_NULL)
+            number = self._call("PyLong_AsLongLong", _LONG, address)
+            self._call("Py_DecRef", ir.VoidType(), address)
+            return self.builder.inttoptr(number, _OBJECT)
         if not isinstance(kind, str):
             self._require(value, expected)
             return self.context.get_dummy_value()

@@ -1,6 +1,7 @@
 """Numba as its manual has it: types, dispatchers, and its own cache, which serves when our compiler cannot."""
 
 import functools
+import importlib
 from collections.abc import Callable
 from typing import Any
 
@@ -10,13 +11,15 @@ from numba.core.options import DefaultOptions
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
-from lagrangia._kernels.kinds import REAL, ArrayKind, Kind, TupleKind
+from lagrangia._kernels.kinds import REAL, ArenaKind, ArrayKind, Kind, TupleKind
 
 
 def numba_type(kind: Kind) -> Any:
     if isinstance(kind, ArrayKind):
         is_any, entry = kind.layout == "any", numba.from_dtype(kind.dtype)
         return types.Array(entry, kind.axes, "A" if is_any else kind.layout, readonly=is_any)
+    if isinstance(kind, ArenaKind):
+        return importlib.import_module("lagrangia._kernels.compiler.arenas").arena_type(kind.cls)
     if isinstance(kind, TupleKind):
         return types.BaseTuple.from_types([numba_type(member) for member in kind.members], kind.cls)
     return getattr(types, "float64" if kind == REAL else kind) if isinstance(kind, str) else numba.typeof(kind)
