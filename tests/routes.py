@@ -2,7 +2,8 @@
 
 from lagrangia._solver.turns import Auto
 
-NO_DENSE = Auto(without=("programs:dense",))
+NO_DENSE = Auto(without=("programs:dense", "simplex:warm", "simplex:trial"))
+"""Which leaves a small program to the interior point."""
 
 
 def only(*rows):

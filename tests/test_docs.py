@@ -54,7 +54,10 @@ def test_links(page):
         assert path.exists() and (not anchor or anchor in anchors(path)), f"{target}#{anchor}"
 
 
-@pytest.mark.parametrize(("script", "pictures"), [("gallery.py", 4), ("mpc.py", 0), ("own_method.py", 1)])
+@pytest.mark.parametrize(
+    ("script", "pictures"),
+    [("gallery.py", 4), ("mpc.py", 0), ("own_method.py", 1), ("cutting_stock.py", 0), ("scenarios.py", 0)],
+)
 def test_scripts(script, pictures, workspace):
     done = subprocess.run([sys.executable, f"examples/{script}"], capture_output=True, text=True, timeout=280)
     assert done.returncode == 0, done.stderr

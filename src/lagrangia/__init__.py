@@ -14,36 +14,43 @@ if TYPE_CHECKING:
     from lagrangia._api.solve import solve, solve_qp
     from lagrangia._api.solver import Solver
     from lagrangia._compare import Comparison, compare
-    from lagrangia._io.api import read, read_solution, write, write_solution
+    from lagrangia._io.api import read, read_basis, read_solution, write, write_basis, write_solution
     from lagrangia._io.solution import Solution
     from lagrangia._model.expressions import Variable
     from lagrangia._model.probes import check
     from lagrangia._model.problem import Problem
+    from lagrangia._solver.analysis import Conflict, Ranging
+    from lagrangia._solver.basis import Basis
     from lagrangia._solver.result import Iterate, Progress, Result
     from lagrangia._solver.status import Status
 
 # Names load on first use, which keeps `import lagrangia` and `lagrangia --help` instant.
 _HOMES = {
+    "Basis": "_solver.basis",
     "BatchResult": "_api.batch",
     "Comparison": "_compare",
     "check": "_model.probes",
     "compare": "_compare",
+    "Conflict": "_solver.analysis",
     "Gradients": "_api.gradients",
     "Iterate": "_solver.result",
     "Problem": "_model.problem",
     "Progress": "_solver.result",
+    "Ranging": "_solver.analysis",
     "Result": "_solver.result",
     "Solution": "_io.solution",
     "Solver": "_api.solver",
     "Status": "_solver.status",
     "Variable": "_model.expressions",
     "read": "_io.api",
+    "read_basis": "_io.api",
     "read_solution": "_io.api",
     "solve": "_api.solve",
     "solve_conic": "_api.conic",
     "solve_qp": "_api.solve",
     "solve_qp_batch": "_api.batch",
     "write": "_io.api",
+    "write_basis": "_io.api",
     "write_solution": "_io.api",
 }
 _MODULES = (
@@ -61,8 +68,10 @@ _MODULES = (
 )
 
 __all__ = [
+    "Basis",
     "BatchResult",
     "Comparison",
+    "Conflict",
     "FileFormatError",
     "Gradients",
     "InputError",
@@ -70,6 +79,7 @@ __all__ = [
     "MethodError",
     "Problem",
     "Progress",
+    "Ranging",
     "Result",
     "Solution",
     "Solver",
@@ -85,12 +95,14 @@ __all__ = [
     "models",
     "operators",
     "read",
+    "read_basis",
     "read_solution",
     "solve",
     "solve_conic",
     "solve_qp",
     "solve_qp_batch",
     "write",
+    "write_basis",
     "write_solution",
 ]
 

@@ -81,6 +81,16 @@ def _small_programs() -> None:
 def _vertices() -> None:
     for m, n, density in (3, 5, 1), (60, 200, 0.02):
         lg.solve_qp(*_program(m, n, density, False), method="flag", vertex=True, tol=1e-4)
+    solver = lg.Solver(*_program(3, 5, 1, False))
+    solver.solve()
+    solver.ranging()
+    solver.update(q=np.cos(np.arange(5)))
+    solver.solve()
+    solver.add_rows(np.ones((2, 5)), [1.0, -1.0], [2.0, 0.0])
+    solver.solve()
+    solver.conflict()
+    solver.remove_rows([3, 4])
+    solver.solve(tol=1e-300, max_iter=30)
 
 
 def _fits() -> None:

@@ -5,11 +5,12 @@ from collections import Counter
 import pytest
 from certify.cases import FAMILIES, case
 
-LEAST_DECIDED = {"programs": 0.99, "cones": 0.9, "models": 0.9, "agents": 0.5}
+LEAST_DECIDED = {"programs": 0.99, "re-solves": 0.99, "cones": 0.9, "models": 0.9, "agents": 0.5}
 LEAST_DECIDED |= {"programs by engine": 0.8, "large programs": 0.9, "large cones": 0.8}
 REACHED = {
     "programs": {"active-set"},
     "programs by engine": {"interior-point", "active-set", "simplex", "first-order"},
+    "re-solves": {"simplex"},
     "large programs": {"interior-point"},
     "large cones": {"interior-point"},
 }

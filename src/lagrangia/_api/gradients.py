@@ -61,8 +61,24 @@ def shape_of(value: Any) -> Any:
 class Shapes:
     """How each argument was last given."""
 
+    is_complete = True
+
     def __init__(self, **data: Any) -> None:
         self.of = [shape_of(data[name]) for name in NAMES]
+
+    @classmethod
+    def unknown(cls) -> "Shapes":
+        """For data that was not given as arguments. `complete` takes what is not noted from the program."""
+        shapes = object.__new__(cls)
+        shapes.of, shapes.is_complete = [None] * len(NAMES), False
+        return shapes
+
+    def complete(self, program: Callable[[], Program]) -> None:
+        if not self.is_complete:
+            P, q, A, *limits, _ = program()
+            own = (P.to_scipy(), q, A.to_scipy(), *limits)
+            self.note(*(value if shape is None else None for value, shape in zip(own, self.of, strict=True)))
+            self.is_complete = True
 
     def note(self, *data: Any) -> None:
         for place, value in enumerate(data):

@@ -10,6 +10,7 @@ from lagrangia._engines.active_set.engine import DenseEngine
 from lagrangia._errors import InputError
 from lagrangia._kernels.clock import now
 from lagrangia._model.problem import Problem, quadratic_program
+from lagrangia._solver.basis import Basis
 from lagrangia._solver.first_answer import FIRST_ANSWERS
 from lagrangia._solver.instance import Instance
 from lagrangia._solver.options import Options, options_of
@@ -42,7 +43,7 @@ def solve(
         tol: the bound on the relative primal residual, dual residual and duality gap.
         time_limit: seconds.
         max_iter: iterations.
-        warm_start: an earlier `Result`, a point `x`, or a pair `(x, y)`.
+        warm_start: an earlier `Result`, a point `x`, a pair `(x, y)`, or for an LP a `Basis`.
         callback: called with an `Iterate` at each check; returning True stops the solve.
         verbose: show the choices made and the progress on standard error.
         check_every: iterations between checks; by default they thin out as the solve goes on.
@@ -88,7 +89,7 @@ def solve_qp(
             return Instance(quadratic_program(P, q, A, l, u, lb, ub, copy=False)).solve(checked)
     # A small program takes less time than making an instance would, so the dense engine gets the arrays as they are.
     try:
-        shape = shape_for(P, q, A) if checked.is_plain else None
+        shape = shape_for(P, q, A) if checked.is_plain and type(checked.warm_start) is not Basis else None
         if shape is not None and (steps := shape.steps_within(checked.max_iter, checked.time_limit)) >= 0:
             start = None if checked.warm_start is None else starting_point(checked.warm_start, shape, shape.layout)
             found = solve_once(shape, P, q, A, l, u, lb, ub, start, steps, checked.tol)

@@ -1,11 +1,13 @@
 """The outcome of solving a file, for a person to read."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from lagrangia._api.sparse_rays import Conflict, small_conflict, sparse_direction
+from lagrangia._api.directions import sparse_direction
 from lagrangia._cli.terminal import Page
 from lagrangia._forms.conic import ConicForm
 from lagrangia._forms.program import Labels, Program
@@ -15,6 +17,9 @@ from lagrangia._io.solution import scalars
 from lagrangia._model.problem import Problem, form_of
 from lagrangia._solver.result import Result, ray_of, what_ran
 from lagrangia._types import Array, Mask
+
+if TYPE_CHECKING:
+    from lagrangia._solver.analysis import Conflict
 
 MOST_LINES = 20
 _UNSEEN, _ROUNDING = 1e-9, 1e-14  # shares of a sum: far below the digits shown, and below those computed
@@ -53,8 +58,12 @@ def subject_of(problem: Problem, result: Result) -> Subject:
     return Subject(kind, program, labels, A.nnz, activity, False, pull, form.cones.first_row, products)
 
 
+def has_cones(problem: Problem) -> bool:
+    return isinstance(form_of(problem), ConicForm)
+
+
 def is_linear(problem: Problem) -> bool:
-    return not isinstance(form_of(problem), ConicForm) and not program_of(problem)[0].P.nnz
+    return not has_cones(problem) and not program_of(problem)[0].P.nnz
 
 
 def summary(result: Result) -> dict[str, Any]:
@@ -67,7 +76,7 @@ def headline(result: Result) -> str:
     return f"{result.status}, objective {result.objective + 0.0:.10g}" if has_point else f"{result.status}"
 
 
-def show_outcome(page: Page, subject: Subject, result: Result, *, relaxed: bool) -> None:
+def show_outcome(page: Page, subject: Subject, result: Result, *, relaxed: bool, has_values: bool = True) -> None:
     program, labels, kind = subject.program, subject.labels, ("relaxed " if relaxed else "") + subject.kind
     sense = "maximize" if labels.maximize else "minimize"
     size = f"{program.A.rows:,} rows, {program.A.columns:,} columns, {subject.nonzeros:,} nonzeros"
@@ -82,7 +91,7 @@ def show_outcome(page: Page, subject: Subject, result: Result, *, relaxed: bool)
     )
     if result.status != "optimal":
         page.line(f"This is the best point seen, not a solution; {_ADVICE[f'{result.status}']}.")
-    elif max(program.A.shape) <= MOST_LINES:
+    elif has_values and max(program.A.shape) <= MOST_LINES:
         x, z, activity, y = _without_noise(program, subject.products, result)
         _show_values(page, ("column", "value", "dual"), labels.columns, x, z)
         _show_values(page, ("row", "activity", "dual"), labels.rows, activity, y)
@@ -121,35 +130,48 @@ def _rounded(values: Array) -> list[str]:
     return [f"{value:.6g}" for value in values + 0.0]
 
 
-def explain(page: Page, subject: Subject, result: Result, seconds_left: float | None) -> Array:
-    """Name the few things that make a problem infeasible or unbounded, and return their certificate."""
-    program, labels, ray = subject.program, subject.labels, result.certificate
-    assert ray is not None
+def explain_conflict(page: Page, subject: Subject, y: Array, conflict: Conflict | None, is_whole: bool) -> None:
+    """Name the limits that the proof y needs. With cones there is no `conflict`, and y is the solver's own."""
+    program = subject.program
+    if conflict is None:
+        assert subject.pull is not None
+        z = np.where(np.isfinite(np.where(subject.pull < 0, program.ub, program.lb)), -subject.pull, 0.0)
+    else:
+        z = np.zeros(len(program.q))
+        z[conflict.columns] = -program.A.transpose_times(y)[conflict.columns]
     page.line()
-    if result.status == "infeasible":
-        page.line("These limits cannot all hold; at least one must be loosened:")
-        if subject.pull is None:
-            conflict = small_conflict(program, ray, seconds_left)
-        else:
-            is_bounded = np.isfinite(np.where(subject.pull < 0, program.ub, program.lb))
-            conflict = Conflict(ray, np.where(is_bounded, -subject.pull, 0.0))
-        _show_largest(page, ("kind", "name", "limit"), *_limits(subject, conflict), align="<<<")
-        return conflict.rows
+    page.line("These limits cannot all hold; at least one must be loosened:")
+    headings, (lines, sizes) = ("kind", "name", "limit"), _limits(subject, y, z)
+    if is_whole:
+        page.table(headings, lines, align="<<<")
+    else:
+        hint = "--output writes the whole ray" if conflict is None else "--conflict lists them all"
+        _show_largest(page, headings, lines, sizes, hint, align="<<<")
+    if conflict is not None and not conflict.minimal:
+        page.line("The search for a smaller set did not finish, so this one may not be minimal.")
+    elif is_whole:
+        page.line("The set is irreducible: without any one of these, the others can hold.")
+
+
+def explain_direction(page: Page, subject: Subject, ray: Array, seconds_left: float | None) -> Array:
+    """Name the few variables that can move without end, and return their certificate."""
+    program, labels = subject.program, subject.labels
+    page.line()
     page.line("The objective improves without end along this direction; a bound or a row may be missing:")
     direction = sparse_direction(program, ray, seconds_left) if subject.can_shorten else ray
     moving = np.flatnonzero(direction)
     steps = direction[moving] / np.abs(direction).max()
     lines = [(labels.columns[j], f"{step:+.6g}") for j, step in zip(moving, steps, strict=True)]
-    _show_largest(page, ("column", "step"), lines, np.abs(steps), align="<>")
+    _show_largest(page, ("column", "step"), lines, np.abs(steps), "--output writes the whole ray", align="<>")
     return direction
 
 
-def _limits(subject: Subject, conflict: Conflict) -> tuple[list[tuple[str, ...]], Array]:
+def _limits(subject: Subject, y: Array, z: Array) -> tuple[list[tuple[str, ...]], Array]:
     program, labels, first = subject.program, subject.labels, subject.first_cone_row
     lines: list[tuple[str, ...]] = []
     for kind, names, weights, lower, upper in (
-        ("row", labels.rows, conflict.rows, program.l, program.u),
-        ("bound", labels.columns, conflict.bounds, program.lb, program.ub),
+        ("row", labels.rows, y, program.l, program.u),
+        ("bound", labels.columns, z, program.lb, program.ub),
     ):
         for k in np.flatnonzero(weights):
             relation, limit = ("<=", upper[k]) if weights[k] > 0 else (">=", lower[k])
@@ -158,15 +180,15 @@ def _limits(subject: Subject, conflict: Conflict) -> tuple[list[tuple[str, ...]]
                 (kind, names[k], "in a cone" if kind == "row" and first is not None and k >= first else stated)
             )
     # Rows come first: most bounds in a conflict only say that a variable is not negative.
-    rows, bounds = (np.abs(weights[weights != 0]) for weights in conflict)
-    is_plain = np.where(conflict.bounds > 0, program.ub, program.lb)[conflict.bounds != 0] == 0
+    rows, bounds = (np.abs(weights[weights != 0]) for weights in (y, z))
+    is_plain = np.where(z > 0, program.ub, program.lb)[z != 0] == 0
     return lines, np.append(rows, np.where(is_plain, 0.0, bounds))
 
 
 def _show_largest(
-    page: Page, headings: tuple[str, ...], lines: Sequence[Sequence[str]], sizes: Array, *, align: str
+    page: Page, headings: tuple[str, ...], lines: Sequence[Sequence[str]], sizes: Array, hint: str, *, align: str
 ) -> None:
     shown = np.sort(np.argsort(-sizes, kind="stable")[:MOST_LINES])
     page.table(headings, (lines[k] for k in shown), align=align)
     if len(lines) > len(shown):
-        page.line(f"  and {len(lines) - len(shown):,} more of less weight; --output writes the whole ray")
+        page.line(f"  and {len(lines) - len(shown):,} more of less weight; {hint}")

@@ -13,7 +13,7 @@ import numpy as np
 from lagrangia._certify import Verdict
 from lagrangia._forms.form import Form, Point
 from lagrangia._forms.program import Program
-from lagrangia._types import Array
+from lagrangia._types import Array, Mask
 
 Report = tuple[int, int, float, float, float, float]
 """From a compiled call: its own code for how it ended, its steps, and the judge's objective and three errors."""
@@ -94,9 +94,20 @@ class Run(ABC):
 class Engine(Run):
     """A run of our own that is set up once, with `Engine(form)`, and kept for the solves that follow."""
 
+    has_basis: bool = False
+    """Whether it keeps a basis of an LP."""
+
+    @property
+    def is_at_vertex(self) -> bool:
+        """Whether its point is that of a basis which it takes for optimal."""
+        return False
+
     @abstractmethod
     def update(self, form: Any) -> bool:
         """Take the next problem, and keep what survives the change. False asks for a new engine."""
+
+    def keep_only(self, rows: Mask, columns: Mask) -> None:
+        """Ahead of an `update`, learn which rows and columns are left after a removal."""
 
     @abstractmethod
     def begin(self, start: Point | None, resumes: bool) -> bool:

@@ -55,6 +55,11 @@ class Labels:
     maximize: bool = False
 
 
+def default_labels(rows: int, columns: int) -> Labels:
+    """Names for a problem that came from no file, numbered like its arrays."""
+    return Labels("", "obj", [f"r{i}" for i in range(rows)], [f"x{j}" for j in range(columns)])
+
+
 class ArrayForm(Form):
     """A form that is held as arrays. Its functions and operators are made only if a method asks for them."""
 

@@ -1,15 +1,10 @@
 """A problem as a program with names, which is what files hold."""
 
 from lagrangia._errors import InputError
-from lagrangia._forms.program import ArrayForm, Labels, Program, ProgramForm
+from lagrangia._forms.program import ArrayForm, Labels, Program, ProgramForm, default_labels
 from lagrangia._forms.quadratic_rows import NO_PRODUCTS, Products
 from lagrangia._model.problem import Problem, form_of, labels_of, layout_of
 from lagrangia._types import Array
-
-
-def default_labels(rows: int, columns: int) -> Labels:
-    """Names for a problem that came from no file, numbered like its arrays."""
-    return Labels("", "obj", [f"r{i}" for i in range(rows)], [f"x{j}" for j in range(columns)])
 
 
 def program_of(problem: Problem, *, cones: bool = False) -> tuple[Program, Labels]:

@@ -85,6 +85,21 @@ def restated(problem: Problem, form: Form) -> Problem:
     return other
 
 
+def resized(problem: Problem, form: Form, labels: Labels | None) -> Problem:
+    """With more or fewer rows or columns. Variables and constraints stay known until a removal moves them."""
+    other, old, before = problem_of(form, labels), problem._layout, problem._form
+    new = other._layout
+    if labels:
+        new.rows, new.columns = labels.rows, labels.columns
+    if form.n == before.n:
+        new.shown = old.shown
+    if form.n >= before.n:
+        new.variables = old.variables
+    if form.m >= before.m:
+        new.constraints = old.constraints
+    return other
+
+
 def program_problem(program: Program, labels: Labels | None = None, cones: Cones | None = None) -> Problem:
     """From arrays that are checked but for the convexity of P."""
     program = program._replace(P=convex_part("P", program.P))
@@ -96,6 +111,11 @@ def form_of(problem: Problem, context: Context | None = None) -> Form:
     if type(form := problem._form) is Form:
         probe_form(form)
     return recognized(form.within(context or Context()))
+
+
+def stated_form(problem: Problem) -> Form:
+    """As it was made, for a look at its sizes and data."""
+    return problem._form
 
 
 def layout_of(problem: Problem) -> Layout:
@@ -179,11 +199,13 @@ def _placed(
     return layout
 
 
-def quadratic_program(P: Any, q: Any, A: Any, l: Any, u: Any, lb: Any, ub: Any, *, copy: bool) -> Problem:
+def quadratic_program(
+    P: Any, q: Any, A: Any, l: Any, u: Any, lb: Any, ub: Any, *, copy: bool, may_be_empty: bool = False
+) -> Problem:
     """min x'Px/2 + q'x subject to l <= Ax <= u and lb <= x <= ub. Without `copy`, clean matrices are borrowed."""
     q = _checks.vector("q", q)
     n = len(q)
-    if n == 0:
+    if n == 0 and not may_be_empty:
         raise InputError("q is empty, so the problem has no variable")
     if A is None or (isinstance(A, list | tuple) and not A):
         A = np.zeros((0, n))

@@ -14,19 +14,22 @@ import numpy as np
 
 from lagrangia._engines.base import Engine
 from lagrangia._errors import InputError
-from lagrangia._forms.form import Form
+from lagrangia._forms.form import Form, Point
+from lagrangia._forms.limits import without_noise
 from lagrangia._forms.program import ProgramForm
 from lagrangia._kernels.clock import now
 from lagrangia._kernels.space import LOCAL, Space
 from lagrangia._model.layout import Layout
-from lagrangia._model.problem import Problem, form_of, layout_of, restated
+from lagrangia._model.problem import Problem, form_of, layout_of, restated, stated_form
 from lagrangia._solver import status
+from lagrangia._solver.basis import resized_states, states_of
 from lagrangia._solver.options import Options
 from lagrangia._solver.result import Progress, Result, point_of, result_at_once, result_of
 from lagrangia._solver.solve import Solve
 from lagrangia._solver.status import Status
-from lagrangia._solver.turns import Kept
+from lagrangia._solver.turns import Kept, auto_of
 from lagrangia._solver.warm_start import starting_point
+from lagrangia._types import Array, Mask
 
 _AHEAD_SECONDS = 0.1  # problems that are solved together do not look at the clock, so a limit must allow this much
 
@@ -42,6 +45,9 @@ class Instance:
         """The last optimum, from which the next solve starts."""
         self.is_solved = False
         """Whether that is the present problem's."""
+        self.certificate: Array | None = None
+        """The proof that the present problem is infeasible, if a solve has found one."""
+        self._start: Point | None = None  # the last optimum, if the shape has changed since
         self._current: Engine | None = None  # the leader, if it has the present data...
         self._is_ahead = False  # ...and whether it alone has them
         self._is_solving = False
@@ -49,7 +55,8 @@ class Instance:
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy has no engines, since factors hold addresses."""
         with self.lock:
-            state = {"last": self.last, "is_solved": self.is_solved, "kept": Kept(is_series=self.kept.is_series)}
+            kept = Kept(is_series=self.kept.is_series, wants_basis=self.kept.wants_basis, basis=self.kept.basis)
+            state = {name: vars(self)[name] for name in ("last", "is_solved", "certificate", "_start")} | {"kept": kept}
             return Instance, (self.problem,), state
 
     @property
@@ -67,8 +74,39 @@ class Instance:
         """The engines take it when they are next asked to run. Matrices that stay should be the same objects."""
         with self.lock:
             self._refuse_callback()
-            self._problem, self.layout, self.kept.is_series = problem, layout_of(problem), True
-            self._current, self._is_ahead, self.is_solved = None, False, False
+            kept, last, engine, new = self.kept, self.last, self._current, stated_form(problem)
+            if self.is_solved and last is not None and not kept.wants_basis:
+                form = None if last.vertex or self._is_ahead else stated_form(self._problem)
+                is_linear = isinstance(form, ProgramForm) and not form.program.P.nnz
+                kept.earlier = (form.program, point_of(last)) if is_linear else None  # type: ignore[union-attr]
+            self._problem, self.layout, kept.is_series = problem, layout_of(problem), True
+            self._current, self._is_ahead, self.is_solved, self.certificate = None, False, False, None
+            is_linear = isinstance(new, ProgramForm) and not new.program.P.nnz
+            if is_linear and engine is not None and engine.has_basis and engine.update(without_noise(new)):
+                self._current = engine  # a basis survives any change
+
+    def resize(self, problem: Problem, left: tuple[Mask, Mask] | None = None) -> None:
+        """`update` for a program with further rows or columns after the old ones, or with only those `left`."""
+        with self.lock:
+            n, form, kept = stated_form(self._problem).n, stated_form(problem), self.kept
+            self._refuse_callback()
+            for engine in kept.engines.values() if left else ():
+                engine.keep_only(*left)  # type: ignore[misc]
+            self.update(problem)
+            rows, columns = left or (slice(None), slice(None))
+            if start := self._start or (self.last and point_of(self.last)):
+                self._start = Point(_padded(start.x[columns], form.n), _padded(start.y[rows], form.m))
+            if kept.basis is not None:
+                kept.basis = resized_states(kept.basis[:n][columns], kept.basis[n:][rows], form.m, form.n)
+            kept.earlier, kept.optima = None, ()
+
+    def start_from(self, basis: Any) -> None:
+        """The next solve begins with this basis."""
+        self._refuse_callback()
+        form = form_of(self.problem)
+        if not isinstance(form, ProgramForm) or form.program.P.nnz:
+            raise InputError("only a linear program has a basis")
+        self.kept.basis, self._current, self.is_solved = states_of(basis, form.m, form.n), None, False
 
     def absorb(self, P: Any, q: Any, A: Any, l: Any, u: Any, lb: Any, ub: Any) -> bool:
         """Whether the engine in use has taken a program's new data unchecked. The caller holds the lock."""
@@ -79,6 +117,15 @@ class Instance:
 
     def solve(self, options: Options) -> Result:
         with self.lock:
+            if (
+                options.warm_start is not None
+                and hasattr(options.warm_start, "columns")
+                and hasattr(options.warm_start, "rows")
+            ):
+                if auto_of(options.method) is None:
+                    raise InputError('a basis is a start for method="auto" only')
+                self.start_from(options.warm_start)
+                options = replace(options, warm_start=None)
             started, self.is_solved = now(), False
             if (engine := self._current) is not None and options.is_plain:
                 form, start = engine.form, options.warm_start
@@ -86,7 +133,7 @@ class Instance:
                 checked = engine.at_once(options.tol, options.max_iter, options.time_limit, start)
                 result = checked and result_at_once(checked, form, self.layout, options.tol, engine, started)
                 if result:
-                    self.last, self.is_solved = result, True
+                    self.last, self.is_solved, self._start = result, True, None
                     return result
             return self._drive(options, started)
 
@@ -96,11 +143,15 @@ class Instance:
         self._current, self._is_solving = None, True
         try:
             start = options.warm_start
-            if start is None and last is not None and tuple(map(len, point_of(last))) == (form.n, form.m):
-                start = last
+            if start is not None:
+                start = starting_point(start, form, self.layout)
+                kept.forget_basis()
+            elif self._start is not None:
+                start, kept.leader = Point(self._start.x.copy(), self._start.y.copy()), None
+            elif last is not None and tuple(map(len, point_of(last))) == (form.n, form.m):
+                start = starting_point(last, form, self.layout)
             else:
                 kept.leader = None
-            start = starting_point(start, form, self.layout)
             result = Solve(form, self.layout, options, started, kept).result(start)
         except BaseException:
             kept.engines, kept.leader = {}, None  # they may be in any state
@@ -108,7 +159,9 @@ class Instance:
         finally:
             self._is_solving = False
         if result.status is Status.OPTIMAL:
-            self.last, self.is_solved, self._current = result, True, kept.leader
+            self.last, self.is_solved, self._current, self._start = result, True, kept.leader, None
+        is_infeasible = result.status is Status.INFEASIBLE and result.certificate is not None
+        self.certificate, kept.earlier = result.certificate.copy() if is_infeasible else None, None  # type: ignore[union-attr]
         return result
 
     def solve_ahead(self, problems: Sequence[Problem], options: Options) -> list[Result]:
@@ -138,3 +191,7 @@ class Instance:
     def _refuse_callback(self) -> None:
         if self._is_solving:
             raise InputError("a solver cannot be changed or solved again from within its own callback")
+
+
+def _padded(values: Array, size: int) -> Array:
+    return values if len(values) == size else np.concatenate((values, np.zeros(size - len(values))))

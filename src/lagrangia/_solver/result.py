@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lagrangia._certify import Verdict
-from lagrangia._engines.base import Checked, Run
+from lagrangia._engines.base import Checked, Engine, Run
 from lagrangia._forms.form import Point
 from lagrangia._kernels.clock import now
 from lagrangia._kernels.sharing import cached_property
@@ -98,7 +98,7 @@ class Result:
 
     @property
     def vertex(self) -> bool:
-        """Whether `vertex=True` led to a basic solution."""
+        """Whether x is known to be a basic solution, as `vertex=True` asks and as a `Solver` makes it for an LP."""
         return bool(self._vertex)
 
     @property
@@ -231,7 +231,7 @@ class CompactResult(Result):
 
 
 def result_at_once(
-    checked: Checked, sizes: Any, layout: Layout, tol: float, engine: type[Run] | Run, started: float
+    checked: Checked, sizes: Any, layout: Layout, tol: float, engine: type[Engine] | Engine, started: float
 ) -> Result | None:
     """None unless the call has found an optimum. `sizes` tells n and m."""
     (_, steps, objective, primal, dual, gap), answer = checked
@@ -259,5 +259,7 @@ def result_at_once(
         "_layout": layout,
         "_parts": (answer, n, m),
     }
+    if engine.has_basis:
+        fields["_vertex"] = True
     _set(result, "__dict__", fields)
     return result

@@ -26,7 +26,7 @@ from lagrangia._solver.result import Iterate, Progress, Result, result_of, shown
 from lagrangia._solver.signals import orderly_stop
 from lagrangia._solver.status import Ending, Status
 from lagrangia._solver.table import Kind, judge_for
-from lagrangia._solver.turns import AUTO, InTurn, Kept, auto_of
+from lagrangia._solver.turns import AUTO, Case, InTurn, Kept, auto_of
 
 _AS_IT_IS = contextlib.nullcontext()
 
@@ -37,13 +37,15 @@ class Solve:
     ) -> None:
         self.given, self.form = given, without_noise(given)
         self.layout, self.options, self.kept, self.kind, self.record = layout, options, kept, kind, Record()
-        if not given.n and not given.context.distributed:
+        if not given.n and not given.context.distributed and not (kept.wants_basis and auto_of(options.method)):
             raise InputError("the problem has no variable")
-        if options.vertex and (not isinstance(given, ProgramForm) or given.program.P.data.any()):
+        self.is_linear = isinstance(given, ProgramForm) and not (given.program.P.nnz and given.program.P.data.any())
+        if options.vertex and not self.is_linear:
             raise InputError("vertex=True needs a linear program with explicit matrices, solved in one process")
         make_judge = judge_for if kind is None else lambda form: judge_for(form, kind)
         self.driver = Driver(self.form, make_judge, self.record, started, options.max_iter, options.check_every)
         self.run: Run | None = None
+        self.leader: Engine | None = None
         self.is_vertex = False if options.vertex else None
         self.display: Display | None = None
         if options.verbose or options.callback is not None:
@@ -74,11 +76,10 @@ class Solve:
         self._show_notes()
         run, is_optimal = self.run, ending.status is Status.OPTIMAL
         ran = (run.name, run.engine) if run else ("none", "none")
-        leader = run.run if is_optimal and isinstance(run, InTurn) else None
-        kept.leader = leader if isinstance(leader, Engine) and leader.form is form else None
+        kept.leader = self.leader if is_optimal else None
         if is_optimal:
             kept.optima = *kept.optima[-1:], record.best
-        run = leader = self.run = self.driver.keep = self.driver.observe = None  # room for the result's arrays
+        run = self.run = self.driver.keep = self.driver.observe = None  # room for the result's arrays
         work = record.iterations, context.products.count, now() - self.driver.started
         result = result_of(
             ending.status, record.best, self.layout, record.history, work, ran, ending.ray, self.is_vertex
@@ -96,16 +97,34 @@ class Solve:
         ending = self.driver.drive(self.run, start)
         assert self.record.best is not None
         ending = status.confirmed(ending, self.form, self.record.best.x, self._without_objective)
-        if self.options.vertex and ending.status is Status.OPTIMAL:
-            from lagrangia._solver.rules.simplex import vertex_near  # most solves load none of it
-
-            vertex = vertex_near(self.record.best, self.driver.judge, self.record.notes)
-            self.record.best, self.is_vertex = vertex or self.record.best, vertex is not None
+        if ending.status is Status.OPTIMAL:
+            leader = self.run.run if isinstance(self.run, InTurn) else None
+            if isinstance(leader, Engine) and leader.form is self.form:
+                self.leader = leader
+            if self.is_linear:
+                self._go_to_vertex(self.run)
         return ending
+
+    def _go_to_vertex(self, run: Run) -> None:
+        """If that is asked for. A series that wants a basis gets one unless the LP was too large to factorize."""
+        record, is_asked_for, auto = self.record, self.options.vertex, auto_of(self.options.method)
+        is_wanted = self.kept.wants_basis and auto and auto.allows("simplex:warm") and run.engine != "first-order"
+        if self.leader is not None and self.leader.is_at_vertex:
+            self.is_vertex = True
+        elif is_asked_for or is_wanted:
+            from lagrangia._solver.rules.simplex import vertex_near
+
+            assert record.best is not None
+            case = Case(self.form, None, self.kept, AUTO, notes=record.notes)
+            if found := vertex_near(record.best, self.driver.judge, case, is_asked_for):
+                (record.best, self.leader), self.is_vertex = found, True
+                record.history[-1] = Progress(*record.history[-1][:3], *record.best[3:])
+            elif self.leader is not None and self.leader.has_basis:
+                self.leader = None
 
     def _start(self, start: Point | None) -> Run:
         if (auto := auto_of(self.options.method)) is not None:
-            return auto.route(self.form, start, self.kept, self.kind)
+            return auto.route(self.form, start, self.kept, self.kind, self.options.max_iter)
         from lagrangia._solver.named import start_by_name
 
         return start_by_name(self.form, self.options.method, start)
@@ -114,7 +133,9 @@ class Solve:
         """A run that the driver will save, and the point to judge before it goes on."""
         from lagrangia._solver.checkpoint import Checkpoint
 
-        options, self.kept.leader = self.options, None  # a kept state is not in the file
+        options = self.options
+        self.kept.forget_basis()  # a kept state is not in the file
+        self.kept.basis = None
         assert options.checkpoint is not None
         what: Any = options.method if self.kind is None else list(self.kind.rows.values())
         method = f"{what!r}, warm={start is not None}, series={self.kept.is_series}"
@@ -132,6 +153,10 @@ class Solve:
         from lagrangia._solver.named import start_if_it_fits
 
         form, record = recognized(self.form.without_objective()), self.record
+        if steps is None and record.best is not None:  # the simplex method has such a point at hand
+            verdict = judge_for(form)(Point(record.best.x, np.zeros(form.m)))
+            if feasible := status.by_point(verdict, form.context.tol):
+                return feasible
         is_named = auto_of(self.options.method) is None
         run = (is_named and start_if_it_fits(form, self.options.method)) or AUTO.route(form, None)
         if steps is not None:

@@ -16,9 +16,10 @@ from lagrangia._forms.program import ProgramForm
 from lagrangia._model.fit import FitForm
 
 PROGRAMS = {
+    "simplex:warm": "an LP with a basis to start from",
     "programs:dense": "the program is small enough for dense factors",
     "programs:warm_newton": "semismooth Newton from the last optimum",
-    "simplex:trial": "Newton's factorizations are costly, so the simplex method has a short try",
+    "simplex:trial": "the LP is small or has few rows, or Newton is costly, so the simplex method has a try",
     "programs:first_order_trial": "a factorization is so costly that steps with products only go first",
     "interior:warm_barrier": "Newton with a barrier, from the warm start",
     "interior:barrier": "Newton with a barrier",

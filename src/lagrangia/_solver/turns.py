@@ -10,6 +10,7 @@ from lagrangia._certify import Verdict
 from lagrangia._engines.base import Engine, Run
 from lagrangia._engines.translated import Proxy
 from lagrangia._forms.form import Form, Point
+from lagrangia._forms.program import Program
 from lagrangia._solver.result import what_ran
 from lagrangia._solver.table import Kind, kind_of, loaded
 
@@ -27,6 +28,16 @@ class Kept:
     """The last two that the driver saw, which tell how much a change moves the solution."""
     is_series: bool = False
     """Whether more solves are to be expected."""
+    wants_basis: bool = False
+    """Whether each solve of an LP goes on to a vertex, so that the next can start from its basis."""
+    earlier: tuple[Program, Point] | None = None
+    """Otherwise: the last program with its optimum, where a crossover can find that basis if it is needed."""
+    basis: Any = None
+    """The states of one that the user has given, until a solve takes it."""
+
+    def forget_basis(self) -> None:
+        self.engines = {kind: engine for kind, engine in self.engines.items() if not engine.has_basis}
+        self.leader = self.earlier = None
 
 
 @dataclass
@@ -43,6 +54,7 @@ class Case:
     has_begun: bool = False
     """Whether an earlier row has had a turn."""
     notes: list[str] = field(default_factory=list)
+    max_iter: int | None = None
 
     @property
     def is_forced(self) -> bool:
@@ -68,8 +80,15 @@ class Auto:
     only: tuple[str, ...] = ()
     without: tuple[str, ...] = ()
 
-    def route(self, form: Form, start: Point | None, kept: Kept | None = None, kind: Kind | None = None) -> InTurn:
-        return InTurn(Case(form, start, kept or Kept(), self), (kind or kind_of(form)).rows)
+    def route(
+        self,
+        form: Form,
+        start: Point | None,
+        kept: Kept | None = None,
+        kind: Kind | None = None,
+        max_iter: int | None = None,
+    ) -> InTurn:
+        return InTurn(Case(form, start, kept or Kept(), self, max_iter=max_iter), (kind or kind_of(form)).rows)
 
     def allows(self, rule: str) -> bool:
         return rule not in self.without and (not self.only or rule in self.only)

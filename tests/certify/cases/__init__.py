@@ -4,11 +4,13 @@ import numpy as np
 from certify.cases.conic import conic_case, large_conic_case
 from certify.cases.fitted import agents_case, model_case
 from certify.cases.linear import large_case, linear_case, routed_case
+from certify.cases.resolved import resolved_case
 
 FAMILIES = {
-    # The maker, whether it names a method, and its share of a hundred cases.
+    # The maker, whether it names a method, and its share of the cases.
     "programs": (linear_case, False, 27),
     "programs by engine": (routed_case, False, 22),
+    "re-solves": (resolved_case, False, 20),
     "large programs": (large_case, False, 4),
     "programs by name": (linear_case, True, 12),
     "cones": (conic_case, False, 16),

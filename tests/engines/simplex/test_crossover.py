@@ -3,22 +3,23 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from routes import NO_DENSE
 from scipy.optimize import linear_sum_assignment, linprog
 from transforms.presolve import planted
 from transforms.presolve.planted import INF, Dense, dense, interior_solve, kkt_error
 
 import lagrangia as lg
-from lagrangia._engines.simplex import crossover, find_vertex
-from lagrangia._forms.context import Context
+from lagrangia._engines.simplex.pivoting import Event, Pivoting
 from lagrangia._forms.form import Point
-from lagrangia._kernels.clock import Deadline
 
 
-def vertex_of(p, start=None, **options):
+def vertex_of(p, start=None, accept=lambda point: True, work=1e9):
     if start is None:
-        result = lg.solve_qp(None, p.q, p.A, p.l, p.u, p.lb, p.ub)
+        result = lg.solve_qp(None, p.q, p.A, p.l, p.u, p.lb, p.ub, method=NO_DENSE)
         start = result.x, result.y
-    return find_vertex(p.program(), Point(*start), Context(), **options)
+    pivoting = Pivoting(p.program(), work)
+    pivoting.start_near(Point(*start))
+    return next(filter(accept, (pivoting.vertex() for event in pivoting.events() if event is Event.VERTEX)), None)
 
 
 def assert_basic(p, x, y):
@@ -93,13 +94,11 @@ def _mixing(m, n):
     return Dense(np.zeros((n, n)), A.T @ rng.standard_normal(m) + (x == 0), A, A @ x, A @ x, np.zeros(n), np.ones(n))
 
 
-def test_pauses_and_new_factorizations_change_nothing(monkeypatch):
-    p, notes = _mixing(120, 600), []
-    x, y = vertex_of(p, notes=notes)
+def test_pauses_and_new_factorizations_change_nothing():
+    p = _mixing(120, 600)
+    x, y = vertex_of(p)
     assert_basic(p, x, y)
-    assert "pushes" in notes[0]
-    monkeypatch.setattr(crossover, "LONGEST_SLICE", 1)
-    np.testing.assert_array_equal(vertex_of(p).x, x)
+    np.testing.assert_array_equal(vertex_of(p, work=1).x, x)
 
 
 def test_a_line_in_the_feasible_set_leaves_a_free_variable_at_zero():
@@ -114,8 +113,6 @@ def test_no_rows():
 
 def test_no_vertex_after_the_deadline_or_a_refusal():
     p, x, y = planted.solvable(0)
-    stopped = Deadline()
-    stopped.request_stop()
-    for deadline in stopped, Deadline(-INF):
-        assert find_vertex(p.program(), Point(x, y), Context(deadline=deadline)) is None
+    result = lg.solve_qp(*p[:7], warm_start=(x, y), method=NO_DENSE, vertex=True, time_limit=0)
+    assert (result.status, result.vertex) == ("optimal", False)
     assert vertex_of(p, (x, y), accept=lambda point: False) is None

@@ -1,247 +1,141 @@
-"""A factorized basis, B = L D U E_1 ... E_k, and solves whose time goes with the nonzeros that they meet.
+"""A linear program with a basis and its factors, which outlive changes of the data."""
 
-Each exchange of a column adds a factor E (the product form). A vector comes with one bit for each entry that may be
-nonzero, so a triangular solve skips 64 zeros at a time and needs no search of the factor's graph.
-"""
-
-from typing import NamedTuple
+import math
+from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
-from lagrangia._engines.simplex.elimination import PIVOTS, WORK, Elimination, Integers
-from lagrangia._kernels.bits import leading_zeros, trailing_zeros
-from lagrangia._kernels.casts import int64, uint32, uint64
-from lagrangia._kernels.jit import kernel
-from lagrangia._linalg.graph import Unsigned
-from lagrangia._types import Array
+from lagrangia._engines.simplex import markowitz
+from lagrangia._engines.simplex.elimination import choose_basic, remove_singletons, store_factors
+from lagrangia._engines.simplex.factors import Factors
+from lagrangia._engines.simplex.loading import load_matrix, load_vectors, restore_data
+from lagrangia._engines.simplex.patience import LONGEST_SLICE
+from lagrangia._engines.simplex.pushes import start_near
+from lagrangia._engines.simplex.state import BASIC, FALLS, FIXED, FREE, RISES, Simplex
+from lagrangia._engines.simplex.values import read_solution, solve_prices, solve_values
+from lagrangia._forms.form import Point
+from lagrangia._forms.program import Program
+from lagrangia._kernels.csc import Csc
+from lagrangia._linalg.units import natural_scales
+from lagrangia._types import Array, Mask
 
-_CANCELLED = 1e-14  # a difference this much smaller than its terms is rounding
-_MOST_UPDATES = 8192
-UPDATES, CREDIT, SPENT = range(3)  # positions in `counts`
-
-
-class Vector(NamedTuple):
-    """All zero between uses."""
-
-    values: Array
-    bits: NDArray[np.uint64]
-
-
-class Updates(NamedTuple):
-    """Factor e has the pivot 1 / inverse[e] in positions[e], and other entries start[e]:start[e + 1] in that column.
-
-    The entries of each row are also chained, from `latest` through `earlier` to zero, which is no entry.
-    """
-
-    positions: Unsigned
-    inverse: Array
-    start: Unsigned
-    targets: Unsigned
-    value: Array
-    owner: Unsigned
-    earlier: Unsigned
-    latest: Unsigned
-    sums: Vector  # one for each factor
+_CANDIDATES = 3  # for each row; more would make the first elimination dense
+_FIRST_PIVOT, _LEAST_PIVOT = 1e-4, 1e-11  # a crossover's first basis can choose its columns; later ones cannot
+_MOST_UPDATES = 4096
+_MOST_ENTRIES = 1 << 27  # of an elimination, so that the factors' places fit in 32 bits
 
 
-class Basis(NamedTuple):
-    """Rows and columns are numbered by their pivots.
+class KeptBasis:
+    """It begins as the basis of the slacks. Whatever a change leaves of it, a factorization makes a basis again."""
 
-    With m rows, column k of the triangles L, U', L' and U (t = 0 to 3) has the entries from start[t m + k] on in
-    `targets` and `value`.
-    """
+    def __init__(self, program: Program, slice: float = LONGEST_SLICE) -> None:
+        (m, n), entries = program.A.shape, program.A.nnz
+        self.state = s = Simplex(most_variables=n + m, most_rows=m, most_entries=entries + m)
+        self.factors = Factors(most_pivots=_most_pivots(m), most_entries=4 * entries + 32 * m)
+        self.elimination = markowitz.Elimination(most_lines=n + m + 2, most_entries=2 * entries + 64)
+        self.slice = float(slice)
+        self.is_cold, self.is_crossing, self.was_singular = True, False, False
+        s.m, s.n, s.state[:n], s.state[n : n + m], s.scale[: n + m] = m, n, FREE, BASIC, 1.0
+        self._matrix: Csc | None = program.A
+        self._rescale(program.A)
+        self.update(program)
 
-    variables: Unsigned  # the variable in each position
-    rows: Unsigned  # the row of each pivot
-    places: Unsigned  # the pivot of each row
-    inverse: Array  # of D
-    start: Unsigned
-    targets: Unsigned
-    value: Array
-    updates: Updates
-    counts: Integers  # the updates, the work that they may yet cause before a new factorization pays, and all work
+    @property
+    def spent(self) -> float:
+        """Nominal nanoseconds of all work so far."""
+        return self.factors.spent
 
+    @property
+    def needs_factors(self) -> bool:
+        return self.factors.credit == -math.inf
 
-@kernel
-def basis_of(state: Elimination, first_slack: int) -> Basis:
-    """The factors of a finished elimination. A row without a pivot gets its slack variable, whose entry is -1."""
-    chosen, begin, length, _, rank, partner, entries, pivots, _, _, _, _, counts = state
-    m, columns, found = len(pivots), len(chosen), counts[PIVOTS]
-    variables, rows, places, inverse = np.empty(m, uint32), np.empty(m, uint32), np.empty(m, uint32), np.empty(m)
-    done = found
-    for i in range(m):
-        if rank[columns + i] < 0:
-            rank[columns + i], variables[done], pivots[done] = done, first_slack + i, -1.0
-            done += 1
-        places[i] = k = rank[columns + i]
-        rows[k], inverse[k] = i, 1.0 / pivots[k]
-    start = np.zeros(4 * m + 2, uint32)
-    targets, value = np.empty(0, uint32), np.empty(0)
-    for filling in range(2):
-        for v in range(len(rank)):
-            k, side = rank[v], m * (v >= columns)
-            if not 0 <= k < found:
-                continue
-            if v < columns:
-                variables[k] = chosen[v]
-            for p in range(uint32(begin[v]), uint32(begin[v] + length[v])):
-                other = rank[partner[p]]
-                if other > k and entries[p] != 0.0:
-                    own, mirrored = uint32(side + k + 2 - filling), uint32(2 * m + side + other + 2 - filling)
-                    if filling:
-                        targets[start[own]], targets[start[mirrored]] = other, k
-                        value[start[own]] = value[start[mirrored]] = entries[p] * inverse[k]
-                    start[own] += 1
-                    start[mirrored] += 1
-        if not filling:
-            for k in range(4 * m):
-                start[k + 2] += start[k + 1]
-            targets, value = np.empty(start[-1], uint32), np.empty(start[-1])
-    size, most = 3 * len(targets) + 24 * m + 8, min(_MOST_UPDATES, m + 64)
-    updates = Updates(
-        np.empty(most, uint32),
-        np.empty(most),
-        np.empty(most + 1, uint32),
-        np.empty(size, uint32),
-        np.empty(size),
-        np.empty(size, uint32),
-        np.empty(size, uint32),
-        np.zeros(m, uint32),
-        Vector(np.zeros(most), np.zeros(most // 64 + 1, uint64)),
-    )
-    allowed = np.zeros(3, int64)
-    updates.start[0], allowed[CREDIT] = 1, 3 * counts[WORK] + 40_000
-    return Basis(variables, rows, places, inverse, start, targets, value, updates, allowed)
+    def update(self, program: Program) -> None:
+        """Any data may differ. Rows and columns beyond those that it has are new."""
+        s, A = self.state, program.A
+        if A is not self._matrix:
+            s.reserve(most_variables=A.rows + A.columns, most_rows=A.rows, most_entries=A.nnz + A.rows)
+            self._matrix, self.factors.credit = A, -math.inf
+            if not load_matrix(s, A.rows, A.indptr, A.indices, A.data):
+                self._rescale(A)
+        load_vectors(s, program.q, program.l, program.u, program.lb, program.ub)
+        restore_data(s)
+        self.program, self.is_crossing = program, False
 
+    def _rescale(self, A: Csc) -> None:
+        s, (rows, columns) = self.state, natural_scales(A)
+        scale, size = np.concatenate([columns, 1 / rows]), s.n + s.m
+        s.x[:size] *= s.scale[:size] / scale
+        s.scale[:size], s.weight[:size], self.factors.credit = scale, 1.0, -math.inf
+        load_matrix(s, A.rows, A.indptr, A.indices, A.data)
 
-@kernel(inner=True, borrows=True)
-def add(vector: Vector, k: int, term: float) -> None:
-    old = vector.values[uint64(k)]
-    vector.values[uint64(k)] = old + term if abs(old + term) > _CANCELLED * abs(old) else 0.0
-    vector.bits[uint64(k) >> uint64(6)] |= uint64(1) << (uint64(k) & uint64(63))
+    def keep_only(self, rows: Mask, columns: Mask) -> None:
+        """Forget the others, ahead of an `update`. The masks may go on over rows and columns that it has not seen."""
+        s = self.state
+        rows, columns = rows[: s.m], columns[: s.n]
+        kept = np.flatnonzero(np.concatenate([columns, rows]))
+        for part in s.x, s.d, s.state, s.weight, s.scale:
+            part[: len(kept)] = part[kept]
+        s.merit[:] = 0.0
+        s.m, s.n, self._matrix = int(rows.sum()), int(columns.sum()), None
 
+    def start_near(self, point: Point) -> None:
+        """Prepare a crossover: as many of the variables off their bounds as are independent will be basic."""
+        s = self.state
+        restore_data(s)
+        if start_near(s, point.x, point.y) > _CANDIDATES * s.m:
+            inside = np.flatnonzero(s.state[: s.n + s.m] == BASIC)
+            x, low, high = s.x[inside], s.low[inside], s.high[inside]
+            rest = np.argsort(np.maximum(low - x, x - high), kind="stable")[_CANDIDATES * s.m :]
+            s.state[inside[rest]] = (RISES * (x < high) + FALLS * (x > low))[rest]
+        self.is_cold, self.is_crossing, self.factors.credit = False, True, -math.inf
 
-@kernel(inner=True, borrows=True)
-def _spread(updates: Updates, position: int, change: float, before: int) -> int:
-    """Pass a change of one entry on to the sums of the factors before the given one. Returns the entries visited."""
-    p, visited = updates.latest[uint64(position)], 0
-    while p:
-        if updates.owner[p] < before:
-            add(updates.sums, int64(updates.owner[p]), updates.value[p] * change)
-        p, visited = updates.earlier[p], visited + 1
-    return visited
+    def start_at(self, states: Array) -> None:
+        """From `states`. A variable that is said to be at an infinite bound starts as near to zero as it can."""
+        s, size = self.state, len(states)
+        s.state[:size], s.x[:size], s.weight[:size], s.low[:size] = states, 0.0, 1.0, np.nan
+        s.stale_values = s.stale_prices = 1
+        restore_data(s)
+        self.is_cold, self.is_crossing, self.factors.credit = False, False, -math.inf
 
+    def states(self) -> Array:
+        """Of the columns and then the rows. A fixed variable is on the side that its reduced cost suits."""
+        size = self.state.n + self.state.m
+        states, d = self.state.state[:size], self.state.d[:size]
+        return np.where(states == FIXED, np.where(d < 0, FALLS, RISES), states)
 
-@kernel(inner=True, borrows=True)
-def _undo_updates(updates: Updates, count: int, vector: Vector) -> int:
-    """Multiply by the transposed inverses, the latest first. Only factors that meet a nonzero are looked at."""
-    (values, bits), (sums, due), visited = vector, updates.sums, 0
-    for word in range((len(updates.latest) + 63) >> 6 if count else 0):
-        pending = bits[word]
-        while pending:
-            k = 64 * word + int64(trailing_zeros(pending))
-            visited += _spread(updates, k, values[uint64(k)], count)
-            pending &= pending - uint64(1)
-    for word in range((count - 1) >> 6, -1, -1):
-        while due[word]:
-            bit = uint64(63) - leading_zeros(due[word])
-            due[word] ^= uint64(1) << bit
-            e = 64 * word + int64(bit)
-            k, old = int64(updates.positions[e]), values[updates.positions[e]]
-            add(vector, k, -sums[e])
-            values[uint64(k)], sums[e] = values[uint64(k)] * updates.inverse[e], 0.0
-            if values[uint64(k)] != old:
-                visited += 2 + _spread(updates, k, values[uint64(k)] - old, e)
-    return 6 * visited
+    def vertex(self) -> Point:
+        x, y = np.empty(self.state.n), np.empty(self.state.m)
+        read_solution(self.state, x, y)
+        return Point(x, y)
 
+    def refresh(self, passes: int) -> None:
+        s, f = self.state, self.factors
+        if s.stale_values:
+            solve_values(s, f, s.x, passes)
+        if s.stale_prices:
+            solve_prices(s, f, s.cost, s.d, passes)
+        s.stale_values = s.stale_prices = 0
 
-@kernel(inner=True, borrows=True)
-def solve(basis: Basis, vector: Vector, transposed: bool, negligible: float) -> None:
-    """Multiply by the inverse of the basis, or of its transpose, in place."""
-    _, _, _, inverse, start, targets, value, updates, counts = basis
-    values, bits = vector
-    m, words, work, visited = len(inverse), (len(inverse) + 63) >> 6, 0, 0
-    if transposed:
-        work = _undo_updates(updates, counts[UPDATES], vector)
-
-    triangle = m if transposed else 0
-    for word in range(words):
-        pending = bits[word]
-        while pending:
-            bit = trailing_zeros(pending)
-            k = uint64(64 * word) + bit
-            entry = values[k]
-            if abs(entry) > negligible:
-                visited += 4 + start[uint64(triangle + 1) + k] - start[uint64(triangle) + k]
-                for p in range(start[uint64(triangle) + k], start[uint64(triangle + 1) + k]):
-                    add(vector, int64(targets[p]), -value[p] * entry)
-            values[k] = entry * inverse[k] if abs(entry) > negligible else 0.0
-            pending = bits[word] & (~uint64(1) << bit)
-    triangle = 2 * m if transposed else 3 * m
-    for word in range(words - 1, -1, -1):
-        pending = bits[word]
-        while pending:
-            bit = uint64(63) - leading_zeros(pending)
-            k = uint64(64 * word) + bit
-            entry = values[k]
-            if abs(entry) > negligible:
-                visited += 4 + start[uint64(triangle + 1) + k] - start[uint64(triangle) + k]
-                for p in range(start[uint64(triangle) + k], start[uint64(triangle + 1) + k]):
-                    add(vector, int64(targets[p]), -value[p] * entry)
-            pending = bits[word] & ((uint64(1) << bit) - uint64(1))
-
-    if not transposed:
-        positions, inverse, start, targets, value, _, _, _, _ = updates
-        for e in range(counts[UPDATES]):
-            entry = values[positions[e]]
-            if abs(entry) > negligible:
-                values[positions[e]] = entry = entry * inverse[e]
-                for p in range(start[e] + 1, start[e + 1]):
-                    add(vector, int64(targets[p]), -value[p] * entry)
-                work += 3 * (start[e + 1] - start[e])
-        work += counts[UPDATES]
-    counts[CREDIT] -= work
-    counts[SPENT] += work + 3 * visited + 2 * words
+    def factorize(self) -> Iterator[None]:
+        """Yields after each `slice` of work."""
+        s, e, f = self.state, self.elimination, self.factors
+        f.credit, e.least = -math.inf, _FIRST_PIVOT if self.is_crossing and not s.pushes else _LEAST_PIVOT
+        e.reserve(most_lines=s.n + s.m + 2)
+        entries = choose_basic(s, e)
+        e.reserve(most_entries=2 * entries + 64)
+        remove_singletons(s, e)
+        while (outcome := markowitz.eliminate(e, self.slice)) != markowitz.FINISHED:
+            if outcome == markowitz.PAUSED:
+                yield
+            elif e.most_entries < _MOST_ENTRIES:
+                e.reserve(most_entries=2 * e.most_entries)
+            else:
+                raise MemoryError("the factors of the basis have too many entries")
+        f.reserve(most_pivots=_most_pivots(s.m), most_entries=4 * (entries + e.used) + 32 * s.m)
+        self.was_singular = store_factors(s, e, f) > 0
+        if self.was_singular:
+            s.stale_values = s.stale_prices = 1
 
 
-@kernel(inner=True, borrows=True)
-def clear(vector: Vector, size: int) -> None:
-    values, bits = vector
-    for word in range((size + 63) >> 6):
-        while bits[word]:
-            values[uint64(64 * word) + trailing_zeros(bits[word])] = 0.0
-            bits[word] &= bits[word] - uint64(1)
-
-
-@kernel(inner=True, borrows=True)
-def collect(vector: Vector, size: int, negligible: float, numbers: Unsigned, entries: Array) -> int:
-    """List the entries among the first `size` that are not negligible, clear the vector, and return their count."""
-    values, bits = vector
-    count = 0
-    for word in range((size + 63) >> 6):
-        pending = bits[word]
-        while pending:
-            k = uint64(64 * word) + trailing_zeros(pending)
-            numbers[uint64(count)], entries[uint64(count)] = k, values[k]
-            count += abs(values[k]) > negligible
-            values[k], bits[word] = 0.0, 0
-            pending &= pending - uint64(1)
-    return count
-
-
-@kernel(inner=True, borrows=True)
-def update(basis: Basis, position: int, positions: Unsigned, entries: Array, count: int) -> None:
-    """Put in `position` the column whose product with the inverse has these entries."""
-    pivots, inverse, start, targets, value, owner, earlier, latest, _ = basis.updates
-    e = basis.counts[UPDATES]
-    end = start[e] + 1
-    for k in range(count):
-        i, p = positions[k], start[e] if positions[k] == position else end
-        targets[p], value[p], owner[p], earlier[p], latest[i] = i, entries[k], e, latest[i], p
-        end += i != position
-    # The pivot's own entry stays in its row's chain, as a zero, so that the factor is looked at.
-    pivots[e], inverse[e], value[start[e]], start[e + 1] = position, 1.0 / value[start[e]], 0.0, end
-    basis.counts[UPDATES] += 1
-    if e + 1 == len(pivots) or end + len(latest) > len(targets):
-        basis.counts[CREDIT] = -1
+def _most_pivots(m: int) -> int:
+    return m + min(m + 64, _MOST_UPDATES)

@@ -1,4 +1,4 @@
-"""Megiddo's dual and primal pushes, and the primal simplex method, whose step is a primal push that gains something.
+"""From any pair of points to a basic one (Megiddo, "On finding primal- and dual-optimal bases").
 
 A push takes one reduced cost of a basic variable to zero, or one nonbasic variable to a bound. Whatever blocks the way
 is exchanged for it, so each is pushed once, and the objective stays as it is.
@@ -6,150 +6,132 @@ is exchanged for it, so each is pushed once, and the objective stays as it is.
 
 import numpy as np
 
-from lagrangia._engines.simplex.basis import CREDIT, SPENT, UPDATES, Basis
-from lagrangia._engines.simplex.state import CURSOR, PUSHES, STEPS, Side, Simplex, confine
+from lagrangia._engines.simplex.dual import long_step
+from lagrangia._engines.simplex.factors import Factors
+from lagrangia._engines.simplex.primal import short_step
+from lagrangia._engines.simplex.state import BASIC, FREE, Simplex, rest_at
 from lagrangia._engines.simplex.tableau import (
-    AGREEMENT,
     DONE,
-    LAST_RESORT,
-    LEAST_PIVOT,
-    NO,
     PAUSED,
     STALE,
-    YES,
-    add_column,
-    basic_rates,
-    best_priced,
     exchange,
-    move,
-    price,
-    rate_of,
+    inverse_row,
+    rate_in_column,
+    tableau_column,
     tableau_row,
 )
 from lagrangia._kernels.casts import int64
 from lagrangia._kernels.jit import kernel
-
-_LEAST_PUSH_PIVOT = 1e-6
-
-
-@kernel(inner=True, borrows=True)
-def _ratio_test(side: Side, count: int, sign: float, limit: float, slack: float, least: float) -> tuple[int, float]:
-    """How far the moving values can go at `sign` times their rates, and which one blocks (or -1 at the `limit`).
-
-    In Harris' way: the largest rate among those that block while none is exceeded by more than `slack`.
-    """
-    value, low, high, moving, rates = side
-    reach = limit
-    for k in range(count):
-        j, rate = moving[k], sign * rates[k]
-        room = max(high[j] - value[j] if rate > 0.0 else value[j] - low[j], 0.0) + slack
-        if room < reach * abs(rate) and abs(rate) > least:
-            reach = room / abs(rate)
-    blocker, step = -1, limit
-    if reach < limit:
-        for k in range(count):
-            j, rate = moving[k], sign * rates[k]
-            room = max(high[j] - value[j] if rate > 0.0 else value[j] - low[j], 0.0)
-            if room <= reach * abs(rate) and abs(rate) > least:
-                blocker, step, least = int64(j), room / abs(rate), abs(rate)
-    return blocker, step
-
-
-@kernel(inner=True, borrows=True)
-def _next_to_push(s: Simplex) -> int:
-    x, low, high, _, _ = s.primal
-    size = len(x)
-    for cursor in range(s.counts[CURSOR], 2 * size):
-        j, s.counts[CURSOR] = cursor if cursor < size else cursor - size, cursor
-        if s.position[j] >= 0:
-            if cursor < size and s.dual.value[j] != 0.0:
-                return j
-        elif cursor >= size and low[j] < x[j] < high[j]:
-            return j
-    s.counts[CURSOR] = 2 * size
-    return -1
-
-
-@kernel(inner=True, borrows=True)
-def _note_direction(s: Simplex, j: int, sign: float, count: int) -> None:
-    n, s.ray[-2] = len(s.cost) - s.A.rows, abs(s.dual.value[j])
-    for other in range(n):
-        s.ray[other] = -sign if other == j else 0.0
-    for k in range(count):
-        if s.primal.moving[k] < n:
-            s.ray[s.primal.moving[k]] = sign * s.primal.rates[k]
+from lagrangia._linalg.units import binary_exponent, power_of_two
+from lagrangia._types import Array
 
 
 @kernel(borrows=True)
-def push(s: Simplex, basis: Basis, gaining: bool, tolerance: float, until: int) -> int:
-    """Push, or if `gaining` take primal simplex steps with Devex pricing, until the basis has `SPENT` so much."""
-    primal, dual, counts, weight = s.primal, s.dual, s.counts, s.weight
-    x, low, high, d = primal.value, primal.low, primal.high, dual.value
-    while basis.counts[SPENT] < until:
-        j = best_priced(s) if gaining else _next_to_push(s)
-        if j < 0:
-            return DONE
-        if basis.counts[CREDIT] < 0 and basis.counts[UPDATES]:
-            return STALE
+def start_near(s: Simplex, x: Array, y: Array) -> int:
+    """Take a complementary pair near (x, y). Marks as basic the variables left off their bounds, and counts them."""
+    n, size, count = s.n, s.n + s.m, 0
+    for i in range(s.m):
+        s.x[n + i], s.d[n + i] = 0.0, -y[i] * s.scale[n + i]
+    for j in range(n):
+        s.x[j], s.d[j] = x[j] / s.scale[j], s.cost[j]
+        for p in range(s.column_start[j], s.column_start[j + 1]):
+            s.x[n + s.column_rows[p]] += s.column_entries[p] * s.x[j]
+            s.d[j] -= s.column_entries[p] * s.d[n + s.column_rows[p]]
+    _find_units(s)
+    s.stale_values = s.stale_prices = 1
+    for j in range(size):
+        value, bound = min(max(s.x[j], s.low[j]), s.high[j]), s.low[j] if s.d[j] > 0.0 else s.high[j]
+        if abs(value - bound) * s.dual_unit < abs(s.d[j]) * s.primal_unit or s.low[j] == s.high[j]:
+            value = bound
+        rest_at(s, j, value)
+        s.weight[j] = 1.0
+        if value != bound or s.d[j] == 0.0:
+            s.d[j], s.state[j] = 0.0, BASIC
+            count += 1
+    return count
 
-        # The reduced cost of a basic variable moves, or else the value of a nonbasic one.
-        is_basic, in_row, in_column, visited = s.position[j] >= 0, 0, 0, 0
-        if is_basic:
-            in_row, _, visited = tableau_row(s, basis, j)
-            side, count, sign, limit = dual, in_row, -np.sign(d[j]), abs(d[j])
-        else:
-            add_column(s, basis, j, 1.0)
-            side, count = primal, basic_rates(s, basis)
-            in_column, sign = count, np.sign(d[j]) if gaining else 1.0 if x[j] - low[j] <= high[j] - x[j] else -1.0
-            limit = x[j] - low[j] if sign > 0.0 else high[j] - x[j]
-        blocker, step = _ratio_test(
-            side, count, sign, limit, tolerance / 2, LEAST_PIVOT if gaining else _LEAST_PUSH_PIVOT
-        )
+
+@kernel(borrows=True)
+def _find_units(s: Simplex) -> None:
+    """The geometric means of the values that are off their bounds, and of the reduced costs of the others.
+
+    The units that the data suggest, or the largest value, tell which is which.
+    """
+    largest, objective = 0.0, False
+    for j in range(s.n + s.m):
+        largest, objective = max(largest, abs(s.x[j])), objective | (s.cost[j] != 0.0)
+    primal = binary_exponent(min(s.primal_unit, largest) if largest else s.primal_unit)
+    dual = binary_exponent(s.dual_unit)
+    primal_sum, dual_sum, values, costs, ratio = primal, dual, 1, 1, power_of_two(float(primal - dual))
+    for j in range(s.n + s.m):
+        s.d[j] *= objective
+        distance = min(s.x[j] - s.low[j], s.high[j] - s.x[j], abs(s.x[j]))
+        if distance > ratio * abs(s.d[j]) and binary_exponent(distance) > primal - 20:
+            primal_sum, values = primal_sum + binary_exponent(distance), values + 1
+        elif distance < ratio * abs(s.d[j]) and binary_exponent(s.d[j]) > dual - 20:
+            dual_sum, costs = dual_sum + binary_exponent(s.d[j]), costs + 1
+    s.primal_unit, s.dual_unit = power_of_two(primal_sum / values), power_of_two(dual_sum / costs)
+
+
+@kernel(borrows=True)
+def _push_price(s: Simplex, f: Factors, j: int) -> bool:
+    """False if the factors have become too inexact for it."""
+    length = inverse_row(s, f, j)
+    in_row, sign = tableau_row(s, f), -np.copysign(1.0, s.d[j])
+    entering, step, _ = long_step(s, in_row, sign, 0.0)
+    if entering < 0 or step + s.slack * s.dual_unit >= abs(s.d[j]):
+        entering, step = -1, abs(s.d[j])
+    if entering >= 0:
+        rate, check = rate_in_column(s, tableau_column(s, f, entering), j), 0.0
+        for t in range(in_row):
+            check = s.row[t] if s.row_variables[t] == entering else check
+        if not abs(rate - check) <= 1e-6 * abs(rate):
+            return f.pivots == f.m
+    for t in range(in_row):
+        s.d[s.row_variables[t]] += sign * step * s.row[t]
+    s.d[j] += sign * step
+    if entering >= 0:
+        exchange(s, f, j, s.x[j], entering, rate)
+        s.weight[entering] = length / (rate * rate)
+    f.spent += 200 + 2 * in_row
+    return True
+
+
+@kernel(borrows=True)
+def _push_value(s: Simplex, f: Factors, j: int) -> None:
+    x, in_column = s.x, tableau_column(s, f, j)
+    sign, bound = (1.0, s.low[j]) if x[j] - s.low[j] <= s.high[j] - x[j] else (-1.0, s.high[j])
+    blocker, step = -1, np.inf
+    for _ in range(2):
         if step == np.inf:
-            sign, least = (sign, LAST_RESORT) if gaining else (-sign, _LEAST_PUSH_PIVOT)
-            blocker, step = _ratio_test(side, count, sign, limit, tolerance / 2, least)
+            blocker, step = short_step(s, f, in_column, sign, abs(bound - x[j]))
+            sign = -sign if step == np.inf else sign
+    if step == np.inf:  # the feasible set holds a line, and has no vertex
+        sign, step, bound = 1.0, x[j], 0.0
+    for t in range(in_column):
+        x[f.variables[s.column_pivots[t]]] += sign * step * s.column[t]
+    if blocker < 0:
+        rest_at(s, j, bound)
+    else:
+        leaving, rate = int64(f.variables[s.column_pivots[blocker]]), s.column[blocker]
+        x[j], s.weight[j] = x[j] - sign * step, inverse_row(s, f, leaving) / (rate * rate)
+        exchange(s, f, leaving, s.high[leaving] if sign * rate > 0.0 else s.low[leaving], j, rate)
+    f.spent += 100 + 3 * in_column
 
-        if blocker >= 0:
-            leaving, entering = (j, blocker) if is_basic else (blocker, j)
-            if is_basic:
-                add_column(s, basis, entering, 1.0)
-                in_column = basic_rates(s, basis)
-            elif gaining:
-                in_row, _, visited = tableau_row(s, basis, leaving)
-            pivot = rate_of(primal, in_column, leaving)
-            check = rate_of(dual, in_row, entering) if gaining or is_basic else pivot
-            if basis.counts[UPDATES] and not abs(pivot - check) <= AGREEMENT * abs(pivot):
+
+@kernel(borrows=True)
+def push(s: Simplex, f: Factors, fresh: bool, until: float) -> int:
+    """Push the reduced costs and then the values, from `cursor` on, until so much is spent."""
+    size = s.n + s.m
+    while s.cursor < 2 * size:
+        j = s.cursor if s.cursor < size else s.cursor - size
+        if (s.state[j] == BASIC and s.d[j] != 0.0) if s.cursor < size else s.state[j] == FREE:
+            if f.spent >= until:
+                return PAUSED
+            if f.credit < 0.0 or (s.cursor < size and not _push_price(s, f, j)):
                 return STALE
-            if not pivot * check > 0.0:
-                step = np.inf
-            else:
-                move(side, count, sign * step, YES)
-                side.value[j] += sign * step if is_basic else -sign * step
-                if not is_basic:
-                    x[leaving] = high[leaving] if sign * pivot > 0.0 else low[leaving]
-                if gaining:
-                    d[leaving], reference = -d[j] / pivot, weight[j] / (pivot * pivot)
-                    move(dual, in_row, d[leaving], NO)
-                    for k in range(in_row):
-                        other = int64(dual.moving[k])
-                        weight[other] = max(weight[other], reference * dual.rates[k] * dual.rates[k])
-                        price(s, dual, other, tolerance)
-                    weight[leaving] = max(reference, 1.0)
-                exchange(s, basis, leaving, entering, in_column)
-        elif step < np.inf:
-            move(side, count, sign * step, YES)
-            side.value[j] = 0.0 if is_basic else low[j] if sign > 0.0 else high[j]
-            confine(s, j)
-
-        if step == np.inf and gaining:  # go on as if it were rounding in the costs; the judge will tell
-            if blocker < 0 and abs(d[j]) > s.ray[-2]:
-                _note_direction(s, j, sign, count)
-            s.cost[j], d[j] = s.cost[j] - d[j], 0.0
-        elif step == np.inf and not is_basic:  # the feasible set holds a line, and has no vertex
-            move(side, count, x[j], YES)
-            x[j] = 0.0
-        s.merit[j] = 0.0
-        counts[CURSOR] += not gaining
-        counts[STEPS if gaining else PUSHES] += 1
-        basis.counts[SPENT] += 200 + len(x) // 64 + 3 * visited + 8 * (in_row + in_column)
-    return PAUSED
+            if s.cursor >= size:
+                _push_value(s, f, j)
+            s.pushes, s.stale_values, s.stale_prices = s.pushes + 1, 1, 1
+        s.cursor += 1
+    return DONE

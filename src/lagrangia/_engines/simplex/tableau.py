@@ -1,137 +1,159 @@
 """What every kind of step needs: a row or a column of the tableau, pricing, and the exchange of two variables."""
 
-from typing import Any
-
 import numpy as np
 
-from lagrangia._engines.simplex.basis import Basis, add, collect, solve, update
-from lagrangia._engines.simplex.state import PIVOTS, Side, Simplex, confine, excess
-from lagrangia._kernels.casts import int64, uint32, uint64
+from lagrangia._engines.simplex.factors import BLOCK, NO, YES, Factors, any_in_block, mark, solve, update
+from lagrangia._engines.simplex.state import BASIC, FREE, Simplex, rest_at
+from lagrangia._kernels.bits import trailing_zeros
+from lagrangia._kernels.casts import int64, uint64
 from lagrangia._kernels.jit import kernel
 
-# For a plain True and False, Numba would compile the callee once each.
-YES: Any = np.True_
-NO: Any = np.False_
-
-DONE, PAUSED, STALE = range(3)  # why a kernel returns; STALE asks for a new factorization
+DONE, PAUSED, STALE, UNBLOCKED = range(4)  # why a kernel returns; STALE asks for a new factorization
 
 NEGLIGIBLE = 1e-13  # an entry of the tableau
-LEAST_PIVOT, LAST_RESORT = 1e-8, 1e-11  # of a simplex step; the latter where nothing else blocks it
-AGREEMENT = 1e-6  # between a pivot as its row has it and as its column does
+LEAST_PIVOT = 1e-8
+_SLIGHT, _SMALL_PIVOT = 100.0, 1e-5
+AGREEMENT = 1e-7  # between a pivot as its row has it and as its column does
 
 
-@kernel(inner=True, borrows=True)
-def add_column(s: Simplex, basis: Basis, j: int, factor: float) -> None:
-    indptr, indices, data, _ = s.A
-    for k in range(uint32(indptr[j]), uint32(indptr[j + 1])):
-        add(s.vector, int64(basis.places[uint32(indices[k])]), factor * data[k])
+@kernel(borrows=True)
+def add_column(s: Simplex, f: Factors, j: int, factor: float) -> None:
+    for p in range(s.column_start[j], s.column_start[j + 1]):
+        k = int64(f.places[s.column_rows[p]])
+        f.work[k] += factor * s.column_entries[p]
+        mark(f.bits, k)
 
 
-@kernel(inner=True, borrows=True)
-def basic_rates(s: Simplex, basis: Basis) -> int:
-    """List the basic variables that fall as the columns just added rise, with their rates. Returns their number."""
-    solve(basis, s.vector, NO, NEGLIGIBLE)
-    count = collect(s.vector, s.A.rows, NEGLIGIBLE, s.positions, s.primal.rates)
-    for k in range(count):
-        s.primal.moving[k] = basis.variables[s.positions[k]]
+@kernel(borrows=True)
+def tableau_column(s: Simplex, f: Factors, j: int) -> int:
+    """List the rates at which the basic variables fall as j rises. Returns their number."""
+    add_column(s, f, j, 1.0)
+    return solve(f, NO, YES, NEGLIGIBLE, s.column_pivots, s.column)
+
+
+@kernel(borrows=True)
+def inverse_row(s: Simplex, f: Factors, j: int) -> float:
+    """List the row of the inverse that belongs to the basic variable j. Returns its squared length."""
+    f.work[s.pivot[j]] = 1.0
+    mark(f.bits, int64(s.pivot[j]))
+    s.inverse_length, length = solve(f, YES, YES, NEGLIGIBLE, s.inverse_pivots, s.inverse_row), 0.0
+    for t in range(s.inverse_length):
+        length += s.inverse_row[t] * s.inverse_row[t]
+    return length
+
+
+@kernel(borrows=True)
+def tableau_row(s: Simplex, f: Factors) -> int:
+    """After `inverse_row`, list the rates at which reduced costs rise with that of its variable. Returns their number.
+
+    Fixed variables are left out.
+    """
+    start, columns, entries, sums, bits, state = s.row_start, s.row_columns, s.row_entries, s.sums, s.bits, s.state
+    size, count, visited, variables, row = s.n + s.m, 0, 0, s.row_variables, s.row
+    for t in range(s.inverse_length):
+        i, rate = f.rows[s.inverse_pivots[t]], s.inverse_row[t]
+        visited += start[i + 1] - start[i]
+        if 2 * visited > size:
+            for p in range(start[i], start[i + 1]):
+                sums[columns[p]] += entries[p] * rate
+        else:
+            p = int64(start[i])
+            while p < start[i + 1]:
+                j = int64(columns[p])
+                sums[j] += entries[p] * rate
+                mark(bits, j)
+                p += 1
+    if 2 * visited > size:
+        for j in range(size):
+            variables[count], row[count] = j, sums[j]
+            count += (abs(sums[j]) > NEGLIGIBLE) & (state[j] & FREE != 0)
+            sums[j] = 0.0
+        for word in range((size + 63) >> 6):
+            bits[word] = 0
+    else:
+        for block in range((size + BLOCK - 1) // BLOCK):
+            for word in range(8 * block, 8 * block + 8 if any_in_block(bits, block) else 0):
+                pending, bits[word] = bits[word], 0
+                while pending:
+                    j = 64 * word + int64(trailing_zeros(pending))
+                    variables[count], row[count] = j, sums[j]
+                    count += (abs(sums[j]) > NEGLIGIBLE) & (state[j] & FREE != 0)
+                    sums[j] = 0.0
+                    pending &= pending - uint64(1)
+    f.spent += 5 * s.inverse_length + 0.5 * visited + 0.7 * min(size, 2 * visited) + size / 512
     return count
 
 
-@kernel(inner=True, borrows=True)
-def tableau_row(s: Simplex, basis: Basis, j: int) -> tuple[int, int, int]:
-    """List the reduced costs that rise with that of the basic variable j, with their rates.
-
-    Returns their number, the length of the inverse's row, which is left in `s.inverse_row`, and the entries visited.
-    """
-    indptr, indices, data, size = s.At
-    _, _, _, moving, rates = s.dual
-    places, entries = s.inverse_row
-    add(s.vector, s.position[j], 1.0)
-    solve(basis, s.vector, YES, NEGLIGIBLE)
-    length, count, visited = collect(s.vector, s.A.rows, NEGLIGIBLE, places, entries), 0, 0
+@kernel(borrows=True)
+def rate_in_column(s: Simplex, length: int, j: int) -> float:
     for t in range(length):
-        i, rate = basis.rows[places[t]], entries[t]
-        visited += indptr[i + 1] - indptr[i]
-        for k in range(uint32(indptr[i]), uint32(indptr[i + 1])):
-            add(s.vector, int64(indices[k]), data[k] * rate)
-    for t in range(collect(s.vector, size, NEGLIGIBLE, moving, rates)):
-        moving[uint64(count)], rates[uint64(count)] = moving[t], rates[t]
-        count += s.position[moving[t]] < 0
-    return count, length, visited
-
-
-@kernel(inner=True, borrows=True)
-def rate_of(side: Side, count: int, j: int) -> float:
-    for k in range(count):
-        if side.moving[k] == j:
-            return float(side.rates[k])
+        if s.column_pivots[t] == s.pivot[j]:
+            return float(s.column[t])
     return 0.0
 
 
-@kernel(inner=True, borrows=True)
-def move(side: Side, count: int, step: float, clipped: bool) -> None:
-    """Clipping amounts to a small change of the costs or the right-hand side, which `recompute` undoes."""
-    value, low, high, moving, rates = side
-    for k in range(count if step != 0.0 else 0):
-        j = moving[k]
-        moved = value[j] + step * rates[k]
-        value[j] = min(max(moved, low[j]), high[j]) if clipped else moved
+@kernel(borrows=True)
+def waive(s: Simplex, j: int) -> None:
+    """Go on as if the fault of this variable were rounding in the data. The judge will tell."""
+    if s.state[j] == BASIC:
+        s.given_low[j] = s.low[j] = min(s.low[j], s.x[j])
+        s.given_high[j] = s.high[j] = max(s.high[j], s.x[j])
+    else:
+        s.given_cost[j], s.cost[j], s.d[j] = s.given_cost[j] - s.d[j], s.cost[j] - s.d[j], 0.0
+    s.merit[j] = 0.0
 
 
-@kernel(inner=True, borrows=True)
-def exchange(s: Simplex, basis: Basis, leaving: int, entering: int, in_column: int) -> None:
-    position = s.position[leaving]
-    update(basis, position, s.positions, s.primal.rates, in_column)
-    basis.variables[position], s.position[entering], s.position[leaving] = entering, position, -1
-    s.dual.value[entering] = s.merit[leaving] = s.merit[entering] = 0.0
-    confine(s, entering)
-    confine(s, leaving)
-    s.counts[PIVOTS] += 1
+@kernel(borrows=True)
+def is_not_worth(s: Simplex, fault: float, rate: float, length: int) -> bool:
+    """Whether a fault, in typical units, is too slight for a pivot that is so small for its column."""
+    if fault > _SLIGHT * s.tolerance:
+        return False
+    largest = 1.0
+    for t in range(length):
+        largest = max(largest, abs(s.column[t]))
+    return abs(rate) < _SMALL_PIVOT * largest
 
 
-@kernel(inner=True, borrows=True)
-def price(s: Simplex, side: Side, j: int, tolerance: float) -> None:
-    amount, k = abs(excess(side, j)), uint64(j)
-    s.merit[k] = merit = amount * amount / s.weight[k] if amount > tolerance else 0.0
-    s.ceiling[k >> uint64(6)] = max(s.ceiling[k >> uint64(6)], merit)
+@kernel(borrows=True)
+def exchange(s: Simplex, f: Factors, leaving: int, value: float, entering: int, rate: float) -> None:
+    """After `inverse_row` for the one and `tableau_column` for the other. The leaving variable rests at `value`."""
+    s.pivot[entering] = new = update(f, int64(s.pivot[leaving]), rate)
+    f.variables[new], s.state[entering] = entering, BASIC
+    s.d[entering] = s.merit[leaving] = s.merit[entering] = 0.0
+    rest_at(s, leaving, value)
 
 
-@kernel(inner=True, borrows=True)
+@kernel(borrows=True)
+def jitter(s: Simplex, j: int) -> float:
+    """Between one and two times the spread, and different for each variable."""
+    return s.spread * (1.0 + ((j * 40503 + s.steps * 7919) & 0xFFFF) / 65536)
+
+
+@kernel(borrows=True)
+def price(s: Simplex, j: int, fault: float, tolerance: float) -> None:
+    fault = max(fault, 0.0) * (0.5 + np.copysign(0.5, fault - tolerance))  # a branch here would often be mispredicted
+    s.merit[j] = merit = fault * fault / s.weight[j]
+    if merit > s.ceiling[j >> 5]:
+        s.ceiling[j >> 5], s.roof[j >> 10] = merit, max(s.roof[j >> 10], merit)
+
+
+@kernel(borrows=True)
 def best_priced(s: Simplex) -> int:
-    """The variable of the largest merit, or -1 if all have none."""
+    """The variable of the largest merit, or -1 if none has any."""
     merit, ceiling, chosen, best = s.merit, s.ceiling, -1, 0.0
-    for block in range(len(ceiling)):
-        if ceiling[block] > best:
-            top = 0.0
-            for j in range(64 * block, 64 * block + 64):
-                top = max(top, merit[uint64(j)])
-            ceiling[block] = top
-            if top > best:
-                chosen, best = 64 * block, top
+    for group in range((s.n + s.m + 1023) >> 10):
+        if s.roof[group] > best:
+            highest = 0.0
+            for block in range(32 * group, 32 * group + 32):
+                if ceiling[block] > best:
+                    even = odd = 0.0
+                    for j in range(32 * block, 32 * block + 32, 2):
+                        even, odd = max(even, merit[j]), max(odd, merit[j + 1])
+                    ceiling[block] = top = max(even, odd)
+                    if top > best:
+                        chosen, best = 32 * block, top
+                highest = max(highest, ceiling[block])
+            s.roof[group] = highest
     while chosen >= 0 and merit[chosen] != best:
         chosen += 1
     return chosen
-
-
-@kernel(borrows=True)
-def begin_steps(s: Simplex, dual: bool, spread: float) -> None:
-    """Clip the side that the simplex steps keep feasible, and move it a little off its limits, against cycling."""
-    value, low, high, _, _ = s.dual if dual else s.primal
-    for j in range(len(value)):
-        s.weight[j] = 1.0
-        if (s.position[j] < 0) == dual:
-            size = 1.0 + min(abs(value[j]), 1e3)
-            margin = min(spread * size * (1.0 + (j * 40503 & 0xFFFF) / 65536), (high[j] - low[j]) / 2)
-            inside = min(max(value[j], low[j]), high[j])
-            value[j] = inside + (margin if inside - low[j] < high[j] - inside else -margin if high[j] < np.inf else 0.0)
-            value[j] = min(max(value[j], low[j]), high[j])
-
-
-@kernel(borrows=True)
-def price_all(s: Simplex, dual: bool, tolerance: float) -> int:
-    """For dual or primal simplex steps. Returns the number of variables that call for one."""
-    side, count = s.primal if dual else s.dual, 0
-    for j in range(len(s.weight)):
-        price(s, side, j, tolerance if (s.position[j] >= 0) == dual else np.inf)
-        count += s.merit[j] > 0.0
-    return count

@@ -28,10 +28,10 @@ _NEEDS_PREFIX = {
 
 def write_mps(program: Program, labels: Labels, path: FilePath, products: Products = NO_PRODUCTS) -> None:
     """Free form, with one entry a line, in the fixed columns as far as names allow."""
-    write_lines(path, _lines(*with_constant_column(program, with_allowed_names(labels, _allowed, "MPS")), products))
+    write_lines(path, _lines(*with_constant_column(program, with_allowed_names(labels, allowed_name, "MPS")), products))
 
 
-def _allowed(kind: str, name: str) -> str:
+def allowed_name(kind: str, name: str) -> str:
     new = _BLANKS.sub("_", name).encode()[:LONGEST_NAME].decode(errors="ignore")
     return "_" + new if _NEEDS_PREFIX[kind].match(new) else new
 

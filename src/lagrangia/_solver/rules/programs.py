@@ -23,9 +23,10 @@ _PUSHING = 1e-3  # of the mean multiplier: an interior point's smaller ones belo
 
 
 def dense(case: Case) -> Run | None:
-    """A larger program too, in a series whose solves differ in few of the constraints that hold."""
+    """A larger QP too, in a series whose solves differ in few of the constraints that hold."""
     counts = n, m, entries, *_ = counts_of(case.form.program)
-    if choice.pays(*counts) or case.is_forced or (choice.pays_in_sequence(n, m, entries) and _is_calm(case)):
+    is_calm = case.form.program.P.nnz and choice.pays_in_sequence(n, m, entries) and _is_calm(case)
+    if choice.pays(*counts) or case.is_forced or is_calm:
         return case.begun(DenseEngine, case.start)
     return None
 
@@ -51,11 +52,12 @@ def _changed_share(case: Case) -> float:
 
 
 def warm_newton(case: Case) -> Run | None:
-    """On a system of its own, once a series has shown that few constraints change; after a failure, that none do."""
+    """For QPs, on a system of its own, once a series shows that few constraints change; after a failure, none."""
     kept, program = case.kept, case.form.program
     earlier, affordable = kept.engines.get(InteriorPoint), _AFFORDABLE * (program.P.nnz + program.A.nnz + 1000)
     system = earlier.last_system if isinstance(earlier, InteriorPoint) else None
-    if case.start is None or not (case.is_forced or (system is not None and system.cost <= affordable)):
+    is_cheap = program.P.nnz and system is not None and system.cost <= affordable
+    if case.start is None or not (case.is_forced or is_cheap):
         return None
     most = 0.0 if WarmNewton in kept.engines else _FEW_CHANGES
     if not (case.is_forced or isinstance(kept.leader, WarmNewton) or _changed_share(case) <= most):

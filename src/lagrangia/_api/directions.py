@@ -1,12 +1,12 @@
-"""Rays with few entries, so that a person can act on a certificate.
+"""Directions of unboundedness with few entries, so that a person can act on a certificate.
 
-A method's ray tends to involve every row that could take part. The rays of least weighted l1 norm are
-vertices of the set of all rays, and those involve nothing that could be left out. So a small LP picks the
-entries, and the problem cut down to them is solved again, which makes the new ray a checked certificate
-too. Where either step fails or the problem is large, the given ray stands.
+A method's ray tends to move every variable that could take part. The rays of least l1 norm are vertices of the set of
+all rays, and those involve nothing that could be left out. So a small LP picks the entries, and the problem cut down
+to them is solved again, which makes the new ray a checked certificate too. Where either step fails or the problem is
+large, the given ray stands.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -21,13 +21,6 @@ _MOST_ENTRIES = 200_000
 _MOST_ITERATIONS = 200
 _MOST_SECONDS = 10.0
 _CUTS = (1e-6, 1e-9, 1e-12)  # entries below these shares of the largest are tried as zeros
-
-
-class Conflict(NamedTuple):
-    """Multipliers of the limits that cannot all hold: positive on an upper limit, negative on a lower."""
-
-    rows: Array
-    bounds: Array
 
 
 class _Attempts:
@@ -51,45 +44,6 @@ class _Attempts:
         sizes = costs * result.x
         supports = [sizes > cut * sizes.max() for cut in _CUTS]
         return list({int(support.sum()): support for support in supports if support.any()}.values())
-
-
-def small_conflict(program: Program, y: Array, seconds: float | None = None) -> Conflict:
-    """Few rows and bounds that cannot all hold, given a ray that proves the program infeasible."""
-    A, (m, n) = program.A.to_scipy(), program.A.shape
-    given = _conflict(A, y, program.lb, program.ub)
-    if np.count_nonzero(y) <= 1 or A.nnz + m + n > _MOST_ENTRIES:
-        return given
-    # Every finite limit is an inequality g'x <= h, and a ray is a w >= 0 with G'w = 0 and h'w < 0.
-    h = np.concatenate([program.u, program.ub, -program.l, -program.lb])
-    finite = np.isfinite(h)
-    normals = sp.vstack([A, sp.eye_array(n)], format="csr")
-    G = sp.vstack([normals, -normals], format="csr")[finite]
-    costs = np.maximum(abs(G).max(axis=1).toarray().ravel(), 1e-12)
-    multipliers = np.concatenate(given)
-    weights = np.maximum(np.concatenate([multipliers, -multipliers]), 0)[finite]
-    margin = abs(h[finite] @ weights) / (costs * weights).max()
-    if not margin > 0:
-        return given
-    sides, attempts = np.append(np.zeros(n), -1.0), _Attempts(seconds)
-    for support in attempts.least_weights(costs, sp.vstack([G.T, h[finite][None] / margin]), sides, sides):
-        kept = finite.copy()
-        kept[finite] = support
-        u, ub, minus_l, minus_lb = np.split(np.where(kept, h, np.inf), [m, m + n, 2 * m + n])
-        rows = np.isfinite(u) | np.isfinite(minus_l)
-        if rows.sum() > np.count_nonzero(y):
-            break
-        result = attempts.solve(np.zeros(n), A[rows], -minus_l[rows], u[rows], -minus_lb, ub)
-        if result.status == "infeasible":
-            ray = np.zeros(m)
-            ray[rows] = result.certificate
-            return _conflict(A, ray, -minus_lb, ub)
-    return given
-
-
-def _conflict(A: Any, y: Array, lb: Array, ub: Array) -> Conflict:
-    z = -(A.T @ y)
-    is_rounding = np.abs(z) <= 1e-12 * (abs(A).T @ np.abs(y))
-    return Conflict(y, np.where(is_rounding | np.isinf(np.where(z > 0, ub, lb)), 0.0, z))
 
 
 def sparse_direction(program: Program, direction: Array, seconds: float | None = None) -> Array:
