@@ -1,4 +1,3 @@
-import functools
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 
@@ -162,7 +161,6 @@ def test_threads_and_pauses_change_no_digit(monkeypatch, threads, flops_per_roun
     ldl.factorize(whole, upper.data, signs, (0.0, 0.0, 1.0))
     for module in schedule, pool:
         monkeypatch.setattr(module, "thread_count", lambda: threads)
-    monkeypatch.setattr(pool, "_pool", functools.cache(pool._pool.__wrapped__))
     monkeypatch.setattr(ldl, "_BRIEF", 0.0)
     monkeypatch.setattr(schedule, "_FLOPS_PER_THREAD", 1.0)
     monkeypatch.setattr(schedule, "_FLOPS_PER_ROUND", flops_per_round)

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from lagrangia._kernels.clock import Deadline
 from lagrangia._kernels.space import LOCAL, Space
 
@@ -29,6 +31,10 @@ class Context:
     """The accuracy asked for, from which inner solvers may take theirs."""
     deadline: Deadline = field(default_factory=Deadline)
     products: ProductCounter = field(default_factory=ProductCounter)
+    dtype: type = np.float64
+    """Of a first-order method's iterates. Points are judged and returned in double precision."""
+    threads: int | None = None
+    """As asked for. The solve runs within `using_threads`, so `thread_count` tells what that comes to."""
 
     @property
     def distributed(self) -> bool:

@@ -10,10 +10,10 @@ from functools import partial
 import numpy as np
 
 from lagrangia._kernels.casts import int64, uint32
+from lagrangia._kernels.flags import increment
 from lagrangia._kernels.jit import kernel
 from lagrangia._kernels.threads import parallel_map, thread_count
 from lagrangia._linalg.factors import Factors, Scratch, scratch_for
-from lagrangia._linalg.flags import increment
 from lagrangia._linalg.graph import Unsigned, sorted_by
 from lagrangia._linalg.simplicial import Mending
 from lagrangia._linalg.supernodal import factor_panel

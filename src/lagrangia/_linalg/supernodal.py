@@ -6,12 +6,12 @@ straight to their places, and no single number has to be scattered.
 """
 
 from lagrangia._kernels.casts import int64, uint32, uint64
+from lagrangia._kernels.flags import increment, wait_for
 from lagrangia._kernels.jit import kernel
 from lagrangia._kernels.prefetch import prefetch
 from lagrangia._kernels.simd import gather, load, load_strided, minus_product, splat, store, times, with_element
 from lagrangia._linalg.blocks import padded
 from lagrangia._linalg.factors import STRIP, Factors, Scratch
-from lagrangia._linalg.flags import increment, wait_for
 from lagrangia._linalg.simplicial import Mending
 from lagrangia._linalg.tiles import subtract_tiles
 from lagrangia._types import Array
