@@ -56,7 +56,15 @@ def test_links(page):
 
 @pytest.mark.parametrize(
     ("script", "pictures"),
-    [("gallery.py", 4), ("mpc.py", 0), ("own_method.py", 1), ("cutting_stock.py", 0), ("scenarios.py", 0)],
+    [
+        ("gallery.py", 4),
+        ("mpc.py", 0),
+        ("own_method.py", 1),
+        ("mri.py", 1),
+        ("ct.py", 1),
+        ("cutting_stock.py", 0),
+        ("scenarios.py", 0),
+    ],
 )
 def test_scripts(script, pictures, workspace):
     done = subprocess.run([sys.executable, f"examples/{script}"], capture_output=True, text=True, timeout=280)

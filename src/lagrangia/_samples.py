@@ -12,6 +12,7 @@ import scipy.sparse as sp
 
 import lagrangia as lg
 from lagrangia import functions as fn
+from lagrangia._kernels.threads import parallel_map, using_threads
 from lagrangia._solver.first_answer import FIRST_ANSWERS
 
 
@@ -129,6 +130,17 @@ def _first_order() -> None:
         models.group_basis_pursuit(X, X[:, 0], np.arange(12) // 2),
     ):
         lg.solve(problem, max_iter=30)
+    for dtype in np.float64, np.float32:
+        for problem in (
+            models.tv_deblur(image, blur, 0.1),
+            models.tomography(image, np.arange(8), 0.1),
+            lg.Problem(fn.GroupL2(axis=0)(lg.operators.Gradient(x.shape, "periodic") @ x) + fn.L1()(x - 1)),
+            models.lasso(sp.csc_array(X), X[:, 0], 0.1),
+        ):
+            for method in "flag", "neapal":
+                lg.solve(problem, method, max_iter=30, dtype=dtype)
+    with using_threads(2):
+        parallel_map(abs, [1, 2])
     for each in sets:
         lg.solve(lg.Problem(each(x) + fn.L1()(X @ x - 1)), "flag", max_iter=30)
     for curved in False, True:

@@ -50,7 +50,7 @@ def solve(
         problem = checked_problem(share() if callable(share) else share)
         spaces = (MpiSpace(team), LOCAL) if split == "columns" else (LOCAL, MpiSpace(team))
         own = {"method": repr(method), "warm_start": warm_start is None, "callback": None, "verbose": None}
-        team.agree(split=split, **(vars(checked) | own | {"is_plain": None}))
+        team.agree(split=split, **(vars(checked) | own | {"is_plain": None, "threads": None}))
         _check_shares(form_of(problem, Context(*spaces)), team)
         return Instance(problem, spaces=spaces).solve(checked)
 

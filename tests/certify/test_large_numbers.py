@@ -154,9 +154,10 @@ print(lg.solve_qp(None, [1, 2], [[1, 1]], 1, 2, 0, **options).status)
 
 
 @pytest.mark.parametrize("wrap", [aslinearoperator, pylops.MatrixMult])
-def test_a_foreign_operator_says_what_to_write(wrap):
+def test_a_foreign_operator_acts_on_a_variable_or_says_what_to_write(wrap):
+    assert (wrap(np.ones((3, 2))) @ lg.Variable(2)).shape == (3,)
     with pytest.raises(lg.InputError, match=r"as_operator\(A\) @ x"):
-        wrap(np.eye(2)) @ lg.Variable(2)
+        wrap(np.eye(2)) * lg.Variable(2)
 
 
 @both_methods

@@ -60,12 +60,3 @@ def test_misprints_break_it(case, norm, edit, monkeypatch):
     misprint(monkeypatch, *edit)
     method, kind = CASES[case]
     assert worst_ratio(method, planted(norm=norm, **kind), 3000) > 1
-
-
-def test_threads_change_no_iterate(monkeypatch):
-    method, case = CASES["parallel"][0], planted(blocks=6)
-    plain, _ = started(method, case)
-    monkeypatch.setattr(sides, "_THREADED_COST", 0)
-    threaded, _ = started(method, case)
-    assert threaded.blocks.threaded and plain.advance(50) == threaded.advance(50)
-    assert threaded.points()[0].x == pytest.approx(plain.points()[0].x, abs=1e-12)

@@ -37,7 +37,7 @@ def copies(build, data, tol):
 
 @pytest.mark.parametrize("bounds", [(0, 1), ()])
 def test_copies_of_an_image(bounds):
-    assert copies(lambda image: models.tv_deblur(image, KERNEL, 2e-3, *bounds), noisy(256), 1e-2) <= 35
+    assert copies(lambda image: models.tv_deblur(image, KERNEL, 2e-3, *bounds), noisy(400), 1e-2) <= 30
 
 
 @pytest.mark.parametrize("shape", [(1500, 40), (40, 1500)])

@@ -20,7 +20,7 @@ from lagrangia._errors import InputError
 from lagrangia._forms.form import Point
 from lagrangia._forms.program import ProgramForm
 from lagrangia._kernels.clock import now
-from lagrangia._kernels.threads import parallel_map, thread_count
+from lagrangia._kernels.threads import parallel_map, thread_count, using_threads
 from lagrangia._model.problem import problem_of
 from lagrangia._solver.instance import Instance
 from lagrangia._solver.options import Options, options_of
@@ -120,9 +120,10 @@ def solve_qp_batch(
     batch = Batch(P, q, A, l, u, lb, ub)
     work, is_watched = _Work(batch, checked, started), checked.callback is not None or checked.verbose
     try:
-        if batch.count and checked.method == "auto" and not (is_watched or checked.vertex):
-            work.solve_densely()
-        work.solve_the_rest(threaded=not is_watched and batch.entries <= _THREADED_ENTRIES)
+        with using_threads(checked.threads):
+            if batch.count and checked.method == "auto" and not (is_watched or checked.vertex):
+                work.solve_densely()
+            work.solve_the_rest(threaded=not is_watched and batch.entries <= _THREADED_ENTRIES)
     except KeyboardInterrupt:
         work.interrupted = True
     return work.result()
@@ -196,7 +197,9 @@ class _Work:
                     instance = Instance(problem, is_series=len(problems) > 1)
                 else:
                     instance.update(problem)
-                self.others[k] = instance.solve(replace(self.options, time_limit=seconds, warm_start=start))
+                self.others[k] = instance.solve(
+                    replace(self.options, time_limit=seconds, warm_start=start, threads=None)
+                )
             self.interrupted |= self.others[k].status == Status.INTERRUPTED
 
     def result(self) -> BatchResult:

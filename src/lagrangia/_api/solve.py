@@ -34,6 +34,8 @@ def solve(
     checkpoint: str | os.PathLike[str] | None = None,
     checkpoint_every: float = 60.0,
     vertex: bool = False,
+    dtype: Any = None,
+    threads: int | None = None,
 ) -> Result:
     """Solve a problem.
 
@@ -50,9 +52,12 @@ def solve(
         checkpoint: a file to resume from if it exists, and to save to: every `checkpoint_every` seconds,
             on SIGINT or SIGTERM, and at the end.
         vertex: for an LP, go on to an optimal basic solution; `result.vertex` says whether one was reached.
+        dtype: `numpy.float32` lets a first-order method iterate in single precision, for as long as that gains.
+            The status is checked, and the result given, in double.
+        threads: how many to use; by default what the environment and threadpoolctl allow. It changes no result.
     """
     watching = callback, verbose, check_every, checkpoint, checkpoint_every
-    options = Options(method, tol, time_limit, max_iter, warm_start, *watching, vertex)
+    options = Options(method, tol, time_limit, max_iter, warm_start, *watching, vertex, dtype, threads)
     return Instance(checked_problem(problem)).solve(options)
 
 

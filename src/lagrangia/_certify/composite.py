@@ -16,16 +16,17 @@ from typing import NamedTuple
 import numpy as np
 
 from lagrangia._certify.objective_size import ObjectiveSize
-from lagrangia._certify.pieces import Piece, nearest
+from lagrangia._certify.pieces import Piece, move_into, nearest
 from lagrangia._certify.program import ProgramJudge
 from lagrangia._certify.residuals import Residuals
 from lagrangia._certify.smooth import remaining_descent
 from lagrangia._certify.verdict import Judge, Verdict
-from lagrangia._forms.form import Form, Point
+from lagrangia._forms.form import Form, Point, Spare
 from lagrangia._forms.intercept import intercept_of
 from lagrangia._forms.magnitudes import solution_sizes
 from lagrangia._forms.program import ProgramForm
 from lagrangia._forms.tabulated import can_tabulate, tabulated
+from lagrangia._kernels.space import sum_in_pieces
 from lagrangia._types import Array
 from lagrangia.functions._base import Set
 from lagrangia.functions._box import EVERYTHING, Box
@@ -81,10 +82,10 @@ class CompositeJudge(Judge):
         self.objective_size = ObjectiveSize(form, is_conic)
 
     def __call__(self, point: Point) -> Verdict:
-        verdict = self._verdict(np.array(point.x), np.array(point.y), careful=False)
+        x, y = point if isinstance(point, Spare) else map(np.array, point)
+        verdict = self._verdict(x, y, careful=False)
         if verdict.error > self.form.context.tol or not (verdict.primal_residual or verdict.dual_residual):
             return verdict
-        x, y = verdict[:2]
         del verdict
         verdict = self._verdict(x, y, careful=True)
         return self._with_descent(verdict) if verdict.dual_residual and self._is_smooth else verdict
@@ -96,7 +97,7 @@ class CompositeJudge(Judge):
             return Verdict(x, y, np.zeros(form.n), math.nan, math.inf, math.inf, math.inf)
         for piece in self.blocks:
             own = x[piece.span]
-            own[:] = nearest(piece.domain, own)
+            move_into(piece.domain, own)
             if not piece.has_conjugate and not math.isfinite(piece.function.value(own)):
                 own[:] = piece.function.prox(own, 1e-9 * self._steps[0])
         if self.intercept is not None:
@@ -118,8 +119,9 @@ class CompositeJudge(Judge):
         if self._bound_at_zero is not None:
             bounds.append(self._bound_at_zero)
         best = min(bounds, key=lambda bound: np.nan_to_num(np.max(errors(bound)), nan=math.inf))
-        z = np.multiply(pull, best.share, out=pull) if best.z is None else best.z
-        y *= best.share
+        z = np.multiply(pull, best.share, out=pull) if best.z is None else np.require(best.z, requirements=("C", "W"))
+        if best.share != 1:
+            y *= best.share
         for piece, (_, _, f) in zip(self.blocks, form.blocks, strict=True):
             if f is not None and piece.smooth is None:
                 z[piece.span] -= f.gradient(x[piece.span])
@@ -140,7 +142,7 @@ class CompositeJudge(Judge):
         for piece in self.rows:
             own, s = y[piece.span], nearest(piece.domain, image[piece.span])
             if piece.has_conjugate:
-                own[:] = nearest(piece.dual_domain, own)
+                move_into(piece.dual_domain, own)
                 conjugate += piece.function.conjugate_value(own)
             else:
                 near, own[:], paired = piece.paired(image[piece.span], own, self._steps[1])
@@ -150,7 +152,7 @@ class CompositeJudge(Judge):
             if violation is not None:
                 np.subtract(image[piece.span], s, out=violation[piece.span])
             del s
-        terms = sum(float(np.abs(y[piece.span] * image[piece.span]).sum()) for piece in self.rows)
+        terms = sum_in_pieces(lambda a, b: np.abs(a * b).sum(), y, image)
         shift = 0.0 if violation is None else float(y @ violation)
         value, conjugate, terms, shift = form.dual.sums(value, conjugate, terms, shift)
         residual = 0.0 if violation is None else self.residuals.primal(x, image, violation, careful)
@@ -184,15 +186,24 @@ class CompositeJudge(Judge):
             allowed = [share if share == 1 else 0.0 for share in allowed]
         least, stuck = form.primal.largest(-min((share for share in allowed if share > 0), default=1.0), 0 in allowed)
         s = -least
-        conjugate = form.dual.sum(sum(piece.function.conjugate_value(s * y[piece.span]) for piece in self.rows))
-        z = s * pull
+        shortened = (y[piece.span] if s == 1 else s * y[piece.span] for piece in self.rows)
+        conjugate = form.dual.sum(sum(p.function.conjugate_value(v) for p, v in zip(self.rows, shortened, strict=True)))
+        if (
+            form.g is EVERYTHING and form.f is None and stuck and s == 1 and not form.K.distributed
+        ):  # all is residual, which needs no new array
+            z = np.broadcast_to(0.0, form.n)
+            return _Bound(
+                s, z, -conjugate, self.residuals.dual(x, y, s, z, pull, careful), abs(form.primal.dot(pull, x))
+            )
+        z = pull if s == 1 and not stuck else s * pull
         for piece, share in zip(self.blocks, allowed, strict=True):
             if share == 0:
                 z[piece.span] = nearest(piece.dual_domain, z[piece.span])
         conjugate += form.primal.sum(sum(piece.function.conjugate_value(z[piece.span]) for piece in self.blocks))
         if not stuck:
             return _Bound(s, None, -conjugate)
-        residual = s * pull - z
+        residual = s * pull
+        residual -= z
         error = self.residuals.dual(x, y, s, z, residual, careful)
         return _Bound(s, z, -conjugate, error, abs(form.primal.dot(residual, x)))
 

@@ -7,11 +7,22 @@ import numpy as np
 from lagrangia._forms.form import Block
 from lagrangia._types import Array
 from lagrangia.functions._base import Function, Set
+from lagrangia.functions._groups import GroupBalls
+from lagrangia.functions._partition import Planes
 from lagrangia.functions._sums import combined
 
 
 def nearest(domain: Set | None, v: Array) -> Array:
     return v if domain is None else domain.project(v)
+
+
+def move_into(domain: Set | None, v: Array) -> None:
+    """In place. A new array would cost an image's check more than the projection does."""
+    balls = domain if isinstance(domain, GroupBalls) and v.flags.c_contiguous and v.dtype == np.float64 else None
+    if balls and isinstance(balls.partition, Planes) and not isinstance(balls.radius, np.ndarray):
+        balls.partition.clip_in_place(v, balls.radius)
+    elif domain is not None:
+        v[:] = domain.project(v)
 
 
 class Piece:
@@ -35,7 +46,9 @@ class Piece:
 
     @property
     def allows_zero_dual(self) -> bool:
-        return not nearest(self.dual_domain, np.zeros(self.size)).any()
+        return (
+            isinstance(self.dual_domain, GroupBalls | None) or not nearest(self.dual_domain, np.zeros(self.size)).any()
+        )
 
     def paired(self, u: Array, v: Array, step: float) -> tuple[Array, Array, float]:
         """Without a conjugate: a point near u, a subgradient there near v, and the conjugate's value at that."""

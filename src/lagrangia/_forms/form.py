@@ -28,6 +28,12 @@ class Point(NamedTuple):
     y: Array
 
 
+class Spare(Point):
+    """A point whose arrays nobody else holds, so that a judge need not copy them."""
+
+    __slots__ = ()
+
+
 class Block(NamedTuple):
     """A piece of x with its prox part g and its smooth part f."""
 

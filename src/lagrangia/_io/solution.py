@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from lagrangia._checks import real_pairs
 from lagrangia._errors import FileFormatError, InputError
 from lagrangia._forms.program import Labels
 from lagrangia._io.named import activity_of, products_of, program_of
@@ -77,7 +78,7 @@ def _in_order(values: dict[str, float], names: list[str]) -> Array:
 
 def by_name(problem: Problem, result: Result) -> Solution:
     program, labels = program_of(problem, cones=True)
-    x, y = (np.ascontiguousarray(part, float).ravel() for part in (result.x, result.y))
+    x, y = (np.ascontiguousarray(real_pairs(part), float).ravel() for part in (result.x, result.y))
     if (len(y), len(x)) != program.A.shape:
         raise InputError(f"the result has {len(y)} rows and {len(x)} columns, but the problem {program.A.shape}")
     return labelled(result, labels, activity_of(program, products_of(problem), x))

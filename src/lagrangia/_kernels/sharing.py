@@ -28,8 +28,16 @@ def is_ours(kind: Any) -> bool:
     return kind.__module__.startswith("lagrangia.")
 
 
+def _is_real(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and value.dtype.kind == "f"
+
+
 def call_in_turn(owner: Any, method: Callable[..., Any], /, *arguments: Any, **named: Any) -> Any:
-    """Code that is not ours may keep a work buffer, and return it. So it gets one caller at a time, and is copied."""
+    """Code that is not ours may keep a work buffer, and return it. So it gets one caller at a time, and is copied.
+
+    It is also promised contiguous vectors in double precision.
+    """
+    arguments = tuple(np.require(each, float, "C") if _is_real(each) else each for each in arguments)
     if getattr(owner, "thread_safe", False) is True:
         return method(*arguments, **named)
     with _locks_guard:

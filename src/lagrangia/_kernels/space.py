@@ -1,10 +1,14 @@
 """Sums over the entries of a vector, wherever those entries live."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from lagrangia._types import Array
+
+_PIECE = 10_000
 
 
 class Space:
@@ -44,7 +48,17 @@ class Space:
 
 def top(v: Array) -> float:
     """The largest magnitude in a local vector; 0 if it is empty."""
+    if np.size(v) > _PIECE:  # without a temporary
+        return float(np.maximum(v.max(), -v.min()))
     return float(np.abs(v).max(initial=0.0))
+
+
+def sum_in_pieces(term: Callable[..., float], *vectors: Any) -> float:
+    """The sum of `term` over pieces of the vectors, whose temporaries then stay in cache. Numbers pass as they are."""
+    if len(vectors[0]) <= _PIECE:
+        return float(term(*vectors))
+    pieces = (slice(first, first + _PIECE) for first in range(0, len(vectors[0]), _PIECE))
+    return sum(float(term(*(v[at] if isinstance(v, np.ndarray) and v.ndim else v for v in vectors))) for at in pieces)
 
 
 LOCAL = Space()

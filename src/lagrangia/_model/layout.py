@@ -1,8 +1,9 @@
 """The way from flat vectors back to what the user stated."""
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from lagrangia._model.expressions import Objective
 from lagrangia._types import Array
@@ -58,3 +59,8 @@ class Layout:
             for k, name in enumerate(names):
                 at[name] = _REPEATED if name in at else k
         return places
+
+
+def shaped(stored: Array, shape: tuple[int, ...]) -> Any:
+    """A copy in the user's shape. Twice as many numbers as that holds are the pairs of a complex array."""
+    return (stored.copy() if len(stored) == math.prod(shape) else stored.copy().view(complex)).reshape(shape)

@@ -15,7 +15,7 @@ from lagrangia._forms.form import Block, Form, Rows
 from lagrangia._forms.program import Labels, Program, ProgramForm, recognized
 from lagrangia._kernels.csc import Csc
 from lagrangia._linalg.convexity import convex_part
-from lagrangia._model.expressions import Objective, Term, Variable
+from lagrangia._model.expressions import Objective, Term, Variable, length_of
 from lagrangia._model.layout import Layout
 from lagrangia._model.probes import probe_form
 from lagrangia.functions._base import Function
@@ -50,7 +50,7 @@ class Problem:
         if not variables:
             raise InputError("the problem has no variable")
         blocks, coupled = _blocks_of(variables, terms, goal.constant)
-        rows = [Rows(e.size, function.transformed(shift=-e.offset)) for function, e in coupled]
+        rows = [Rows(length_of(e), function.transformed(shift=-e.offset)) for function, e in coupled]
         cells = [[term.argument.parts.get(variable) for variable in variables] for term in coupled]
         self._form = Form(blocks, rows, cells)
         self._labels: Labels | None = None
@@ -158,7 +158,7 @@ def _blocks_of(variables: list[Variable], terms: list[Term], constant: float) ->
                 prox[variable] = both
                 continue
         coupled.append(term)
-    return [Block(v.size, prox[v], _smooth_sum(smooth[v], v.size)) for v in variables], coupled
+    return [Block(length_of(v), prox[v], _smooth_sum(smooth[v], length_of(v))) for v in variables], coupled
 
 
 def _smooth_sum(parts: list[Function], size: int) -> Function | None:
@@ -181,9 +181,9 @@ def _smooth_sum(parts: list[Function], size: int) -> Function | None:
 def _placed(
     variables: list[Variable], output: Variable | None, constraints: list[Objective], coupled: list[Term]
 ) -> Layout:
-    total = sum(variable.size for variable in variables)
-    layout = Layout((slice(0, total), (total,)))
-    for variable, span in zip(variables, spans([v.size for v in variables]), strict=True):
+    total = sum(map(length_of, variables))
+    layout = Layout((slice(0, total), (total // (1 + all(variable.is_complex for variable in variables)),)))
+    for variable, span in zip(variables, spans(list(map(length_of, variables))), strict=True):
         if variable.name in layout.variables:
             raise InputError(f"two variables are named {variable.name!r}")
         for key in (variable.serial, variable.name) if variable.name else (variable.serial,):
@@ -192,7 +192,7 @@ def _placed(
         raise InputError("output must be one of the problem's variables")
     if output is not None or len(variables) == 1:
         layout.shown = layout.variables[(variables[0] if output is None else output).serial]
-    rows = dict(zip(map(id, coupled), spans([term.argument.size for term in coupled]), strict=True))
+    rows = dict(zip(map(id, coupled), spans([length_of(term.argument) for term in coupled]), strict=True))
     for constraint in constraints:
         if len(constraint.terms) == 1 and id(constraint.terms[0]) in rows:
             layout.constraints[id(constraint)] = constraint, rows[id(constraint.terms[0])]

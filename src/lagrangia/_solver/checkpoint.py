@@ -26,7 +26,7 @@ from lagrangia._solver.fingerprint import fingerprint, same_problem
 from lagrangia._solver.result import Progress
 
 FORMAT, VERSION = "lagrangia-checkpoint", 1
-STATE_LAYOUT = 3  # raise it whenever a run's state, or what it means, changes
+STATE_LAYOUT = 4  # raise it whenever a run's state, or what it means, changes
 _COUNTERS = ("iterations", "improved_at", "improved_to", "rays_tested_at", "last_error")
 
 

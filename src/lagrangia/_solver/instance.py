@@ -19,6 +19,7 @@ from lagrangia._forms.limits import without_noise
 from lagrangia._forms.program import ProgramForm
 from lagrangia._kernels.clock import now
 from lagrangia._kernels.space import LOCAL, Space
+from lagrangia._kernels.threads import using_threads
 from lagrangia._model.layout import Layout
 from lagrangia._model.problem import Problem, form_of, layout_of, restated, stated_form
 from lagrangia._solver import status
@@ -135,7 +136,8 @@ class Instance:
                 if result:
                     self.last, self.is_solved, self._start = result, True, None
                     return result
-            return self._drive(options, started)
+            with using_threads(options.threads):
+                return self._drive(options, started)
 
     def _drive(self, options: Options, started: float) -> Result:
         self._refuse_callback()

@@ -6,11 +6,12 @@ from lagrangia._engines.base import Restartable, Run
 from lagrangia._engines.translated import NothingLeft, Translated
 from lagrangia._errors import InputError, MethodError
 from lagrangia._forms.form import Form, Point
+from lagrangia._solver.precision import SingleFirst
 from lagrangia._solver.restarts import Restarted
 from lagrangia._transforms.pipeline import prepared
 from lagrangia._transforms.reformulate import Mismatch, Reformulation
 from lagrangia._transforms.scaling import equilibrated
-from lagrangia.methods._base import Method, reformulated_for, run_of, wants_scaling
+from lagrangia.methods._base import Method, reformulated_for, run_of, takes_single, wants_scaling
 from lagrangia.methods._names import NAMED
 
 
@@ -38,12 +39,18 @@ def start_method(form: Form, method: Method, start: Point | None = None) -> Run:
             return Translated(form, path, NothingLeft(path.form, method.name))
     path = path.then(lambda ready: reformulated_for(method, ready))
     first = path.form.origin() if start is None else path.forward(start)
-    run = run_of(method, path.form, first, start is not None)
-    name = run.name or method.name
-    if isinstance(run, Restartable) and method.restart is not None:
-        run = Restarted(run, first, None if method.restart == "adaptive" else int(method.restart))
-    run.name = name
-    return Translated(form, path, run)
+
+    def begin(ready: Form, point: Point, warm: bool) -> Run:
+        run = run_of(method, ready, point, warm)
+        name = run.name or method.name
+        if isinstance(run, Restartable) and method.restart is not None:
+            run = Restarted(run, point, None if method.restart == "adaptive" else int(method.restart))
+        run.name = name
+        return run
+
+    if takes_single(method, path.form):
+        return Translated(form, path, SingleFirst(path.form, begin, first, start is not None))
+    return Translated(form, path, begin(path.form, first, start is not None))
 
 
 def start_by_name(form: Form, method: str | Method, start: Point | None) -> Run:

@@ -1,10 +1,13 @@
 """The options of one solve."""
 
+import contextlib
 import math
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from lagrangia import _checks
 from lagrangia._errors import InputError
@@ -39,6 +42,8 @@ class Options:
     checkpoint: str | os.PathLike[str] | None = None
     checkpoint_every: float = 60.0
     vertex: bool = False
+    dtype: Any = np.float64
+    threads: int | None = None
 
     def __post_init__(self) -> None:
         if type(self.tol) is not float or not 0 < self.tol < math.inf:
@@ -48,6 +53,10 @@ class Options:
             self.time_limit = _checks.number("time_limit", limit, at_least=0)
         if self.max_iter is not None and (type(self.max_iter) is not int or self.max_iter < 0):
             self.max_iter = _checks.count("max_iter", self.max_iter)
+        if self.threads is not None:
+            self.threads = _checks.count("threads", self.threads, at_least=1)
+        if self.dtype is not np.float64:
+            self.dtype = _precision(self.dtype)
         # Whether one compiled call may do the whole solve.
         self.is_plain = (
             self.callback is self.check_every is self.checkpoint is None
@@ -71,7 +80,14 @@ class Options:
 
     def context(self, started: float, primal: Space = LOCAL, dual: Space = LOCAL) -> Context:
         deadline = Deadline(math.inf if self.time_limit is None else started + self.time_limit)
-        return Context(primal, dual, self.tol, deadline)
+        return Context(primal, dual, self.tol, deadline, dtype=self.dtype, threads=self.threads)
+
+
+def _precision(dtype: Any) -> type:
+    with contextlib.suppress(TypeError, ValueError):
+        if (kind := np.dtype(dtype).type) in (np.float32, np.float64):
+            return kind
+    raise InputError(f"dtype must be numpy.float32 or numpy.float64, also for complex variables, not {dtype!r}")
 
 
 DEFAULTS = Options()

@@ -16,7 +16,7 @@ from lagrangia._forms.form import Point
 from lagrangia._kernels.clock import now
 from lagrangia._kernels.sharing import cached_property
 from lagrangia._model.expressions import Objective, Variable
-from lagrangia._model.layout import Layout
+from lagrangia._model.layout import Layout, shaped
 from lagrangia._solver.status import Status, status_within
 from lagrangia._types import Array
 
@@ -111,11 +111,11 @@ class Result:
         if isinstance(key, Objective):
             if id(key) not in self._layout.constraints:
                 raise KeyError("not a constraint with rows in this problem; the multipliers of bounds are in z")
-            return self.y[self._layout.constraints[id(key)][1]].reshape(key.terms[0].argument.shape).copy()
+            return shaped(self.y[self._layout.constraints[id(key)][1]], key.terms[0].argument.shape)
         name: Any = key.serial if isinstance(key, Variable) else key
         if isinstance(key, Variable | str) and name in self._layout.variables:
             span, shape = self._layout.variables[name]
-            return self._point.x[span].reshape(shape).copy()
+            return shaped(self._point.x[span], shape)
         if not isinstance(key, str | tuple):
             raise KeyError(f"{key!r} is not a variable of this problem")
         kind, place = self._layout.find(key)
@@ -160,7 +160,7 @@ def what_ran(ran: Any) -> str:
 
 def shown(flat: Array, layout: Layout) -> Array:
     span, shape = layout.shown
-    return flat[span].reshape(shape).copy()
+    return shaped(flat[span], shape)
 
 
 def result_of(
@@ -175,14 +175,14 @@ def result_of(
 ) -> Result:
     """In the user's shapes and sense. `work` has iterations, products and seconds; `ran` a method and an engine."""
     x, y, z, objective, primal, dual, gap = best
-    (span, shape), sign, found, duals = layout.shown, layout.sign, ray, layout.stated_duals(x, y)
+    sign, found, duals = layout.sign, ray, layout.stated_duals(x, y)
     if status == Status.INFEASIBLE:
         ray, objective = layout.quadratic.weights(ray) if layout.quadratic and ray is not None else ray, math.inf
     elif status == Status.UNBOUNDED and ray is not None:
         ray, objective = shown(ray, layout), -math.inf
     else:
         ray = None
-    z = z[span].reshape(shape)
+    z = shown(z, layout)
     result = _new(Result)
     fields = {
         "status": status,

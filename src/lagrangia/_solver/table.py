@@ -48,6 +48,7 @@ COMPOSITES = {
     "fits:continuation": "a sparse fit, so a working set with its Gram matrix",
     "composites:barrier": "piecewise linear and quadratic terms, so Newton with a barrier",
     "composites:interpolation": "the residual may vanish, which makes it an LP",
+    "composites:image": "an image or a matrix-free fit, so diagonal steps in one sweep",
     "composites:splitting": "the x-step is one solve or one prox",
     "composites:newton": "explicit data and a separable penalty, so semismooth Newton",
     "composites:dual": "strongly convex with few rows, so the dual",

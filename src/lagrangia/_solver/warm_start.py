@@ -1,5 +1,6 @@
 """What users pass as `warm_start`, as a point of the standard form."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,9 @@ def starting_point(given: Any, form: Any, layout: Layout) -> Point | None:
         x, y = given
     else:
         x, y = given, None
-    span = layout.shown[0]
+    span, shape = layout.shown
+    if span.stop - span.start > math.prod(shape) == np.size(x):
+        x = _checks.real_pairs(np.asarray(x, complex))
     flat = shown = _checks.vector("warm_start x", _flat(x), span.stop - span.start)
     if len(shown) != form.n:
         flat = form.origin().x.copy()

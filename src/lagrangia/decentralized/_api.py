@@ -14,6 +14,7 @@ from lagrangia._certify.consensus import ConsensusJudge
 from lagrangia._errors import InputError
 from lagrangia._forms.form import Block, Form
 from lagrangia._kernels.clock import now
+from lagrangia._kernels.threads import using_threads
 from lagrangia._model.layout import Layout
 from lagrangia._model.probes import probe
 from lagrangia._mpi import Team
@@ -97,7 +98,8 @@ def solve(
             return runs[-1]
 
         kind = Kind(lambda _: judge, {rule: f"{method}, {inner=}, {restart=}, graph {network.digest}"})
-        found = Solve(form, Layout((slice(0, rows.size), rows.shape)), checked, started, Kept(), kind).result(None)
+        with using_threads(checked.threads):
+            found = Solve(form, Layout((slice(0, rows.size), rows.shape)), checked, started, Kept(), kind).result(None)
         common = judge.mean(found.x)
         fields: dict[str, Any] = vars(found) | {"x": common, "z": np.zeros(len(common))}
         return Consensus(

@@ -7,7 +7,6 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.lib.array_utils import normalize_axis_tuple
 
 from lagrangia import _checks
 from lagrangia._errors import InputError
@@ -17,6 +16,9 @@ from lagrangia.functions._base import Function, Set, Step, is_number
 from lagrangia.functions._box import Box, unchecked_box
 from lagrangia.functions._partition import DiagonalPlusRankOnes, Partition, Planes, clipping_jacobian, ratio
 from lagrangia.operators._base import Operator
+from lagrangia.operators._images import checked_axes
+
+_WIDEST_RUN = 8  # longer runs of neighbours are summed faster by their labels
 
 
 class GroupL2(Function):
@@ -49,31 +51,28 @@ class GroupL2(Function):
     def bind(self, shape: tuple[int, ...]) -> Function:
         if self._partition is not None or self.axis is None:
             return super().bind(shape)
-        try:
-            axes = normalize_axis_tuple(self.axis, len(shape))
-        except (ValueError, TypeError):
-            raise InputError(f"axis {self.axis!r} does not fit an argument of shape {shape}") from None
+        axes = checked_axes("axis", self.axis, shape)
         rest = [1 if k in axes else length for k, length in enumerate(shape)]
         bound = copy.copy(self)
         bound.axis, bound.argument_shape = axes, shape
         count = math.prod(rest)
-        if axes == (0,) and shape[0]:
-            bound._adopt(Planes(shape[0], count))
+        leading = next((k for k in range(len(shape)) if k not in axes), len(shape))
+        planes, width = (
+            math.prod(shape[:leading]),
+            shape[-1] if leading < len(shape) - 1 and len(shape) - 1 in axes else 1,
+        )
+        if planes * count * width == math.prod(shape) > 0 and width <= _WIDEST_RUN:
+            bound._adopt(Planes(planes, count, width))
         else:
             bound._adopt(Partition(np.broadcast_to(np.arange(count, dtype=np.int32).reshape(rest), shape)))
         return bound
 
     def value(self, x: Array) -> float:
-        return float(np.sum(self.weight * self.partition.lengths(x)))
+        lengths = self.partition.lengths(x)
+        return float(np.multiply(lengths, self.weight, out=lengths).sum())
 
     def prox(self, v: Array, step: Step = 1.0) -> Array:
-        if self.axis == (0,) and isinstance(step, float) and isinstance(self.weight, float):
-            out = np.empty((self.argument_shape[0], self.partition.count))
-            _shrink_planes(self.partition.checked(v).reshape(out.shape), step * self.weight, out)
-            return out.ravel()
-        lengths = self.partition.lengths(v)
-        excess = np.maximum(lengths - self.partition.per_group(step) * self.weight, 0.0)
-        return self.partition.scaled(v, ratio(excess, lengths))
+        return self.partition.clipped(v, self.partition.per_group(step) * self.weight, True)
 
     def prox_jacobian(self, v: Array, step: Step = 1.0) -> Operator:
         return clipping_jacobian(self.partition, v, self.partition.per_group(step) * self.weight, True)
@@ -114,15 +113,16 @@ class GroupBalls(Set):
     def __init__(self, partition: Partition, radius: Step) -> None:
         self.partition, self.radius, self.size = partition, radius, partition.size
 
-    def _factors(self, v: Array) -> Array:
-        lengths = self.partition.lengths(v)
-        return np.divide(self.radius, lengths, out=np.ones(len(lengths)), where=lengths > self.radius)
-
     def project(self, v: Array) -> Array:
-        return self.partition.scaled(v, self._factors(v))
+        return self.partition.clipped(v, self.radius)
 
     def shrink(self, v: Array) -> float:
-        return float(self._factors(v).min(initial=1.0))
+        lengths = self.partition.lengths(v)
+        if not isinstance(self.radius, np.ndarray):
+            lengths = lengths.max(initial=0.0, keepdims=True)
+        return float(
+            np.divide(self.radius, lengths, out=np.ones(len(lengths)), where=lengths > self.radius).min(initial=1.0)
+        )
 
     def prox_jacobian(self, v: Array, step: Step = 1.0) -> Operator:
         return clipping_jacobian(self.partition, v, self.radius, False)
@@ -207,26 +207,6 @@ class _OpenBalls(Set):
 
     def pooled(self, values: Array) -> Array:
         return self.balls.pooled(values)
-
-
-@kernel
-def _shrink_planes(v: Array, threshold: float, out: Array) -> None:
-    """The prox where each column of v is a group, as for an image's gradient, in loops that vectorize."""
-    planes, count = v.shape
-    for first in range(0, count, 1024):
-        shares = out[0, first : first + 1024]
-        shares[:] = 0.0
-        for plane in range(planes):
-            own = v[plane, first : first + 1024]
-            for i in range(len(shares)):
-                shares[i] += own[i] * own[i]
-        for i in range(len(shares)):
-            length = math.sqrt(shares[i])
-            shares[i] = 1 - threshold / length if length > threshold else 0.0
-        for plane in range(planes - 1, -1, -1):
-            own, target = v[plane, first : first + 1024], out[plane, first : first + 1024]
-            for i in range(len(shares)):
-                target[i] = own[i] * shares[i]
 
 
 @kernel

@@ -10,7 +10,7 @@ from lagrangia._types import Array
 from lagrangia.functions._base import Function, Set, Step, common_size, is_number, single
 from lagrangia.functions._box import unchecked_box
 from lagrangia.functions._partition import Partition, clipping_jacobian
-from lagrangia.operators._base import Diagonal, Operator
+from lagrangia.operators._base import Diagonal, Operator, precision_of
 
 
 class L1(Function):
@@ -30,8 +30,8 @@ class L1(Function):
         threshold = step * self.weight
         if isinstance(threshold, np.ndarray):
             return v - np.minimum(np.maximum(v, -threshold), threshold)
-        out = np.empty(len(v))
-        _soft_threshold(np.ascontiguousarray(v, np.float64), float(threshold), out)
+        out: Array = np.empty(len(v), precision_of(v))
+        _soft_threshold(np.ascontiguousarray(v, out.dtype), float(threshold), out)
         return out
 
     def subgradient(self, x: Array) -> Array:

@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
+import math
+from functools import reduce
+
 import numpy as np
 import scipy.sparse as sp
 
 from lagrangia._kernels.casts import uint32
 from lagrangia._kernels.jit import kernel
 from lagrangia._kernels.sharing import cached_property
+from lagrangia._kernels.threads import parallel_map, ranges
 from lagrangia._types import Array, Indices
 from lagrangia.functions._base import Step
-from lagrangia.operators._base import Explicit, Operator, Symmetric, for_kernel
+from lagrangia.operators._base import Explicit, Operator, Symmetric, for_kernel, precision_of
 
 _MOST_ENTRIES = 10**7  # a Jacobian with more stays matrix-free
+_RUN, _LEAST_PIECE = 512, 20_000  # groups that stay in the fastest cache, and that repay a thread
+_MEASURE, _CLIP, _CUT_OFF = range(3)
 
 
 class Partition:
@@ -62,6 +68,12 @@ class Partition:
         _scale_groups(self.labels, self.checked(v), factors, out)
         return out
 
+    def clipped(self, v: Array, radius: Step, complement: bool = False) -> Array:
+        """Each group cut back to its radius; with `complement`, what is cut off."""
+        lengths = self.lengths(v)
+        kept = np.divide(radius, lengths, out=np.ones(len(lengths)), where=lengths > radius)
+        return self.scaled(v, ratio(np.maximum(lengths - radius, 0.0), lengths) if complement else kept)
+
     def per_group(self, step: Step) -> Step:
         return step[self.leaders] if isinstance(step, np.ndarray) else step
 
@@ -70,29 +82,53 @@ class Partition:
 
 
 class Planes(Partition):
-    """Entry i of each of several consecutive planes is in group i, as in an image's gradient. It needs no labels."""
+    """Group i is the i-th run of `width` neighbours in each of some consecutive planes. It needs no labels.
 
-    def __init__(self, planes: int, count: int) -> None:
-        self.planes, self.count, self.size = planes, count, planes * count
+    The planes of an image's gradient are its directions, and the neighbours its colours or complex parts.
+    """
+
+    def __init__(self, planes: int, count: int, width: int = 1) -> None:
+        self.planes, self.count, self.width, self.size = planes, count, width, planes * count * width
 
     @cached_property
     def labels(self) -> Indices:  # type: ignore[override]
-        return np.tile(np.arange(self.count, dtype=np.int32), self.planes)
+        return np.tile(np.repeat(np.arange(self.count, dtype=np.int32), self.width), self.planes)
 
     def _stacked(self, v: Array) -> Array:
-        return self.checked(v).reshape(self.planes, self.count)
+        return self.checked(v).reshape(self.planes, self.count, self.width)
 
     def dots(self, u: Array, v: Array) -> Array:
-        return np.einsum("ij,ij->j", self._stacked(u), self._stacked(v))
+        sums = np.einsum("ij,ij->j", *(self.checked(each).reshape(self.planes, -1) for each in (u, v)))
+        return reduce(np.add, (sums[k :: self.width] for k in range(self.width)))
+
+    def _in_pieces(self, v: Array, radius: float, task: int, out: Array) -> Array:
+        planes = for_kernel(v, self.size, single=out.dtype == np.float32).reshape(self.planes, -1)
+        spans = ranges(self.count, _LEAST_PIECE, _RUN)
+        parallel_map(lambda span: _measure_planes(planes, self.width, radius, task, out, *span), spans)
+        return out.ravel()
+
+    def lengths(self, v: Array) -> Array:
+        return self._in_pieces(v, 0.0, _MEASURE, np.empty((1, self.count)))
+
+    def clipped(self, v: Array, radius: Step, complement: bool = False) -> Array:
+        if isinstance(radius, np.ndarray):
+            return super().clipped(v, radius, complement)
+        out: Array = np.empty((self.planes, self.count * self.width), precision_of(v))
+        return self._in_pieces(v, float(radius), _CUT_OFF if complement else _CLIP, out)
 
     def scaled(self, v: Array, factors: Array) -> Array:
-        return (self._stacked(v) * factors).ravel()
+        spread = factors if self.width == 1 else np.repeat(factors, self.width)
+        return (self.checked(v).reshape(self.planes, -1) * spread).ravel()
+
+    def clip_in_place(self, v: Array, radius: float) -> None:
+        """For a contiguous vector in double precision."""
+        self._in_pieces(v, radius, _CLIP, v.reshape(self.planes, -1))
 
     def per_group(self, step: Step) -> Step:
-        return step[: self.count] if isinstance(step, np.ndarray) else step
+        return step[: self.count * self.width : self.width] if isinstance(step, np.ndarray) else step
 
     def pooled(self, values: Array) -> Array:
-        return np.tile(self._stacked(values).mean(axis=0), self.planes)
+        return np.tile(np.repeat(self._stacked(values).mean(axis=(0, 2)), self.width), self.planes)
 
 
 def ratio(top: Step, bottom: Array) -> Array:
@@ -150,3 +186,39 @@ def _add_products(labels: Indices, u: Array, v: Array, out: Array) -> None:
 def _scale_groups(labels: Indices, v: Array, factors: Array, out: Array) -> None:
     for i in range(len(labels)):
         out[i] = v[i] * factors[uint32(labels[i])]
+
+
+@kernel
+def _measure_planes(v: Array, width: int, radius: float, task: int, out: Array, first: int, last: int) -> None:
+    """The lengths of some groups, or what `clipped` makes of them, in loops that vectorize."""
+    room = np.empty(_RUN * width, v.dtype)
+    for start in range(first, last, _RUN):
+        count = min(_RUN, last - start)
+        shares = room[: count * width]
+        for i in range(len(shares)):
+            shares[i] = 0.0
+        for plane in range(len(v)):
+            own = v[plane, start * width :]
+            for i in range(len(shares)):
+                shares[i] += own[i] * own[i]
+        for i in range(count if width > 1 else 0):
+            total = 0.0
+            for j in range(width):
+                total += shares[i * width + j]
+            shares[i] = total
+        lengths = out[0, start:] if task == _MEASURE else shares
+        for i in range(count):
+            lengths[i] = math.sqrt(shares[i])
+        if task == _MEASURE:
+            continue
+        for i in range(count):
+            kept = radius / shares[i] if shares[i] > radius else 1.0
+            shares[i] = kept if task == _CLIP else 1 - kept
+        for i in range(count - 1 if width > 1 else -1, -1, -1):
+            share = shares[i]
+            for j in range(width):
+                shares[i * width + j] = share
+        for plane in range(len(v)):
+            own, target = v[plane, start * width :], out[plane, start * width :]
+            for i in range(len(shares)):
+                target[i] = own[i] * shares[i]

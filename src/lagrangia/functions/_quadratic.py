@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from lagrangia import _checks
 from lagrangia._errors import InputError
 from lagrangia._kernels.sharing import cached_property
+from lagrangia._kernels.space import sum_in_pieces
 from lagrangia._linalg.convexity import convex_part
 from lagrangia._linalg.lanczos import largest_eigenvalue
 from lagrangia._types import Array
@@ -37,9 +38,7 @@ class DiagonalQuadratic(Function):
             self.lipschitz = self.strong_convexity = float(weight)
 
     def value(self, x: Array) -> float:
-        offset = x if is_number(self.center, 0) else x - self.center
-        linear = 0.0 if is_number(self.slope, 0) else float(np.sum(self.slope * x))
-        return float((self.weight * offset) @ offset) / 2 + linear + self.constant
+        return sum_in_pieces(_diagonal_value, x, self.weight, self.center, self.slope) + self.constant
 
     def gradient(self, x: Array) -> Array:
         curved = self.weight * (x if is_number(self.center, 0) else x - self.center)
@@ -55,9 +54,7 @@ class DiagonalQuadratic(Function):
         return Diagonal(1 / (1 + step * self.weight), len(v))
 
     def conjugate_value(self, z: Array) -> float:
-        pull = z - self.slope
-        inverse = 1 / np.where(np.greater(self.weight, 0), self.weight, np.inf)
-        return float(pull @ (self.center + inverse * pull / 2)) - self.constant
+        return sum_in_pieces(_diagonal_conjugate, z, self.weight, self.center, self.slope) - self.constant
 
     def dual_domain(self) -> Set | None:
         if self.strong_convexity > 0:
@@ -83,6 +80,16 @@ class DiagonalQuadratic(Function):
         spread = float(np.sum(np.broadcast_to(self.weight * share * apart**2, size))) / 2
         center = self.center + share * apart
         return DiagonalQuadratic(weight, center, self.slope + other.slope, self.constant + other.constant + spread)
+
+
+def _diagonal_value(x: Array, weight: Step, center: Step, slope: Step) -> float:
+    offset = x if is_number(center, 0) else x - center
+    return float((weight * offset) @ offset) / 2 + (0.0 if is_number(slope, 0) else float(np.sum(slope * x)))
+
+
+def _diagonal_conjugate(z: Array, weight: Step, center: Step, slope: Step) -> float:
+    pull, inverse = z - slope, 1 / np.where(np.greater(weight, 0), weight, np.inf)
+    return float(pull @ (center + inverse * pull / 2))
 
 
 class SquaredL2(DiagonalQuadratic):

@@ -11,15 +11,19 @@ import numpy as np
 from lagrangia import _checks
 from lagrangia._errors import InputError
 from lagrangia._kernels.sharing import cached_property
+from lagrangia._kernels.threads import parallel_map
 from lagrangia._types import Array
 from lagrangia.functions._base import Function, Set, Step, added, common_size
 from lagrangia.functions._box import EVERYTHING, Box, unchecked_box
 from lagrangia.functions._boxed import Boxed, intersection
 from lagrangia.functions._groups import BoxedGroupL2, GroupL2
+from lagrangia.functions._matrix_norms import Nuclear
 from lagrangia.functions._norms import L1
 from lagrangia.functions._quadratic import DiagonalQuadratic
-from lagrangia.operators._base import Diagonal, Operator
+from lagrangia.operators._base import Diagonal, Operator, precision_of
 from lagrangia.operators._grid import Grid, spans
+
+_THREADED_SIZE = 10_000  # entries beside those of the largest part
 
 
 def piece(values: Step, span: slice) -> Step:
@@ -42,11 +46,19 @@ class SeparableSum(Function):
     def lipschitz(self) -> float:  # type: ignore[override]
         return max((part.lipschitz for part in self.parts), default=0.0)
 
-    def _joined(self, each: Callable[[Function, slice], Step]) -> Array:
-        out = np.empty(sum(self.sizes))
+    def _joined(self, each: Callable[[Function, slice], Step], dtype: type = np.float64) -> Array:
+        out: Array = np.empty(sum(self.sizes), dtype)
         for part, span in self.pieces:
             out[span] = each(part, span)
         return out
+
+    @cached_property
+    def _is_even_and_large(self) -> bool:
+        """Whether the proxes repay threads. One of a matrix's singular values costs far more than its entries."""
+        costs = [
+            size * (30 if isinstance(part, Nuclear) else 1) for part, size in zip(self.parts, self.sizes, strict=True)
+        ]
+        return sum(costs) - max(costs, default=0) > max(_THREADED_SIZE, sum(costs) / 4)
 
     def value(self, x: Array) -> float:
         return sum(part.value(x[span]) for part, span in self.pieces)
@@ -55,10 +67,12 @@ class SeparableSum(Function):
         return sum(part.conjugate_value(z[span]) for part, span in self.pieces)
 
     def prox(self, v: Array, step: Step = 1.0) -> Array:
-        return self._joined(lambda part, span: part.prox(v[span], piece(step, span)))
+        if not self._is_even_and_large:
+            return self._joined(lambda part, span: part.prox(v[span], piece(step, span)), precision_of(v))
+        return np.concatenate(parallel_map(lambda own: own[0].prox(v[own[1]], piece(step, own[1])), self.pieces))
 
     def gradient(self, x: Array) -> Array:
-        return self._joined(lambda part, span: part.gradient(x[span]))
+        return self._joined(lambda part, span: part.gradient(x[span]), precision_of(x))
 
     def curvature(self) -> Step:
         return self._joined(lambda part, span: part.curvature())

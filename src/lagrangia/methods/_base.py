@@ -6,12 +6,15 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from lagrangia import _checks
 from lagrangia._engines.base import Run
 from lagrangia._forms.form import Form, Point
 from lagrangia._forms.magnitudes import solution_sizes
 from lagrangia._transforms.curvature import curvature_evened
 from lagrangia._transforms.reformulate import Reformulation
+from lagrangia._transforms.single import suits_single
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +44,10 @@ class Method(ABC):
         """Whether preconditioning should also scale by the objective's curvature, which Newton's method ignores."""
         return self._wants_scaling(form)
 
+    def _takes_single(self, form: Form) -> bool:
+        """Whether its steps on this form are products and proxes alone, which can be in the form's precision."""
+        return False
+
     def _reformulate(self, form: Form) -> Reformulation:
         """The form that the method works on; raises `Mismatch` if there is none. Cheap: it may be a mere probe."""
         return Reformulation(form)
@@ -52,6 +59,10 @@ class Method(ABC):
 
 def wants_scaling(method: Method, form: Form) -> bool:
     return method._wants_scaling(form)
+
+
+def takes_single(method: Method, form: Form) -> bool:
+    return form.context.dtype == np.float32 and method._takes_single(form) and suits_single(form)
 
 
 def reformulated_for(method: Method, form: Form) -> Reformulation:

@@ -4,7 +4,7 @@ Data matrices may be dense, sparse or matrix-free. They are not copied: leave th
 """
 
 from lagrangia.models._classification import l1_svm, logistic_regression, svm
-from lagrangia.models._imaging import poisson_deblur, tv_deblur, tv_denoise
+from lagrangia.models._imaging import mri, poisson_deblur, tomography, tv_deblur, tv_denoise, tv_inpaint
 from lagrangia.models._low_rank import low_rank_recovery, matrix_completion, robust_pca
 from lagrangia.models._path import path
 from lagrangia.models._regression import (
@@ -26,11 +26,14 @@ __all__ = [
     "logistic_regression",
     "low_rank_recovery",
     "matrix_completion",
+    "mri",
     "path",
     "poisson_deblur",
     "robust_pca",
     "sqrt_lasso",
     "svm",
+    "tomography",
     "tv_deblur",
     "tv_denoise",
+    "tv_inpaint",
 ]

@@ -77,6 +77,16 @@ class Operator(ABC):
         """|A|'|y|."""
         return np.full(self.shape[1], self.norm * np.linalg.norm(y) / math.sqrt(max(*self.shape, 1)))
 
+    def absolute_sums(self) -> tuple[Array | float, Array | float] | None:
+        """The sums of |A| along each row and each column, or bounds on them. They give each entry a step of its own."""
+        if self.explicit() is None:
+            return None
+        return self.magnitudes(np.ones(self.shape[1])), self.adjoint_magnitudes(np.ones(self.shape[0]))
+
+    def on_pairs(self) -> Operator:
+        """The same map on complex vectors, whose entries are stored as pairs: real, imaginary."""
+        return OnParts(self)
+
     def scaled(self, rows: Array | float, columns: Array | float) -> Operator:
         """diag(rows) A diag(columns)."""
         return compose(compose(Diagonal(rows, self.shape[0]), self), Diagonal(columns, self.shape[1]))
@@ -87,9 +97,11 @@ class Operator(ABC):
 
     def __matmul__(self, other: Any) -> Any:
         if isinstance(other, Operator):
-            return compose(self, other)
+            return NotImplemented if isinstance(other, Complex) else compose(self, other)
         if not isinstance(other, np.ndarray | list | tuple):
             return NotImplemented
+        if np.iscomplexobj(other):
+            return Complex.of(self) @ other
         x = _checks.vector("the operator's argument", np.ravel(other), self.shape[1])
         return np.array(self.apply(x)).reshape(self.output_shape)
 
@@ -104,7 +116,7 @@ class Operator(ABC):
         return self * -1.0
 
     def __add__(self, other: Operator) -> Operator:
-        if not isinstance(other, Operator):
+        if not isinstance(other, Operator) or isinstance(other, Complex):
             return NotImplemented
         if other.shape != self.shape:
             raise InputError(f"operators of shapes {self.shape} and {other.shape} cannot be added")
@@ -167,6 +179,9 @@ class Diagonal(Symmetric):
     def magnitudes(self, x: Array) -> Array:
         return np.abs(self.entries * x)
 
+    def on_pairs(self) -> Operator:
+        return Diagonal(np.repeat(self.entries, 2) if np.ndim(self.entries) else self.entries, 2 * self.shape[0])
+
 
 class SymmetricMap(Symmetric):
     """A function of a vector that is linear and its own adjoint, such as a prox Jacobian."""
@@ -205,6 +220,13 @@ class Adjoint(Operator):
 
     def adjoint_magnitudes(self, y: Array) -> Array:
         return self.inner.magnitudes(y)
+
+    def absolute_sums(self) -> tuple[Array | float, Array | float] | None:
+        sums = self.inner.absolute_sums()
+        return sums and (sums[1], sums[0])
+
+    def on_pairs(self) -> Operator:
+        return self.inner.on_pairs().T
 
     @property
     def T(self) -> Operator:
@@ -251,6 +273,11 @@ class Product(Operator):
     def adjoint_magnitudes(self, y: Array) -> Array:
         return self.right.adjoint_magnitudes(self.left.adjoint_magnitudes(y))
 
+    def on_pairs(self) -> Operator:
+        right = self.right.on_pairs()
+        is_multiple = multiple_of_identity(self.left) is not None and right.shape[0] == self.left.shape[1]
+        return compose(self.left if is_multiple else self.left.on_pairs(), right)
+
 
 class Sum(Operator):
     def __init__(self, first: Operator, second: Operator) -> None:
@@ -279,6 +306,101 @@ class Sum(Operator):
 
     def adjoint_magnitudes(self, y: Array) -> Array:
         return self.first.adjoint_magnitudes(y) + self.second.adjoint_magnitudes(y)
+
+    def on_pairs(self) -> Operator:
+        return self.first.on_pairs() + self.second.on_pairs()
+
+
+class OnParts(Operator):
+    """A real operator on the real and on the imaginary part of a vector of pairs."""
+
+    def __init__(self, inner: Operator) -> None:
+        self.inner, self.shape = inner, (2 * inner.shape[0], 2 * inner.shape[1])
+
+    def _each(self, product: Callable[[Array], Array], v: Array) -> Array:
+        return np.stack([product(v[0::2].copy()), product(v[1::2].copy())], axis=1).ravel()
+
+    def apply(self, x: Array) -> Array:
+        return self._each(self.inner.apply, x)
+
+    def adjoint(self, y: Array) -> Array:
+        return self._each(self.inner.adjoint, y)
+
+    def magnitudes(self, x: Array) -> Array:
+        return self._each(self.inner.magnitudes, x)
+
+    def adjoint_magnitudes(self, y: Array) -> Array:
+        return self._each(self.inner.adjoint_magnitudes, y)
+
+    @cached_property
+    def norm(self) -> float:
+        return self.inner.norm
+
+    @property
+    def cost(self) -> float:
+        return 2 * self.inner.cost
+
+    def explicit(self) -> Explicit | None:
+        entries = self.inner.explicit()
+        return None if entries is None else sp.kron(sp.csc_array(entries), sp.eye_array(2), "csc")
+
+
+class Complex(Operator):
+    """A map between complex vectors. `apply` and `adjoint` see pairs, and `@` takes and gives complex numbers."""
+
+    def __init__(self, paired: Operator, sides: tuple[int, ...]) -> None:
+        self.paired, self.sides, self.shape = paired, sides, paired.shape
+
+    @staticmethod
+    def of(operator: Operator) -> Complex:
+        paired, sides = operator.on_pairs(), operator.output_shape
+        if 2 * math.prod(sides) != paired.shape[0]:  # its values were pairs already
+            sides = sides[:-1] if len(sides) > 1 else (paired.shape[0] // 2,)
+        return Complex(paired, sides)
+
+    def apply(self, x: Array) -> Array:
+        return self.paired.apply(x)
+
+    def adjoint(self, y: Array) -> Array:
+        return self.paired.adjoint(y)
+
+    def on_pairs(self) -> Operator:
+        return self.paired
+
+    @property
+    def output_shape(self) -> tuple[int, ...]:
+        return (*self.sides, 2)
+
+    @cached_property
+    def norm(self) -> float:
+        return self.paired.norm
+
+    @property
+    def T(self) -> Operator:
+        """The adjoint, which conjugates."""
+        return Complex(self.paired.T, getattr(self.paired, "sides", (self.shape[1] // 2,)))
+
+    def __matmul__(self, other: Any) -> Any:
+        if isinstance(other, Operator):
+            return Complex(compose(self.paired, other.on_pairs()), self.sides)
+        if not isinstance(other, np.ndarray | list | tuple):
+            return NotImplemented
+        x = _checks.vector("the operator's argument", _checks.real_pairs(np.ravel(other) + 0j).ravel(), self.shape[1])
+        return np.array(self.apply(x), np.float64).view(np.complex128).reshape(self.sides)
+
+    def __rmatmul__(self, other: Any) -> Any:
+        if not isinstance(other, Operator):
+            return NotImplemented
+        left = Complex.of(other)
+        return Complex(left.paired, self.sides if isinstance(other, Diagonal) else left.sides) @ self
+
+    def __mul__(self, factor: float) -> Operator:
+        return Complex(self.paired * factor, self.sides) if isinstance(factor, numbers.Real) else NotImplemented
+
+    def __add__(self, other: Operator) -> Operator:
+        return Complex(self.paired + other.on_pairs(), self.sides) if isinstance(other, Operator) else NotImplemented
+
+    __rmul__, __radd__ = __mul__, __add__
 
 
 def multiple_of_identity(operator: Operator | None) -> float | None:
@@ -310,8 +432,12 @@ def parts_of(operator: Operator, *, ours_only: bool = False) -> Iterator[Operato
                 yield from parts_of(part, ours_only=ours_only)
 
 
-def for_kernel(v: Array, size: int) -> Array:
-    """Kernels check no index."""
+def for_kernel(v: Array, size: int, *, single: bool = False) -> Array:
+    """Kernels check no index. With `single`, a vector in single precision stays so."""
     if v.shape != (size,):
         raise InputError(f"a vector of {size} entries is needed here, not one of shape {v.shape}")
-    return np.ascontiguousarray(v, np.float64)
+    return np.ascontiguousarray(v, precision_of(v) if single else np.float64)
+
+
+def precision_of(v: Array) -> type:
+    return np.float32 if v.dtype == np.float32 else np.float64

@@ -1,17 +1,19 @@
 """A block matrix of operators."""
 
 import itertools
-from collections.abc import Callable, Sequence
-from functools import reduce
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 import scipy.sparse as sp
 
 from lagrangia._kernels.sharing import cached_property
+from lagrangia._kernels.threads import parallel_map
 from lagrangia._types import Array
-from lagrangia.operators._base import Explicit, Operator
+from lagrangia.operators._base import Explicit, Operator, precision_of
 
 Cells = Sequence[Sequence[Operator | None]]
+
+_THREADED_COST = 5e4  # multiplications beside those of the largest cell
 
 
 def spans(sizes: Sequence[int]) -> list[slice]:
@@ -32,21 +34,24 @@ class Grid(Operator):
             if cell is not None
         ]
 
+    def _products(self, each: Callable[[slice, slice, Operator], Array]) -> Iterable[Array]:
+        """Blocks take their products at the same time. The operators of a single one have the threads in turn."""
+        if len(self.column_spans) > 1 and self._is_even_and_large:
+            return parallel_map(lambda placed: each(*placed), self.present)
+        return itertools.starmap(each, self.present)
+
+    @cached_property
+    def _is_even_and_large(self) -> bool:
+        costs = [cell.cost for *_, cell in self.present]
+        return sum(costs) - max(costs, default=0.0) > max(_THREADED_COST, sum(costs) / 10)
+
     def _forward(self, x: Array, product: Callable[[Operator, Array], Array]) -> Array:
-        if len(self.column_spans) == 1 and len(self.present) == len(self.row_spans) > 0:
-            return np.concatenate([product(cell, x) for _, _, cell in self.present])
-        out = np.zeros(self.shape[0])
-        for rows, columns, cell in self.present:
-            out[rows] += product(cell, x[columns])
-        return out
+        images = self._products(lambda rows, columns, cell: product(cell, x[columns]))
+        return _assembled(self.shape[0], x, [rows for rows, _, _ in self.present], images)
 
     def _backward(self, y: Array, product: Callable[[Operator, Array], Array]) -> Array:
-        if len(self.column_spans) == 1 and len(self.present) > 1:
-            return reduce(np.add, (product(cell, y[rows]) for rows, _, cell in self.present))
-        out = np.zeros(self.shape[1])
-        for rows, columns, cell in self.present:
-            out[columns] += product(cell, y[rows])
-        return out
+        pulls = self._products(lambda rows, columns, cell: product(cell, y[rows]))
+        return _assembled(self.shape[1], y, [columns for _, columns, _ in self.present], pulls)
 
     def apply(self, x: Array) -> Array:
         return self._forward(x, lambda cell, piece: cell.apply(piece))
@@ -59,6 +64,15 @@ class Grid(Operator):
 
     def adjoint_magnitudes(self, y: Array) -> Array:
         return self._backward(y, lambda cell, piece: cell.adjoint_magnitudes(piece))
+
+    def on_pairs(self) -> Operator:
+        cells = [[cell and cell.on_pairs() for cell in line] for line in self.cells]
+        lines = zip((*cells, *zip(*cells, strict=True)), (*self.row_spans, *self.column_spans), strict=True)
+        sizes = [
+            next((cell.shape[k >= len(cells)] for cell in line if cell), 2 * (span.stop - span.start))
+            for k, (line, span) in enumerate(lines)
+        ]
+        return Grid(cells, sizes[: len(cells)], sizes[len(cells) :])
 
     @cached_property
     def norm(self) -> float:
@@ -84,6 +98,14 @@ class Grid(Operator):
         i = np.concatenate([top + piece.row for top, _, piece in triplets])
         j = np.concatenate([left + piece.col for _, left, piece in triplets])
         return sp.csc_array((np.concatenate([piece.data for *_, piece in triplets]), (i, j)), shape=self.shape)
+
+
+def _assembled(size: int, like: Array, places: list[slice], parts: Iterable[Array]) -> Array:
+    out: Array = np.zeros(size, precision_of(like))
+    remaining = iter(parts)  # not zip, which would hold one part while the next is made
+    for place in places:
+        out[place] += next(remaining)
+    return out
 
 
 def grid(cells: Cells, heights: Sequence[int], widths: Sequence[int]) -> Operator:

@@ -1,19 +1,30 @@
-"""Convolutions and finite differences on images and other grids."""
+"""Finite differences on images and other grids."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.lib.array_utils import normalize_axis_tuple
 
 from lagrangia import _checks
 from lagrangia._errors import InputError
 from lagrangia._kernels.jit import kernel
 from lagrangia._kernels.sharing import cached_property
+from lagrangia._kernels.threads import fft_workers, parallel_map, ranges
 from lagrangia._types import Array
 from lagrangia.operators._base import Operator, for_kernel
+
+_LEAST_PIECE = 50_000  # entries that repay a thread
+
+
+def checked_axes(name: str, axes: Any, shape: tuple[int, ...]) -> tuple[int, ...]:
+    try:
+        return normalize_axis_tuple(axes, len(shape))
+    except (ValueError, TypeError):
+        raise InputError(f"{name} {axes!r} does not fit an argument of shape {shape}") from None
 
 
 class OnGrid(Operator):
@@ -29,94 +40,72 @@ class OnGrid(Operator):
         return (*self.leading, *self.grid_shape)
 
 
-class Convolution(OnGrid):
-    """What `scipy.ndimage.convolve` computes, with a border that is "periodic" or "reflect"."""
-
-    def __init__(self, kernel: Any, shape: int | Sequence[int], border: str = "periodic") -> None:
-        from scipy import fft
-
-        super().__init__(shape)
-        _checks.choice("border", border, "periodic", "reflect")
-        weights = _checks.array("kernel", kernel)
-        if weights.ndim != len(self.grid_shape) or weights.size == 0:
-            raise InputError(f"a kernel of shape {weights.shape} does not fit shape {self.grid_shape}")
-        self.fft, self.border, self.padded_shape = fft, border, self.grid_shape
-        if border == "reflect":
-            # The mirrored margin turns it into a periodic convolution on a larger grid.
-            sides = list(zip(self.grid_shape, weights.shape, strict=True))
-            self.padded_shape = tuple(fft.next_fast_len(n + 2 * (k // 2), real=True) for n, k in sides)
-            margins = [(k // 2, wide - n - k // 2) for (n, k), wide in zip(sides, self.padded_shape, strict=True)]
-            self.sources = np.pad(np.arange(self.shape[1]).reshape(self.grid_shape), margins, "symmetric")
-            self.window = tuple(slice(k // 2, k // 2 + n) for n, k in sides)
-        impulse = np.zeros(self.padded_shape)
-        offsets = [(np.arange(k) - k // 2) % n for k, n in zip(weights.shape, self.padded_shape, strict=True)]
-        np.add.at(impulse, np.ix_(*offsets), weights)
-        self.spectrum = fft.rfftn(impulse)
-
-    def _filtered(self, image: Array, mirrored: bool) -> Array:
-        """In place: conj(F) S is the conjugate of F conj(S)."""
-        spectrum = self.fft.rfftn(image)
-        if mirrored:
-            np.conjugate(spectrum, out=spectrum)
-        spectrum *= self.spectrum
-        if mirrored:
-            np.conjugate(spectrum, out=spectrum)
-        return self.fft.irfftn(spectrum, self.padded_shape, overwrite_x=True)
-
-    def apply(self, x: Array) -> Array:
-        if self.border == "periodic":
-            return self._filtered(x.reshape(self.grid_shape), False).ravel()
-        return self._filtered(x[self.sources], False)[self.window].ravel()
-
-    def adjoint(self, y: Array) -> Array:
-        if self.border == "periodic":
-            return self._filtered(y.reshape(self.grid_shape), True).ravel()
-        padded = np.zeros(self.padded_shape)
-        padded[self.window] = y.reshape(self.grid_shape)
-        spread = self._filtered(padded, True)
-        return np.bincount(self.sources.ravel(), spread.ravel(), self.shape[1]).astype(float, copy=False)
-
-    @cached_property
-    def norm(self) -> float:
-        return float(np.abs(self.spectrum).max()) if self.border == "periodic" else super().norm
-
-
 class Gradient(OnGrid):
-    """Forward differences, one array for each axis. At the last index they are zero ("reflect") or wrap around."""
+    """Forward differences, one array for each of the `axes`, by default all.
 
-    def __init__(self, shape: int | Sequence[int], border: str = "reflect") -> None:
-        super().__init__(shape, (len(_checks.shape("shape", shape)),))
+    At the last index they are zero ("reflect") or wrap around ("periodic").
+    """
+
+    def __init__(
+        self, shape: int | Sequence[int], border: str = "reflect", *, axes: int | Sequence[int] | None = None
+    ) -> None:
+        sides = _checks.shape("shape", shape)
+        self.axes = checked_axes("axes", range(len(sides)) if axes is None else axes, sides)
+        super().__init__(shape, (len(self.axes),))
         _checks.choice("border", border, "periodic", "reflect")
         self.wraps = border == "periodic"
-        sides = self.grid_shape
-        self.views = [(math.prod(sides[:k]), sides[k], math.prod(sides[k + 1 :])) for k in range(len(sides))]
+        self.views = [(sides[k], math.prod(sides[k + 1 :])) for k in self.axes]
 
     def apply(self, x: Array) -> Array:
-        out, x = np.empty((len(self.views), self.shape[1])), for_kernel(x, self.shape[1])
-        for own, view in zip(out, self.views, strict=True):
-            _differences(x, *view, self.wraps, own)
+        x = for_kernel(x, self.shape[1], single=True)
+        out = np.empty((len(self.views), len(x)), x.dtype)
+        self._in_pieces(lambda k, span: _differences(x, *self.views[k], self.wraps, out[k], *span))
         return out.ravel()
 
     def adjoint(self, y: Array) -> Array:
-        out = np.zeros(self.shape[1])
-        for own, view in zip(for_kernel(y, self.shape[0]).reshape(len(self.views), -1), self.views, strict=True):
-            _add_adjoint_differences(own, *view, self.wraps, out)
+        planes = for_kernel(y, self.shape[0], single=True).reshape(len(self.views), self.shape[1])
+        out = np.zeros(self.shape[1], planes.dtype)
+        self._in_pieces(lambda k, span: _add_adjoint_differences(planes[k], *self.views[k], self.wraps, out, *span))
         return out
+
+    def _in_pieces(self, task: Callable[[int, tuple[int, int]], object]) -> None:
+        parallel_map(lambda span: [task(k, span) for k in range(len(self.views))], ranges(self.shape[1], _LEAST_PIECE))
 
     @cached_property
     def norm(self) -> float:
-        return 2 * math.sqrt(len(self.grid_shape))
+        return 2 * math.sqrt(len(self.axes))
+
+    def absolute_sums(self) -> tuple[float, float]:
+        return 2.0, 2.0 * len(self.axes)
 
     @property
     def cost(self) -> float:
         return self.shape[0]
+
+    def on_pairs(self) -> Operator:
+        return Gradient((*self.grid_shape, 2), "periodic" if self.wraps else "reflect", axes=self.axes)
+
+    def solve_normal(self, r: Array) -> Array:
+        """Poisson's equation D'D x = r, in the sense of least squares, by a cosine or Fourier transform."""
+        from scipy import fft
+
+        forward, back = (fft.fftn, fft.ifftn) if self.wraps else (fft.dctn, fft.idctn)
+        values, workers = np.zeros([1] * len(self.grid_shape)), fft_workers(len(r))
+        for k in self.axes:
+            side = self.grid_shape[k]
+            waves = np.sin(np.arange(side) * (np.pi / side / (2 - self.wraps)))
+            values = values + 4 * waves.reshape(-1, *[1] * (len(self.grid_shape) - 1 - k)) ** 2
+        values[values == 0] = np.inf
+        spectrum = forward(r.reshape(self.grid_shape), axes=self.axes, workers=workers)
+        spectrum /= values
+        return back(spectrum, axes=self.axes, overwrite_x=True, workers=workers).real.ravel()
 
     def wrap_around(self) -> Operator | None:
         """The differences across the border, with which the Fourier transform diagonalizes D'D."""
         if self.wraps:
             return None
         places = np.arange(self.shape[1]).reshape(self.grid_shape)
-        first, last = (np.concatenate([places.take(i, k).ravel() for k in range(places.ndim)]) for i in (0, -1))
+        first, last = (np.concatenate([places.take(i, k).ravel() for k in self.axes]) for i in (0, -1))
         return _Differences(first, last, self.shape[1])
 
 
@@ -138,31 +127,33 @@ class _Differences(Operator):
         return sum(self.shape)
 
 
-@kernel
-def _differences(x: Array, outer: int, side: int, inner: int, wraps: bool, out: Array) -> None:
-    """Along the middle axis of x, seen with the shape (outer, side, inner)."""
-    span = (side - 1) * inner
-    for start in range(0, outer * side * inner, side * inner):
-        here, there, own = x[start:], x[start + inner :], out[start:]
-        for i in range(span):
+@kernel(borrows=True)
+def _differences(x: Array, side: int, inner: int, wraps: bool, out: Array, first: int, last: int) -> None:
+    """Some entries of those along the middle axis of x, seen with the shape (-1, side, inner)."""
+    period = side * inner
+    for start in range(first - first % period, last, period):
+        low, border = max(start, first), start + period - inner
+        own, here, there = out[low : min(border, last)], x[low:], x[low + inner :]
+        for i in range(len(own)):
             own[i] = there[i] - here[i]
-        for i in range(inner):
-            own[span + i] = here[i] - here[span + i] if wraps else 0.0
+        for i in range(max(border, first), min(border + inner, last)):
+            out[i] = x[i - period + inner] - x[i] if wraps else 0.0
 
 
-@kernel
-def _add_adjoint_differences(y: Array, outer: int, side: int, inner: int, wraps: bool, out: Array) -> None:
-    span = (side - 1) * inner
-    for start in range(0, outer * side * inner, side * inner):
-        own, here, there = y[start:], out[start:], out[start + inner :]
-        for i in range(span):
-            here[i] -= own[i]
-        for i in range(span):
-            there[i] += own[i]
-        if wraps:
-            for i in range(inner):
-                here[i] += own[span + i]
-                here[span + i] -= own[span + i]
+@kernel(borrows=True)
+def _add_adjoint_differences(y: Array, side: int, inner: int, wraps: bool, out: Array, first: int, last: int) -> None:
+    period = side * inner
+    for start in range(first - first % period, last, period):
+        low, end = max(start, first), start + period
+        own, here = out[low : min(end if wraps else end - inner, last)], y[low:]
+        for i in range(len(own)):
+            own[i] -= here[i]
+        low = max(start + inner, first)
+        own, behind = out[low : min(end, last)], y[low - inner :]
+        for i in range(len(own)):
+            own[i] += behind[i]
+        for i in range(max(start, first), min(start + inner, last) if wraps else 0):
+            out[i] += y[i + period - inner]
 
 
 class Hessian(OnGrid):
@@ -175,12 +166,12 @@ class Hessian(OnGrid):
 
     def _forward(self, x: Array, axis: int) -> Array:
         out = np.empty(len(x))
-        _differences(x, *self.gradient.views[axis], self.gradient.wraps, out)
+        _differences(x, *self.gradient.views[axis], self.gradient.wraps, out, 0, len(out))
         return out
 
     def _backward(self, y: Array, axis: int) -> Array:
         out = np.zeros(len(y))
-        _add_adjoint_differences(y, *self.gradient.views[axis], self.gradient.wraps, out)
+        _add_adjoint_differences(y, *self.gradient.views[axis], self.gradient.wraps, out, 0, len(out))
         return out
 
     def apply(self, x: Array) -> Array:

@@ -1,5 +1,6 @@
 """Operators given by their entries, and the way from anything a user passes to an operator."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -7,15 +8,29 @@ import scipy.sparse as sp
 
 from lagrangia import _checks
 from lagrangia._errors import InputError
-from lagrangia._kernels.csc import Csc, multiply_magnitudes
-from lagrangia._kernels.sharing import call_in_turn
+from lagrangia._kernels.csc import Csc, multiply, multiply_magnitudes, multiply_transposed
+from lagrangia._kernels.sharing import cached_property, call_in_turn
+from lagrangia._kernels.threads import parallel_map
 from lagrangia._types import Array
 from lagrangia.operators._base import Explicit, Operator, for_kernel
 
 _ENTRIES_AT_ONCE = 2**16  # |A| is formed in pieces that stay in cache
+_LEAST_PIECE, _ENTRIES_PER_SUM, _MOST_PIECES = 100_000, 10, 16  # of a sparse product, for the threads
 
 
-class Dense(Operator):
+class _Matrix(Operator):
+    gives_pairs = False
+    """Whether its rows are those of a complex matrix, the real and the imaginary part in turn."""
+
+    def on_pairs(self) -> Operator:
+        if not self.gives_pairs:
+            return super().on_pairs()
+        entries: Any = self.explicit()
+        kron, turn = sp.kron if sp.issparse(entries) else np.kron, np.array([[0.0, -1.0], [1.0, 0.0]])
+        return as_operator(kron(entries[0::2], np.eye(2)) + kron(entries[1::2], turn), copy=False)
+
+
+class Dense(_Matrix):
     def __init__(self, entries: Array) -> None:
         self.entries, self.shape = entries, (entries.shape[0], entries.shape[1])
 
@@ -57,15 +72,39 @@ def _absolute_product(entries: Array, x: Array) -> Array:
     return out
 
 
-class Sparse(Operator):
+class Sparse(_Matrix):
     def __init__(self, entries: Csc) -> None:
         self.entries, self.shape = entries, entries.shape
 
     def apply(self, x: Array) -> Array:
-        return self.entries.times(for_kernel(x, self.shape[1]))
+        single = self.entries.data.dtype == np.float32
+        x = for_kernel(x, self.shape[1], single=single)
+
+        def product(piece: tuple[slice, Csc]) -> Array:
+            multiply(piece[1], x[piece[0]], out := np.empty(self.shape[0], x.dtype))
+            return out
+
+        first, *others = parallel_map(product, self._pieces)
+        for other in others:
+            first += other
+        return first
 
     def adjoint(self, y: Array) -> Array:
-        return self.entries.transpose_times(for_kernel(y, self.shape[0]))
+        y = for_kernel(y, self.shape[0], single=self.entries.data.dtype == np.float32)
+        out = np.empty(self.shape[1], y.dtype)
+        parallel_map(
+            lambda piece: multiply_transposed(self.entries, y, out, piece[0].start, piece[0].stop), self._pieces
+        )
+        return out
+
+    @cached_property
+    def _pieces(self) -> list[tuple[slice, Csc]]:
+        """Columns with about equal shares of the entries. Each has a sum of its own, so the matrix alone decides."""
+        A = self.entries
+        worth = min(A.nnz // _LEAST_PIECE, A.nnz // (_ENTRIES_PER_SUM * A.rows + 1), _MOST_PIECES)
+        shares = np.linspace(0, A.nnz, 1 << max(worth, 1).bit_length() - 1, endpoint=False)[1:]
+        cuts = itertools.pairwise([0, *np.searchsorted(A.indptr, shares).tolist(), A.columns])
+        return [(slice(first, last), A._replace(indptr=A.indptr[first : last + 1])) for first, last in cuts]
 
     @property
     def cost(self) -> float:
@@ -93,22 +132,26 @@ class Sparse(Operator):
 class Foreign(Operator):
     """A SciPy or PyLops linear operator, or anything else with `shape`, `matvec` and `rmatvec`."""
 
-    def __init__(self, name: str, inner: Any, skip_check: bool) -> None:
-        self.is_complex = np.dtype(getattr(inner, "dtype", None)).kind == "c"
+    def __init__(self, name: str, inner: Any, skip_check: bool, takes_pairs: bool = False) -> None:
+        self.is_complex, self.takes_pairs = np.dtype(getattr(inner, "dtype", None)).kind == "c", takes_pairs
         self.name, self.inner, self.skip_check = name, inner, skip_check or getattr(inner, "skip_check", False)
-        self.shape = (int(inner.shape[0]) * (1 + self.is_complex), int(inner.shape[1]))
+        self.shape = (int(inner.shape[0]) * (1 + self.is_complex), int(inner.shape[1]) * (1 + takes_pairs))
 
     @property
     def output_shape(self) -> tuple[int, ...]:
         return (*getattr(self.inner, "dimsd", self.inner.shape[:1]), *[2] * self.is_complex)
 
+    def on_pairs(self) -> Operator:
+        return Foreign(self.name, self.inner, self.skip_check, True) if self.is_complex else super().on_pairs()
+
     def apply(self, x: Array) -> Array:
-        image = call_in_turn(self.inner, self.inner.matvec, x + 0j if self.is_complex else x.copy())
-        return self._checked(_checks.real_pairs(image + 0j) if self.is_complex else image, self.shape[0])
+        values = _from_pairs(x) if self.takes_pairs else x.astype(complex if self.is_complex else float)
+        image = call_in_turn(self.inner, self.inner.matvec, values)
+        return self._checked(_to_pairs(image) if self.is_complex else image, self.shape[0])
 
     def adjoint(self, y: Array) -> Array:
-        values = y[0::2] + 1j * y[1::2] if self.is_complex else y.copy()
-        return self._checked(np.real(call_in_turn(self.inner, self.inner.rmatvec, values)), self.shape[1])
+        pull = call_in_turn(self.inner, self.inner.rmatvec, _from_pairs(y) if self.is_complex else y.astype(float))
+        return self._checked(_to_pairs(pull) if self.takes_pairs else np.real(pull), self.shape[1])
 
     def _checked(self, product: Any, size: int) -> Array:
         flat = np.asarray(product, np.float64).ravel()
@@ -117,10 +160,18 @@ class Foreign(Operator):
         return flat
 
 
+def _from_pairs(v: Array) -> Any:
+    return np.array(v, np.float64).view(np.complex128)
+
+
+def _to_pairs(values: Any) -> Array:
+    return np.ascontiguousarray(values, np.complex128).view(np.float64)
+
+
 def as_operator(value: Any, name: str = "A", *, copy: bool = True, skip_check: bool = False) -> Operator:
     """An operator from an array, a sparse matrix, or a SciPy or PyLops linear operator.
 
-    A complex one acts on real vectors, and each of its values becomes a pair: real, imaginary.
+    On a real variable, each value of a complex one becomes a pair: real, imaginary.
     `name` is used in error messages. Without `copy`, a matrix must not change while the operator is in use.
     With `skip_check`, a solve does not test a matrix-free operator's adjoint.
     """
@@ -128,7 +179,7 @@ def as_operator(value: Any, name: str = "A", *, copy: bool = True, skip_check: b
         return value
     if is_matrix_free(value):
         return Foreign(name, value, skip_check)
-    if np.iscomplexobj(value) and np.ndim(value) == 2:
+    if is_complex := np.iscomplexobj(value) and np.ndim(value) == 2:
         m = np.shape(value)[0]
         parts = (
             sp.vstack([value.real, value.imag], "csr")
@@ -137,8 +188,11 @@ def as_operator(value: Any, name: str = "A", *, copy: bool = True, skip_check: b
         )
         value = parts[np.arange(2 * m).reshape(2, m).T.ravel()]
     if sp.issparse(value):
-        return Sparse(_checks.sparse_matrix(name, value, copy=copy))
-    return Dense(_checks.dense_matrix(name, value, copy=copy))
+        matrix: _Matrix = Sparse(_checks.sparse_matrix(name, value, copy=copy))
+    else:
+        matrix = Dense(_checks.dense_matrix(name, value, copy=copy))
+    matrix.gives_pairs = is_complex
+    return matrix
 
 
 def is_matrix_free(value: Any) -> bool:

@@ -20,7 +20,7 @@ from lagrangia.functions._box import Box
 from lagrangia.functions._quadratic import DiagonalQuadratic, Quadratic
 from lagrangia.methods import Acg, ApdImplicit, Flag
 from lagrangia.methods._alm.dual import DualRun
-from lagrangia.methods._flag.split_form import is_one_prox
+from lagrangia.methods._flag.split_form import is_one_prox, is_one_transform, suits_relaxing
 
 _MOST_ENTRIES = 3_000_000  # for the analysis of a factorization
 _NEWTON_WORTH = 3000  # products that the barrier's factorizations may cost
@@ -57,6 +57,13 @@ def interpolation(case: Case) -> Run | None:
     return None if exact is None else within(_BARRIER_STEPS, _barrier(exact))
 
 
+def image(case: Case) -> Run | None:
+    form = case.form
+    if not suits_relaxing(form) or is_one_transform(form):
+        return None
+    return within(_SPLITTING_STEPS, start_method(form, Flag(), case.best))
+
+
 def splitting(case: Case) -> Run | None:
     run = start_if_it_fits(case.form, Flag(map="proximal-admm"), case.best) if _splits(case.form) else None
     return within(_SPLITTING_STEPS, run)
@@ -84,7 +91,7 @@ def gradient(case: Case) -> Run | None:
 
 
 def first_order(case: Case) -> Run:
-    return start_method(case.form, Flag(), case.best)
+    return start_method(case.form, Flag(anchor=True), case.best)
 
 
 def _barrier(form: Form) -> Run | None:

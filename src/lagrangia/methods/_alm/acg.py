@@ -71,6 +71,9 @@ class AcgOracle(Oracle):
 class CompositeMethod(Method):
     """A method for f + g alone, where smooth losses of K x count as part of f."""
 
+    def _takes_single(self, form: Form) -> bool:
+        return not hasattr(self, "oracle")  # a user's own is promised double precision
+
     def _reformulate(self, form: Form) -> Reformulation:
         return without_rows(form)
 

@@ -26,6 +26,9 @@ class _Multipliers(Method):
         check_rule(self, periodic=False)
         _checks.positive_options(self, "rho")
 
+    def _takes_single(self, form: Form) -> bool:
+        return True
+
     def _reformulate(self, form: Form) -> Reformulation:
         if self.restart is None:
             return smooth_rows_in_objective(form)

@@ -130,6 +130,9 @@ class ApdSemiImplicit(_Accelerated):
 
         return _rows_with_prox(form).then(joined)
 
+    def _takes_single(self, form: Form) -> bool:
+        return not self.beta and form.f is None
+
     def _start(self, form: Form, start: Point, warm: bool) -> Run:
         return SemiImplicitRun(form, start, self._penalty(form, start), self._constants(form).implicit())
 
@@ -156,6 +159,9 @@ class ApdExplicit(_ForwardBackward):
 
     def _reformulate(self, form: Form) -> Reformulation:
         return _rows_with_prox(form)
+
+    def _takes_single(self, form: Form) -> bool:
+        return not self.beta
 
     def _start(self, form: Form, start: Point, warm: bool) -> Run:
         return ExplicitRun(form, start, self._penalty(form, start), self._constants(form, self.long_steps))

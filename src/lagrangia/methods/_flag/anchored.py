@@ -10,7 +10,7 @@ from lagrangia._engines.subproblem import quadratic_of
 from lagrangia._forms.form import Form, Point
 from lagrangia._types import Array
 from lagrangia.functions._base import Step
-from lagrangia.methods._shared import in_state
+from lagrangia.methods._shared import in_state, like
 
 X, ANCHOR, NEXT = range(3)
 """Rows of `State.primal`: the iterate, the start of the epoch, and the output of the map."""
@@ -49,10 +49,10 @@ class AnchoredRun(Restartable):
         curvature = form.f.curvature() if form.f else 0.0
         if isinstance(curvature, np.ndarray) and not form.g.separable:
             curvature = _evened(form, curvature)
-        self.curvature = curvature
+        self.curvature = like(start.x, curvature)
         curved = form.primal.largest(quadratic_of(form.f, form.n) is None)[0]
         self.reflection = 1.5 if curved else 2.0
-        self.state = State(np.empty((3, form.n)), np.empty((5, form.m)), rho)
+        self.state = State(np.empty((3, form.n), start.x.dtype), np.empty((5, form.m), start.x.dtype), rho)
         self.restart(start, rho)
 
     def restart(self, start: Point, penalty: float) -> None:

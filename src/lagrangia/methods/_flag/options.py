@@ -16,8 +16,9 @@ from lagrangia.methods._flag.anchored import AnchoredRun
 from lagrangia.methods._flag.fused import FusedRun
 from lagrangia.methods._flag.maps import MAPS, PaperMap
 from lagrangia.methods._flag.plug_in import PrimalMap, Workings, form_for
+from lagrangia.methods._flag.relaxed import RelaxedRun
 from lagrangia.methods._flag.run import FlagRun
-from lagrangia.methods._flag.split_form import for_splitting
+from lagrangia.methods._flag.split_form import for_relaxing, for_splitting, suits_relaxing
 from lagrangia.methods._flag.splitting import SplittingRun
 
 
@@ -78,8 +79,17 @@ class Flag(Method):
         plain = self.ergodic is None and self.mu is None and self.delta is None and not self.strongly_convex
         return plain and self.map == "proximal-admm" and self.restart == "adaptive"
 
+    def _relaxes(self, form: Form) -> bool:
+        plain = self.anchor is None and self.rho is None and self.precondition is None and self.restart == "adaptive"
+        return plain and self._can_anchor and suits_relaxing(form)
+
+    def _takes_single(self, form: Form) -> bool:
+        return not self._relaxes(form) and self._anchors and not isinstance(recognized(form), ProgramForm)
+
     def _wants_scaling(self, form: Form) -> bool:
         """Scaling would spoil what makes the x-step of an image or a diagonal coupling easy."""
+        if self._relaxes(form):
+            return False
         return not self._splits or (form.K.explicit() is not None and gram_diagonal(form.K) is None)
 
     def _reformulate(self, form: Form) -> Reformulation:
@@ -87,6 +97,8 @@ class Flag(Method):
             raise Mismatch("the whole problem in one process")
         if self._splits:
             return for_splitting(form)
+        if self._relaxes(form):
+            return for_relaxing(form)
         if self._anchors:
             return smooth_rows_in_objective(form, lambda h: not h.offers("prox"))
         if not self.strongly_convex:
@@ -114,6 +126,8 @@ class Flag(Method):
         return self.restart is not None if self.ergodic is None else self.ergodic
 
     def _start(self, form: Form, start: Point, warm: bool) -> Run:
+        if self._relaxes(form) and form.f is None:
+            return RelaxedRun(form, start, warm)
         rho = self.rho or first_penalty(form, start)
         if self._splits:
             return SplittingRun(form, start, rho, fixed_rho=self.rho is not None)

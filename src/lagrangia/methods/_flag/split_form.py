@@ -1,17 +1,21 @@
 """The form on which `SplittingRun` works."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from lagrangia._engines.subproblem import gram_diagonal, quadratic_of
-from lagrangia._forms.form import Form, Point
+from lagrangia._engines.subproblem.spectral import spectral_solver
+from lagrangia._forms.form import Form
+from lagrangia._forms.program import ArrayForm
+from lagrangia._transforms.convex_parts import curvature_in_prox
+from lagrangia._transforms.masks import masks_in_blocks
 from lagrangia._transforms.reformulate import Reformulation, one_block, smooth_rows_in_objective, with_rows
 from lagrangia.functions._base import Function
 from lagrangia.functions._box import EVERYTHING
+from lagrangia.functions._groups import GroupL2
 from lagrangia.functions._quadratic import DiagonalQuadratic
-from lagrangia.functions._sums import SmoothSum
-from lagrangia.methods._flag.feasible_dual import made_feasible, needs_feasible_dual
+from lagrangia.functions._sums import SmoothSum, combined
+from lagrangia.methods._flag.feasible_dual import with_feasible_dual
+from lagrangia.methods._flag.halves import is_stencil
 from lagrangia.operators._base import Diagonal, Operator, multiple_of_identity, parts_of
 
 _COPY_GAIN = 0.15  # of the block's norm, for the rows that take over its prox part
@@ -21,17 +25,40 @@ def for_splitting(form: Form) -> Reformulation:
     """One block whose subproblem is a prox or a linear system, with everything else in the rows."""
     if is_one_prox(form):
         return one_block(form)
-    folded = smooth_rows_in_objective(form, lambda h: isinstance(h, DiagonalQuadratic) or not h.offers("prox"))
-    path = folded.then(_prox_parts_in_rows).then(one_block)
-    if not needs_feasible_dual(form):
-        return path
+    folded = with_feasible_dual(form).then(
+        lambda same: smooth_rows_in_objective(same, lambda h: isinstance(h, DiagonalQuadratic) or not h.offers("prox"))
+    )
+    return folded.then(_prox_parts_in_rows).then(one_block)
 
-    def back(found: Point) -> Point:
-        x, y = path.back(found)
-        y = y.copy() if np.may_share_memory(y, found.y) else y
-        return Point(x, y) if made_feasible(form, x, y) else path.back(found)
 
-    return replace(path, back=back)
+def suits_relaxing(form: Form) -> bool:
+    """Whether every term has a prox, and the problem is an image's or a matrix-free least-squares fit."""
+    if form.context.distributed or isinstance(form, ArrayForm) or not all(h.offers("prox") for _, h in form.rows):
+        return False
+    if not all(f is None or (isinstance(f, DiagonalQuadratic) and combined(g, f)) for _, g, f in form.blocks):
+        return False
+    terms = [(h, cell) for (_, h), line in zip(form.rows, form.cells, strict=True) for cell in line if cell is not None]
+    if any(hasattr(part, "grid_shape") for _, cell in terms for part in parts_of(cell)):
+        return True
+    is_fit = all(isinstance(h, DiagonalQuadratic) for _, h in form.rows)
+    is_fit &= not any(g.strong_convexity or (f and f.strong_convexity) for _, g, f in form.blocks)
+    return any((is_fit or isinstance(h, GroupL2)) and cell.explicit() is None for h, cell in terms)
+
+
+def is_one_transform(form: Form) -> bool:
+    """Whether the x-step is one FFT or DCT, and that is worth more than the fused step of a total variation."""
+    if len(form.blocks) > 1 or not all(hasattr(cell, "grid_shape") for [cell] in form.cells):
+        return False
+    if any(is_stencil(h, cell) for (_, h), [cell] in zip(form.rows, form.cells, strict=True)):
+        return False
+    split = for_splitting(form).form
+    parts = quadratic_of(split.f, split.n)
+    return bool(parts and (solver := spectral_solver(parts, split.K)) and solver.exact)
+
+
+def for_relaxing(form: Form) -> Reformulation:
+    """Without f, and with every term that has a cheap prox in the primal step."""
+    return masks_in_blocks(form).then(curvature_in_prox).then(with_feasible_dual)
 
 
 def is_one_prox(form: Form) -> bool:
@@ -43,14 +70,14 @@ def is_one_prox(form: Form) -> bool:
 
 def is_surely_solvable(form: Form) -> bool:
     """Whether every term is bounded below, and the only constraint is a set for x itself: then there is no ray."""
-    pairs = zip(form.rows, form.cells, strict=True)
-    sets = [cell for (_, h), [cell] in pairs if h.domain() not in (None, EVERYTHING)]
-    if sets and not (len(sets) == 1 and multiple_of_identity(sets[0]) and form.g is EVERYTHING):
+    sets = [line for (_, h), line in zip(form.rows, form.cells, strict=True) if h.domain() not in (None, EVERYTHING)]
+    if sets and not (len(sets) == 1 and any(map(multiple_of_identity, sets[0])) and form.g is EVERYTHING):
         return False
     smooth = [h for h, _ in form.f.terms] if isinstance(form.f, SmoothSum) else [form.f] if form.f else []
-    domains = [(form.n, form.g.dual_domain()), *((size, h.dual_domain()) for size, h in form.rows)]
+    terms = [*(block[:2] for block in form.blocks), *form.rows]
     return all(h.strong_convexity > 0 for h in smooth) and all(
-        domain is None or not domain.project(np.zeros(size)).any() for size, domain in domains
+        isinstance(h, GroupL2) or (domain := h.dual_domain()) is None or not domain.project(np.zeros(size)).any()
+        for size, h in terms
     )
 
 

@@ -107,6 +107,9 @@ class _Scheme(_Tunable):
             if wrong:
                 raise InputError(message)
 
+    def _takes_single(self, form: Form) -> bool:
+        return self.smoother == "euclidean" and not self.strongly_convex and form.f is None
+
     def _wants_scaling(self, form: Form) -> bool:
         return self.smoother != "entropy"
 
@@ -227,6 +230,9 @@ class MegPadmm(_Tunable):
     """
 
     name = "meg-padmm"
+
+    def _takes_single(self, form: Form) -> bool:
+        return True
 
     def _reformulate(self, form: Form) -> Reformulation:
         return smooth_by_prox(form) if self.kick else smooth_by_prox(form).then(two_blocks)

@@ -62,6 +62,9 @@ class Neapal(Method):
     def _curvature_in_prox(self, form: Form) -> Reformulation:
         return curvature_in_prox(form)
 
+    def _takes_single(self, form: Form) -> bool:
+        return self.exact is None and not self._exact_blocks(form)
+
     def _split(self, form: Form) -> Reformulation:
         exact = self._exact_blocks(form)
         if not exact:

@@ -6,7 +6,6 @@ The paper's x and y are u and v here, and its multiplier is -y.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,9 +14,8 @@ from lagrangia._engines.base import Restartable
 from lagrangia._forms.form import Form, Point
 from lagrangia._types import Array
 from lagrangia.functions._base import Step
-from lagrangia.functions._sums import piece
 from lagrangia.methods._neapal.sides import ExactBlock, ExactState, ProxBlocks, Rows
-from lagrangia.methods._shared import in_state
+from lagrangia.methods._shared import in_state, like
 
 
 @dataclass
@@ -55,15 +53,15 @@ class NeapalRun(Restartable):
     def __init__(
         self, form: Form, start: Point, exact: Rows | ExactBlock, blocks: ProxBlocks, L: Step, rho0: float
     ) -> None:
-        self.form, self.exact, self.blocks, self.L = form, exact, blocks, L
-        self.smoothness = blocks.smoothness()
+        self.form, self.exact, self.blocks = form, exact, blocks
+        self.L, self.smoothness = (like(start.x, each) for each in (L, blocks.smoothness()))
         self.notes = [f"exact block: {exact.solver.description}"] if isinstance(exact, ExactBlock) else []
         self.restart(start, rho0)
 
     def restart(self, start: Point, penalty: float) -> None:
         v, y = start.x[self.exact.size :].copy(), start.y.copy()
         image, exact = self.blocks.B.apply(v), self.exact.begin(start.x.copy())
-        self.state = State(exact, v, v, image, image, np.zeros(len(y)), y, y, penalty, penalty)
+        self.state = State(exact, v, v, image, image, np.zeros_like(y), y, y, penalty, penalty)
 
     def step(self) -> None:
         s = self.state
@@ -85,12 +83,8 @@ class NeapalRun(Restartable):
 
     def move(self, center: Array, image: Array, beta: Step) -> None:
         """The new v and v~ with their images, from v^ and its image."""
-        s, step = self.state, 1 / beta
-
-        def update(prox: Callable[..., Array], gradient: Array, span: slice) -> tuple[Array, ...]:
-            return (prox(center[span] - piece(step, span) * gradient, piece(step, span)),)
-
-        (s.v,), (s.image,) = self.blocks.sweep(s.multiplier, center, update)
+        s = self.state
+        s.v, s.image = self.blocks.descend(center, self.blocks.gradient(s.multiplier, center), 1 / beta)
         s.ahead = s.ahead + (s.v - center) / s.tau
         s.image_ahead = s.image_ahead + (s.image - image) / s.tau
 
@@ -136,17 +130,12 @@ class StrongRun(NeapalRun):
 
     def move(self, center: Array, image: Array, beta: Step) -> None:
         s, tau = self.state, self.state.tau
-        starts = [(s.ahead, 1 / (tau * beta)), (center, 1 / beta)][: self.option]
-
-        def update(prox: Callable[..., Array], gradient: Array, span: slice) -> tuple[Array, ...]:
-            return tuple(prox(v[span] - piece(step, span) * gradient, piece(step, span)) for v, step in starts)
-
-        vectors, images = self.blocks.sweep(s.multiplier, center, update)
-        s.ahead, s.image_ahead = vectors[0], images[0]
+        gradient = self.blocks.gradient(s.multiplier, center)
+        s.ahead, s.image_ahead = self.blocks.descend(s.ahead, gradient, 1 / (tau * beta))
         if self.option == 1:
             s.v, s.image = s.v + tau * (s.ahead - s.v), s.image + tau * (s.image_ahead - s.image)
         else:
-            s.v, s.image = vectors[1], images[1]
+            s.v, s.image = self.blocks.descend(center, gradient, 1 / beta)
 
     def points(self) -> list[Point]:
         s = self.state

@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from lagrangia._engines.subproblem import Accuracy, Warm, block_solver
 from lagrangia._forms.form import Coupling, Form
-from lagrangia._kernels.threads import parallel_map
 from lagrangia._types import Array
 from lagrangia.functions._base import Step
 from lagrangia.operators._base import Diagonal
-
-_THREADED_COST = 2e5  # multiplications per product from which threads repay their start
 
 
 @dataclass
@@ -65,18 +61,13 @@ class ExactBlock:
         return found.image + self.c
 
 
-Update = Callable[[Callable[[Array, Step], Array], Array, slice], tuple[Array, ...]]
-"""From a prox, the gradient and their place in v: new vectors on that place."""
-
-
 class ProxBlocks:
-    """The blocks v_i, which do not wait for each other."""
+    """The blocks v_i, which do not wait for each other: their products and proxes go to the threads."""
 
     def __init__(self, form: Form, first: int) -> None:
         rest = form.replaced(blocks=form.blocks[first:], cells=[line[first:] for line in form.cells])
         self.form = rest if first else form
         self.B = form.part(range(len(form.rows)), range(first, len(form.blocks))) if first else form.K
-        self.threaded = len(rest.blocks) > 1 and self.B.local.cost > _THREADED_COST and not form.dual.distributed
 
     def spread(self, values: list[float]) -> Step:
         """A number per block as a number per entry."""
@@ -104,24 +95,11 @@ class ProxBlocks:
             count = Coupling(self.B.local @ Diagonal(1 / sizes, form.n), form.context, self.B.share).norm ** 2
         return (count or 1.0) * sizes**2
 
-    def sweep(self, multiplier: Array, center: Array, update: Update) -> tuple[list[Array], list[Array]]:
-        """`update` for the gradient B'multiplier + grad f(center): its vectors, and B times each."""
-        form = self.form
-        if not self.threaded:
-            gradient = self.B.adjoint(multiplier)
-            if form.f:
-                gradient = gradient + form.f.gradient(center)
-            vectors = list(update(form.g.prox, gradient, slice(None)))
-            return vectors, [self.B.apply(v) for v in vectors]
+    def gradient(self, multiplier: Array, center: Array) -> Array:
+        pull = self.B.adjoint(multiplier)
+        return pull + self.form.f.gradient(center) if self.form.f else pull
 
-        def one(i: int) -> tuple[tuple[Array, ...], list[Array]]:
-            (_, g, f), span, column = form.blocks[i], form.block_spans[i], columns[i].local
-            gradient = column.adjoint(multiplier)
-            vectors = update(g.prox, gradient + f.gradient(center[span]) if f else gradient, span)
-            return vectors, [column.apply(v) for v in vectors]
-
-        columns = form.columns
-        parts, images = zip(*parallel_map(one, range(len(columns))), strict=True)
-        form.context.products.add(self.B.share * (1 + len(parts[0])))
-        sums = [form.primal.total(sum(each[1:], each[0])) for each in zip(*images, strict=True)]
-        return [np.concatenate(each) for each in zip(*parts, strict=True)], sums
+    def descend(self, v: Array, gradient: Array, step: Step) -> tuple[Array, Array]:
+        """The prox step from v, and its image."""
+        moved = self.form.g.prox(v - step * gradient, step)
+        return moved, self.B.apply(moved)
