@@ -7,15 +7,10 @@ import pytest
 from transforms.presolve import planted
 from transforms.presolve.planted import Dense, interior_solve, kkt_error, proves_infeasible, proves_unbounded
 
-from lagrangia._transforms.presolve import driver, presolve
+from lagrangia._transforms.presolve import presolve
 from lagrangia._transforms.presolve.state import Reduction
 
 SEEDS = range(400)
-
-
-@pytest.fixture(autouse=True)
-def _aggregate_small_programs_too(monkeypatch):
-    monkeypatch.setattr(driver, "AGGREGATED_FROM", 0)
 
 
 def cases(make, orders=0):

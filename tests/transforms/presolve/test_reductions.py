@@ -17,7 +17,7 @@ from transforms.presolve.planted import (
 
 from lagrangia._forms.program import Program
 from lagrangia._kernels.csc import Csc
-from lagrangia._transforms.presolve import driver, presolve
+from lagrangia._transforms.presolve import presolve
 
 EYE = np.eye(2)
 
@@ -39,12 +39,6 @@ KNOWN = [
         [2, 0, 1],
         [-1, 0],
     ),
-    (
-        "doubleton equation",
-        dense([0, 0, 0], [[1, -2, 0], [1, 1, 1]], [0, 10], [0, INF], -INF, [4, INF, INF], np.diag([0, 1, 1])),
-        [4, 2, 4],
-        [-1, -4],
-    ),
 ]
 
 
@@ -58,6 +52,13 @@ def test_known_answer(reduction, p, x, y):
         assert kkt_error(p, found_x, found_y) < 1e-12
     else:
         assert found_y == pytest.approx(y, abs=1e-7)
+
+
+def test_a_bound_that_binds_is_not_substituted_away():
+    p = dense([0, 0, 0], [[1, -2, 0], [1, 1, 1]], [0, 10], [0, INF], -INF, [4, INF, INF], np.diag([0, 1, 1]))
+    x, y = interior_solve(p)
+    assert presolve(p.program()) is None
+    assert x == pytest.approx([4, 2, 4], abs=1e-7) and y == pytest.approx([-1, -4], abs=1e-7)
 
 
 @pytest.mark.parametrize(
@@ -107,9 +108,8 @@ def test_small_data_is_not_rounding():
     assert x == pytest.approx([0, 1e-18], abs=1e-30)
 
 
-def test_a_chain_of_implied_free_columns_collapses(monkeypatch):
+def test_a_chain_of_implied_free_columns_collapses():
     """Stock carried forward: s[t + 1] = s[t] + a[t] + b[t], all nonnegative, and the last one is at least 5."""
-    monkeypatch.setattr(driver, "AGGREGATED_FROM", 0)
     A = np.c_[np.eye(6) - np.eye(6, k=-1), -np.eye(6), -np.eye(6)]
     curved = np.diag(np.r_[np.zeros(5), np.ones(13)])
     p = dense(np.r_[np.full(6, 0.1), np.zeros(12)], A, 0, 0, np.r_[np.zeros(5), 5, np.zeros(12)], INF, curved)
