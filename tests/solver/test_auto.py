@@ -12,13 +12,13 @@ from lagrangia._linalg.memory import memory_capped
 
 
 @pytest.mark.parametrize(("m", "n", "curved"), [(100, 300, False), (400, 80, False), (60, 150, True), (300, 100, True)])
-def test_dense_data_goes_to_lapack(m, n, curved, capsys):
+def test_dense_columns_stay_in_the_newton_system(m, n, curved, capsys):
     rng = np.random.default_rng(0)
     A, R = rng.standard_normal((m, n)), curved * rng.standard_normal((n // 2, n))
     b = A @ rng.uniform(-1, 1, n)
     data = R.T @ R, rng.standard_normal(n), A, b - (np.arange(m) > 20), b, np.full(n, -2), np.full(n, 2)
     result = lg.solve_qp(*data, method=NO_DENSE, verbose=True)
-    assert "dense Cholesky" in capsys.readouterr().err and result.iterations < 30
+    assert f"with {n} of the columns" in capsys.readouterr().err and result.iterations < 30
     assert result.status == "optimal" and kkt_error(data, result.x, result.y, result.z) <= 1e-6
 
 

@@ -163,7 +163,7 @@ def with_constant(p, rng, **options):
 
 
 def among_many(p, rng):
-    """Tied by a free slack to a large program with a known optimum: sparse enough for presolve, or dense for LAPACK."""
+    """Tied by a free slack to a large program with a known optimum: sparse enough for presolve, or dense."""
     m, n, density = [(250, 500, 0.012), (500, 300, 0.015), (120, 320, 1.0)][rng.integers(3)]
     B = rng.integers(-4, 5, (m, n)) * (rng.random((m, n)) < density)
     root = rng.integers(-2, 3, (n // 4, n)) * (rng.random((n // 4, n)) < 2 / n) * rng.integers(2) * p.P.any()

@@ -130,7 +130,7 @@ def test_python_and_the_compiled_loop_agree():
     form = balanced(form_of(conic_problem(*known_conic(1, curved=True).data))).form
     compiled, interpreted = (BarrierRun(form, newton_system(*form.conic)) for _ in range(2))
     interpreted.system.is_brief = False
-    assert compiled.system.compiled and not interpreted.system.compiled
+    assert compiled.system.is_brief
     assert abs(compiled.advance(100) - interpreted.advance(100)) <= 1 and interpreted.worth_checking
     assert interpreted.points()[0].x == pytest.approx(compiled.points()[0].x, rel=1e-4, abs=1e-6)
 

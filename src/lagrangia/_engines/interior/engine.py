@@ -7,9 +7,8 @@ from typing import Any
 
 from lagrangia._engines.base import Engine, Run
 from lagrangia._engines.interior.active_set import ActiveSetRun
-from lagrangia._engines.interior.choice import newton_system
 from lagrangia._engines.interior.run import BarrierRun
-from lagrangia._engines.interior.system import NewtonSystem
+from lagrangia._engines.interior.system import NewtonSystem, newton_system
 from lagrangia._engines.translated import NothingLeft, Translated
 from lagrangia._forms.conic import ConicForm
 from lagrangia._forms.form import Point

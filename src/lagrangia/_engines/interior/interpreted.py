@@ -1,4 +1,4 @@
-"""The loop in Python, for a system that LAPACK solves or whose factorization needs threads and pauses."""
+"""The loop in Python, for a system whose factorization needs threads and pauses."""
 
 import functools
 from collections.abc import Callable

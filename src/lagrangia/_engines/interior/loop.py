@@ -4,8 +4,8 @@ It is an interior proximal method of multipliers: each outer step gets one Newto
 Gondzio's correctors. The proximal terms make the system quasi-definite, so that it can be factorized in any
 order. They are as small as rounding allows, and refinement removes what they would still distort.
 
-The functions here only steer. They are compiled whole for a sparse system, and `interpreted` runs the same
-text in Python for a system that needs it.
+The functions here only steer. They are compiled whole, and `interpreted` runs the same text in Python for a
+system whose factorization takes long.
 """
 
 from math import inf, sqrt

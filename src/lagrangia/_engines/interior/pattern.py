@@ -22,6 +22,7 @@ from lagrangia._kernels.jit import kernel
 from lagrangia._types import Array, Indices, Mask
 
 _LEAST_FILL, _LONG_COLUMN = 1e5, 30.0
+_PANEL_LENGTH, _PANEL_SHARE = 64, 0.4  # entries, and share of the rows, from which a column is dense
 _WIDEST_FOLD = 4  # columns that a cone may reach and still be folded into them
 
 
@@ -77,6 +78,8 @@ def split(program: Program, starts: Indices, eliminate: bool) -> Split:
 
     # A long column would fill the normal equations, unless they are small anyway.
     long = m if m * m <= 4 * entries else max(_LONG_COLUMN, 4.0 * entries / max(n, 1))
+    if cones == 0:  # the factorization takes dense columns together, several times faster than one by one
+        long = min(long, max(_PANEL_LENGTH, _PANEL_SHARE * m))
     fill, row_fill, several = 0.0, 0.0, 0
     for j in range(n):
         length = A.indptr[j + 1] - A.indptr[j]

@@ -64,7 +64,7 @@ class RaySearch(Translated):
 
     @property
     def ending(self) -> bool:
-        """Near the end a single step may hold the only clean ray, before rounding spoils it."""
+        """Near the end a single step may hold the only clean ray, before it is lost to rounding."""
         return self.stalled or self.barrier.state.best < _NEARLY
 
     def stride(self, done: int) -> int:

@@ -5,7 +5,7 @@ corrections are combined to minimize the residual (generalized conjugate residua
 primal residual each count in units of what the state allows.
 """
 
-from math import inf, sqrt
+from math import inf, isnan, sqrt
 
 from lagrangia._engines.interior.cones import protocol
 from lagrangia._engines.interior.workspace import (
@@ -73,17 +73,17 @@ def defect(work: Workspace, rhs: Array, dw: Array, dtau: float) -> None:
     first = len(dw) - len(yields)
     _cone_residuals(work, rhs, dw)
     for begin, end, sign, shift in ((0, n, 1.0, dtau * s.x_anchor), (n, len(dw), -1.0, dtau * s.y_anchor)):
-        whole = rounding = length = poison = 0.0
+        whole = rounding = length = total = 0.0
         for i in range(uint32(begin), uint32(end)):
             own, signed = sign * exact[i] * dw[i], sign * (dw[i] + shift * v[POINT, i])
             left = rhs[i] - v[PRODUCT, i] - own if i < first else out[i]
-            poison += left
+            total += left
             if exact[i] >= 0.5 * DROPPED or abs(left) < 1e-15 * abs(own) or (i >= first and yields[uint32(i - first)]):
                 left = signed = 0.0
             whole, length = max(whole, abs(left)), max(length, abs(signed))
             rounding = max(rounding, abs(left - (diagonal[i] - exact[i]) * signed))
             out[i] = left
-        if poison != poison:
+        if isnan(total):  # which `max` would drop
             whole = rounding = inf
         if sign > 0:
             s.excess, s.dual_rounding, s.dx_top = whole / s.dual_allowed, rounding, length

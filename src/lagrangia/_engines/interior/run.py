@@ -10,10 +10,9 @@ import numpy as np
 
 from lagrangia._engines.base import Run
 from lagrangia._engines.interior import loop, steps
-from lagrangia._engines.interior.choice import newton_system
 from lagrangia._engines.interior.cones import protocol
 from lagrangia._engines.interior.interpreted import interpreted
-from lagrangia._engines.interior.system import NewtonSystem
+from lagrangia._engines.interior.system import NewtonSystem, newton_system
 from lagrangia._engines.interior.workspace import CARRIED, IMAGE, POINT, T, Z, workspace
 from lagrangia._forms.conic import ConicForm
 from lagrangia._forms.form import Point
@@ -60,13 +59,12 @@ class BarrierRun(Run):
     def advance(self, steps: int) -> int:
         """Returns early at a point that is worth judging."""
         system, context, done = self.system, self.form.context, 0
-        compiled = system.compiled
         while done < steps and not self.stalled and not context.expired():
-            if compiled is None:
-                taken, self._ready, stalled = interpreted()(self.work, system, 1)
-            else:
+            if system.is_brief:
                 most = min(steps - done, 1 + int(_UNBROKEN / (system.cost + 5 * system.solve_cost)))
-                taken, self._ready, stalled = loop.advance(self.work, compiled, most)
+                taken, self._ready, stalled = loop.advance(self.work, system.parts, most)
+            else:
+                taken, self._ready, stalled = interpreted()(self.work, system, 1)
             done, self.stalled = done + taken, bool(stalled)
             if self._ready:
                 break
