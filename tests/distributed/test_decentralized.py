@@ -1,6 +1,7 @@
 import networkx as nx
 import numpy as np
 import pytest
+from agents import exact_apd_iterates
 from sklearn.linear_model import LogisticRegression
 
 import lagrangia as lg
@@ -32,17 +33,13 @@ def test_own_functions_and_a_sparse_matrix():
     assert dc.solve(functions, nx.adjacency_matrix(GRAPH)).x == pytest.approx(BEST, abs=1e-6)
 
 
-def test_algorithm_7_is_algorithm_3_with_the_laplacians_root(monkeypatch):
-    monkeypatch.setattr("lagrangia.decentralized._runs._INNER_TOLERANCE", 1e-12)
+def test_algorithm_7_is_algorithm_3_with_the_laplacians_root():
     values, vectors = np.linalg.eigh(LAPLACIAN)
     root = vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
     L = max(np.linalg.norm(each, 2) for each in A) ** 2 / 24
     x, theta, gamma = np.zeros((24, 5)), 1.0, L
-    v, lam, seen = x, x, []
-    dc.solve(
-        dc.LeastSquares(A, b), GRAPH, restart=False, max_iter=15, check_every=1, callback=lambda it: seen.append(it.x)
-    )
-    for own in seen:
+    v, lam = x, x
+    for own in exact_apd_iterates(dc.LeastSquares(A, b), GRAPH, x, 15):
         alpha = np.sqrt(gamma / L)
         y, t = (x + alpha * v) / (1 + alpha), alpha / gamma
         z = v - t * np.einsum("ijk,ij->ik", A, np.einsum("ijk,ik->ij", A, y) - b) / 24

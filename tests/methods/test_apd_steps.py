@@ -4,12 +4,12 @@ import itertools
 
 import numpy as np
 import pytest
+from agents import exact_apd_iterates
 from theory import misprint
 from transcribed import Plain, assert_same_steps, norm_bound
 
-from lagrangia import decentralized, methods
+from lagrangia import methods
 from lagrangia._linalg.pcg import pcg
-from lagrangia.decentralized import _runs
 from lagrangia.methods._apd.linearized import SemiImplicitRun
 
 norm = np.linalg.norm
@@ -205,18 +205,15 @@ def test_algorithm_6(kind, beta):
 
 
 @pytest.mark.parametrize("mu", [0.0, 0.2])
-def test_algorithm_7(mu, monkeypatch):
+def test_algorithm_7(mu):
     from lagrangia.functions._quadratic import DiagonalQuadratic
 
-    monkeypatch.setattr(_runs, "_INNER_TOLERANCE", 1e-13)
     rng, edges = np.random.default_rng(0), [(0, 1), (1, 2), (2, 3), (3, 4), (4, 0), (1, 3)]
     incidence = np.array([np.eye(5)[i] - np.eye(5)[j] for i, j in edges])
     weights, centers, x0 = np.linspace(mu, 3, 15).reshape(5, 3), rng.standard_normal((5, 3)), rng.random((5, 3))
     printed = algorithm_7(incidence.T @ incidence, lambda x: weights * (x - centers) / 5, x0, 3 / 5, mu / 5)
-    seen, step = [], _runs.ApdRun.step
-    monkeypatch.setattr(_runs.ApdRun, "step", lambda run: (step(run), seen.append(run.state.x)))
     agents = list(map(DiagonalQuadratic, weights, centers))
-    decentralized.solve(agents, edges, restart=False, x0=x0, tol=1e-14, max_iter=20)
+    seen = list(exact_apd_iterates(agents, edges, x0, 20))
     assert np.array(seen) == pytest.approx(np.array(list(itertools.islice(printed, 20))), abs=1e-9)
 
 

@@ -14,7 +14,7 @@ from lagrangia.decentralized._network import Network
 from lagrangia.decentralized._null_space import Solver, iterate
 from lagrangia.decentralized._objectives import Local
 
-_INNER_TOLERANCE, _MOST_INNER = 0.1, 2000
+_MOST_INNER = 2000
 
 
 @dataclass
@@ -54,15 +54,17 @@ class ApdRun(AgentRun):
         y = (x + alpha v) / (1 + alpha),   z = (gamma v + mu alpha y - alpha grad f(y)) / tau
         (eps I + Laplacian) v+ = eps z - Laplacian x / alpha,   x+ = (x + alpha v+) / (1 + alpha)
 
-    mean(v+) = mean(z) is set exactly, and only the rest is solved for, from v and to a tenth of its residual.
+    mean(v+) = mean(z) is set exactly, and only the rest is solved for, from v and to `rtol` of its residual.
     With `restart`, momentum is dropped when the mean gradient opposes it, and theta starts in the data's units.
     """
 
     name = "apd"
 
-    def __init__(self, form: Form, local: Local, network: Network, x: Array, inner: Solver, restart: bool) -> None:
+    def __init__(
+        self, form: Form, local: Local, network: Network, x: Array, inner: Solver, restart: bool, rtol: float = 0.1
+    ) -> None:
         super().__init__(form, local, network, x)
-        self.inner, self.restart = inner, restart
+        self.inner, self.restart, self.rtol = inner, restart, rtol
         self.state.gamma = self.L
         self.state.theta = 0.01 * network.largest_eigenvalue / self.L if restart else 1.0
 
@@ -79,13 +81,7 @@ class ApdRun(AgentRun):
         residual = epsilon * (shift - mean_shift) - (spread - mean_spread)
         damping = 0.8 if self.inner == "jacobi" else 1.0  # undamped, it fails on a bipartite graph
         rest, _ = iterate(
-            network,
-            self.inner,
-            epsilon,
-            residual,
-            rtol=_INNER_TOLERANCE,
-            max_steps=_MOST_INNER,
-            damping=damping,
+            network, self.inner, epsilon, residual, rtol=self.rtol, max_steps=_MOST_INNER, damping=damping
         )
         s.other = v + mean_shift + rest
         s.x = (x + alpha * s.other) / (1 + alpha)
