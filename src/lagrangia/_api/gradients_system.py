@@ -9,7 +9,7 @@ constraint have the bounds first, then the rows.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -55,17 +55,23 @@ class Adjoint(NamedTuple):
 class Matrices(ABC):
     """P and A, scaled so that K is equilibrated: x = `columns` times the scaled x, and y likewise."""
 
-    columns: Array
-    rows: Array
-    objective: Array
+    P: Any
+    A: Any
 
-    @abstractmethod
-    def times(self, x: Array, y: Array) -> tuple[Array, Array]:
-        """P x + A'y and A x."""
+    def _equilibrate(self, diagonal: Array, sizes: Any) -> None:
+        """From P's diagonal and |A|. The objective's scale makes both count alike."""
+        columns, curved = np.ones((1, sizes.shape[-1])), diagonal > 0
+        for _ in range(_PASSES):
+            logs = np.log(np.where(curved, diagonal * columns**2, 1.0)).sum(axis=1, keepdims=True)
+            self.objective = np.exp(-logs / np.maximum(curved.sum(axis=1, keepdims=True), 1))
+            sums = _by_rows(_inverse(_by_rows(columns, sizes, transposed=True)), sizes)
+            columns = _inverse(np.maximum(sums, np.sqrt(self.objective * np.maximum(diagonal, 0))))
+        self.columns, self.rows = columns, _inverse(_by_rows(columns, sizes, transposed=True))
 
-    @abstractmethod
-    def terms(self, x: Array, y: Array) -> tuple[Array, Array]:
-        """The same with absolute values."""
+    def times(self, x: Array, y: Array, absolute: bool = False) -> tuple[Array, Array]:
+        """P x + A'y and A x, or the same with the `absolute` values of all."""
+        P, A, x, y = (abs(each) if absolute else each for each in (self.P, self.A, x, y))
+        return _by_rows(x, P) + _by_rows(y, A), _by_rows(x, A, transposed=True)
 
     @abstractmethod
     def shifted_inverse(self, free: Mask) -> Linear:
@@ -75,22 +81,9 @@ class Matrices(ABC):
 class DenseMatrices(Matrices):
     def __init__(self, P: Array, A: Array) -> None:
         """Each has one matrix for each problem, or one for all."""
-        columns, rows = np.ones((1, A.shape[2])), np.ones((1, A.shape[1]))
-        diagonal, sizes = np.diagonal(P, axis1=1, axis2=2), np.abs(A)
-        for _ in range(_PASSES):
-            rows = _inverse((sizes @ columns[:, :, None])[:, :, 0])
-            columns, objective = _balanced(diagonal, (rows[:, None, :] @ sizes)[:, 0], columns)
-        rows = _inverse((sizes @ columns[:, :, None])[:, :, 0])
-        self.columns, self.rows, self.objective = columns, rows, objective
-        self.P = P * (objective * columns)[:, :, None] * columns[:, None, :]
-        self.A = A * rows[:, :, None] * columns[:, None, :]
-
-    def times(self, x: Array, y: Array) -> tuple[Array, Array]:
-        return _by_rows(x, self.P) + _by_rows(y, self.A), _by_rows(x, self.A.transpose(0, 2, 1))
-
-    def terms(self, x: Array, y: Array) -> tuple[Array, Array]:
-        P, A, x, y = map(np.abs, (self.P, self.A, x, y))
-        return _by_rows(x, P) + _by_rows(y, A), _by_rows(x, A.transpose(0, 2, 1))
+        self._equilibrate(np.diagonal(P, axis1=1, axis2=2), np.abs(A))
+        self.P = P * (self.objective * self.columns)[:, :, None] * self.columns[:, None, :]
+        self.A = A * self.rows[:, :, None] * self.columns[:, None, :]
 
     def shifted_inverse(self, free: Mask) -> Linear:
         count, n = len(free), self.P.shape[1]
@@ -116,19 +109,9 @@ class SparseMatrices(Matrices):
     """Of one problem."""
 
     def __init__(self, P: sp.csc_array, A: sp.csc_array) -> None:
-        columns, diagonal, sizes = np.ones((1, A.shape[1])), P.diagonal()[None], abs(A)
-        for _ in range(_PASSES):
-            columns, objective = _balanced(diagonal, _inverse(columns @ sizes.T) @ sizes, columns)
-        self.columns, self.rows, self.objective = columns, _inverse(columns @ sizes.T), objective
-        right = sp.diags_array(columns[0])
-        self.P, self.A = objective.item() * (right @ P @ right), sp.diags_array(self.rows[0]) @ A @ right
-
-    def times(self, x: Array, y: Array) -> tuple[Array, Array]:
-        return (self.P @ x[0] + self.A.T @ y[0])[None], (self.A @ x[0])[None]
-
-    def terms(self, x: Array, y: Array) -> tuple[Array, Array]:
-        A = abs(self.A)
-        return (abs(self.P) @ np.abs(x[0]) + A.T @ np.abs(y[0]))[None], (A @ np.abs(x[0]))[None]
+        self._equilibrate(P.diagonal()[None], abs(A))
+        right = sp.diags_array(self.columns[0])
+        self.P, self.A = self.objective.item() * (right @ P @ right), sp.diags_array(self.rows[0]) @ A @ right
 
     def shifted_inverse(self, free: Mask) -> Linear:
         places, n = np.flatnonzero(free[0]), self.P.shape[0]
@@ -145,20 +128,16 @@ class SparseMatrices(Matrices):
         return solve
 
 
-def _by_rows(vectors: Array, matrices: Array) -> Array:
+def _by_rows(vectors: Array, matrices: Any, transposed: bool = False) -> Array:
+    """Each vector times its dense matrix, or one vector times a sparse matrix."""
+    if sp.issparse(matrices):
+        return ((matrices if transposed else matrices.T) @ vectors[0])[None]
+    matrices = matrices.mT if transposed else matrices
     return vectors @ matrices[0] if len(matrices) == 1 else (vectors[:, None, :] @ matrices)[:, 0]
 
 
 def _inverse(sizes: Array) -> Array:
     return 1 / np.where(sizes > 0, sizes, 1.0)
-
-
-def _balanced(diagonal: Array, sums: Array, columns: Array) -> tuple[Array, Array]:
-    """Column scales from P's diagonal and A's column sums, and the objective's scale that makes both count alike."""
-    curved = diagonal > 0
-    logs = np.log(np.where(curved, diagonal * columns**2, 1.0)).sum(axis=1, keepdims=True)
-    objective = np.exp(-logs / np.maximum(curved.sum(axis=1, keepdims=True), 1))
-    return _inverse(np.maximum(sums, np.sqrt(objective * np.maximum(diagonal, 0)))), objective
 
 
 def _is_within(share: float, change: Array, vector: Array) -> Mask:
@@ -242,7 +221,7 @@ def _measures(matrices: Matrices, q: Array, point: Array) -> tuple[Array, Array,
     """By constraint: its value, its multiplier, and the sizes that each is to be compared with."""
     n = q.shape[1]
     x, y = point[:, :n], point[:, n:]
-    (pull, image), (pull_terms, image_terms) = matrices.times(x, y), matrices.terms(x, y)
+    (pull, image), (pull_terms, image_terms) = matrices.times(x, y), matrices.times(x, y, absolute=True)
     value_terms, multiplier_terms = np.hstack([np.abs(x), image_terms]), np.hstack([pull_terms + np.abs(q), np.abs(y)])
     return np.hstack([x, image]), np.hstack([-pull - q, y]), _typical(value_terms), _typical(multiplier_terms)
 
