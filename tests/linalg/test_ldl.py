@@ -8,12 +8,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from linalg.test_ordering import grid
 
-from lagrangia._kernels import threads as pool
 from lagrangia._kernels.csc import Csc
 from lagrangia._kernels.jit import kernel
-from lagrangia._linalg import ldl, schedule
+from lagrangia._kernels.threads import using_threads
+from lagrangia._linalg import ldl
 from lagrangia._linalg.ldl import Factorization, analyze, substitute
 from lagrangia._linalg.memory import memory_capped
+from lagrangia._linalg.schedule import Schedule
 
 
 def kkt(A, P=None):
@@ -54,8 +55,8 @@ def factorized(K, signs, factorizations=20):
 
 def assert_solves(factorization, K):
     x = np.random.default_rng(1).standard_normal(K.shape[0])
-    rhs, out = K @ x, np.full(len(x), np.nan)
-    factorization.solve(rhs, out)
+    rhs = K @ x
+    out = factorization.solve(rhs)
     np.testing.assert_allclose(out, x, atol=1e-8)
     np.testing.assert_array_equal(rhs, K @ x)
 
@@ -97,7 +98,7 @@ def test_solves_random_kkt_systems(m, n, density, quadratic):
 def test_empty_matrix():
     factorization = Factorization(analyze(Csc.zeros(0, 0)))
     assert factorization.factor(np.zeros(0), np.zeros(0)) == 0
-    factorization.solve(np.zeros(0), np.zeros(0))
+    factorization.solve(np.zeros(0))
 
 
 @pytest.mark.parametrize("name", ["dense rows", "plane"])
@@ -154,22 +155,20 @@ def test_a_kernel_can_solve_in_place():
 
 
 @pytest.mark.parametrize(("threads", "flops_per_round"), [(1, 1.0), (2, 5e9), (5, 1e6)])
-def test_threads_and_pauses_change_no_digit(monkeypatch, threads, flops_per_round):
+def test_threads_and_pauses_change_no_digit(threads, flops_per_round):
     K = grid(12, 12, 12) + sp.eye_array(12**3)
     upper, signs = upper_of(K), np.ones(12**3)
     whole = ldl.allocate(analyze(upper))
     ldl.factorize(whole, upper.data, signs, (0.0, 0.0, 1.0))
-    for module in schedule, pool:
-        monkeypatch.setattr(module, "thread_count", lambda: threads)
-    monkeypatch.setattr(ldl, "_BRIEF", 0.0)
-    monkeypatch.setattr(schedule, "_FLOPS_PER_THREAD", 1.0)
-    monkeypatch.setattr(schedule, "_FLOPS_PER_ROUND", flops_per_round)
-    factorization = Factorization(analyze(upper))
-    assert len(factorization._schedule.scratch) == threads
-    for _ in range(5):
-        factorization.factors.entries[:] = np.nan
-        factorization.factor(upper.data, signs)
-        np.testing.assert_array_equal(factorization.factors.pivots, whole.pivots)
+    factors, matrix = ldl.allocate(analyze(upper)), (upper.data, signs, (0.0, 0.0, 1.0))
+    schedule = Schedule(factors, threads, flops_per_round)
+    assert len(schedule.scratch) == threads
+    with using_threads(threads):
+        for _ in range(5):
+            factors.entries[:] = np.nan
+            ldl.factor_columns(factors, *matrix)
+            schedule.factor(*matrix)
+            np.testing.assert_array_equal(factors.pivots, whole.pivots)
 
 
 def test_threads_can_share_an_analysis():
@@ -220,4 +219,4 @@ def test_vectors_of_the_wrong_length_are_refused():
     with pytest.raises(ValueError, match="7 values and 4 signs"):
         factorization.factor(np.ones(6), np.ones(4))
     with pytest.raises(ValueError, match="length 4"):
-        factorization.solve(np.ones(4), np.ones(3))
+        factorization.solve(np.ones(3))

@@ -95,15 +95,6 @@ def test_dissection_serves_many_factorizations_and_is_repeatable():
     np.testing.assert_array_equal(often.tree.order, analyze(upper, factorizations=1000).tree.order)
 
 
-def test_rows_marked_first_wait_for_no_other():
-    blocks = sp.block_diag(40 * [np.ones((3, 3))])
-    A = scattered(120, 50, 0.03)
-    upper, first = upper_of(sp.block_array([[blocks, A], [A.T, None]])), np.arange(170) < 120
-    order = analyze(upper, first=first).tree.order
-    L = np.tril(eliminated(upper, order, 170), -1)
-    assert sorted(order) == list(range(170)) and not L[np.ix_(first[order], ~first[order])].any()
-
-
 def test_without_metis_the_greedy_order_serves(monkeypatch):
     monkeypatch.setitem(sys.modules, "pymetis", None)
     upper = upper_of(grid(22, 22, 22))

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
 from lagrangia._kernels.casts import uint32
 from lagrangia._kernels.jit import kernel
@@ -29,6 +30,11 @@ class Csc(NamedTuple):
     @property
     def nnz(self) -> int:
         return len(self.data)
+
+    @property
+    def owners(self) -> NDArray[np.int64]:
+        """The column of each entry."""
+        return np.arange(self.columns).repeat(self.indptr[1:] - self.indptr[:-1])
 
     @staticmethod
     def zeros(rows: int, columns: int) -> "Csc":

@@ -5,11 +5,14 @@ otherwise. Where that would take too long or too much memory, Lanczos' method se
 negative curvature instead. It never refuses a definite matrix, but may miss a slightly negative eigenvalue.
 """
 
+from itertools import islice
+
 import numpy as np
 
 from lagrangia._kernels.casts import uint32
 from lagrangia._kernels.csc import Csc
 from lagrangia._kernels.jit import kernel
+from lagrangia._linalg.lanczos import lanczos
 from lagrangia._linalg.ldl import Factorization, analyze
 from lagrangia._types import Array, Indices
 
@@ -38,27 +41,21 @@ def is_positive_definite(matrix: Csc, shift: float = 0.0) -> bool:
 
 def finds_negative_curvature(matrix: Csc, shift: float) -> bool:
     """Once the Krylov space holds such a direction, a pivot of the tridiagonal matrix is not positive."""
-    v = np.random.default_rng(0).standard_normal(matrix.rows)
-    v /= np.linalg.norm(v)
-    previous, beta, pivot = v, 0.0, 1.0
-    for _ in range(_LANCZOS_STEPS):
-        w = matrix.transpose_times(v) - beta * previous
-        alpha = float(w @ v)
+    beta, pivot = 0.0, 1.0
+    for alpha, following in islice(lanczos(matrix.transpose_times, matrix.rows), _LANCZOS_STEPS):
         pivot = alpha + shift - beta * beta / pivot
         if not pivot > 0:
             return True
-        w -= alpha * v
-        earlier, beta = beta, float(np.linalg.norm(w))
-        if beta <= 1e-12 * (abs(alpha) + earlier):
+        if following <= 1e-12 * (abs(alpha) + beta):
             break
-        previous, v = v, w / beta
+        beta = following
     return False
 
 
 def _has_cholesky_factor(matrix: Csc, shift: float) -> bool:
     n = matrix.rows
     dense = np.zeros(n * n)
-    dense[np.repeat(np.arange(n) * n, np.diff(matrix.indptr)) + matrix.indices] = matrix.data
+    dense[matrix.owners * n + matrix.indices] = matrix.data
     dense[:: n + 1] += shift
     try:
         return bool((np.linalg.cholesky(dense.reshape(n, n)).diagonal() > 0).all())

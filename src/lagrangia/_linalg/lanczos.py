@@ -1,10 +1,10 @@
-"""The largest eigenvalue of a positive semidefinite map, from a seeded start.
+"""Lanczos' method for a symmetric map, from a seeded start.
 
 SciPy's `eigsh` would take more products, hold twenty vectors where this holds three, and cannot sum over MPI ranks.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -16,19 +16,23 @@ _SETTLED = 1e-3  # growth of the estimate over three steps
 _MARGIN = 1.02  # Lanczos approaches from below, and step sizes need a bound from above
 
 
-def largest_eigenvalue(apply: Callable[[Array], Array], size: int, space: Space = LOCAL) -> float:
-    """An estimate from above, within about two percent."""
-    v = np.random.default_rng(size).standard_normal(size)
-    length = space.norm(v)
-    if length == 0:
-        return 0.0
-    v, previous, beta = v / length, np.zeros(size), 0.0
-    tridiagonal, estimate = np.zeros((_MOST_STEPS + 1, _MOST_STEPS + 1)), 0.0
-    for k in range(_MOST_STEPS):
+def lanczos(apply: Callable[[Array], Array], size: int, space: Space = LOCAL) -> Iterator[tuple[float, float]]:
+    """Each step's entries of the tridiagonal matrix, on its diagonal and below. Stop where the latter vanishes."""
+    w, v = np.random.default_rng(size).standard_normal(size), np.zeros(size)
+    beta = space.norm(w)
+    while beta:
+        previous, v = v, w / beta
         w = apply(v) - beta * previous
         alpha = space.dot(w, v)
         w -= alpha * v
         beta = space.norm(w)
+        yield alpha, beta
+
+
+def largest_eigenvalue(apply: Callable[[Array], Array], size: int, space: Space = LOCAL) -> float:
+    """Of a positive semidefinite map: an estimate from above, within about two percent."""
+    tridiagonal, estimate = np.zeros((_MOST_STEPS + 1, _MOST_STEPS + 1)), 0.0
+    for k, (alpha, beta) in zip(range(_MOST_STEPS), lanczos(apply, size, space), strict=False):
         if not math.isfinite(beta):
             return math.inf
         tridiagonal[k, k], tridiagonal[k + 1, k] = alpha, beta
@@ -39,5 +43,4 @@ def largest_eigenvalue(apply: Callable[[Array], Array], size: int, space: Space 
                 return max(estimate, 0.0) * (1 + 1e-9)
             if k > 6 and estimate - earlier <= _SETTLED * estimate:
                 break
-        previous, v = v, w / beta
     return estimate * _MARGIN

@@ -10,40 +10,31 @@ falls into three steps, each repeated more often than the one before:
 3. `Factorization.solve`, or `substitute` from inside a kernel, solves a system (`substitution`).
 """
 
+import numpy as np
+
 from lagrangia._kernels.csc import Csc
 from lagrangia._kernels.jit import kernel
 from lagrangia._linalg.factors import Analysis, Factors, allocate
 from lagrangia._linalg.graph import graph_of
-from lagrangia._linalg.memory import available_memory
 from lagrangia._linalg.ordering import best_order
 from lagrangia._linalg.schedule import Schedule
 from lagrangia._linalg.simplicial import Mending, factor_columns
 from lagrangia._linalg.substitution import substitute
 from lagrangia._linalg.supernodal import factor_panel
-from lagrangia._types import Array, Mask
+from lagrangia._types import Array
 
-__all__ = [
-    "Analysis",
-    "Factorization",
-    "Factors",
-    "allocate",
-    "analyze",
-    "available_memory",
-    "factorize",
-    "substitute",
-]
+__all__ = ["Analysis", "Factorization", "Factors", "analyze", "factorize", "substitute"]
 
 _BRIEF = 1e-3  # nominal seconds of a factorization that needs neither threads nor a pause
 
 
-def analyze(upper: Csc, factorizations: int = 20, first: Mask | None = None) -> Analysis:
+def analyze(upper: Csc, factorizations: int = 20) -> Analysis:
     """Analyze the pattern of an upper triangle that holds its whole diagonal. The values are not read.
 
-    The more `factorizations` are expected, the more effort goes into the order. The rows marked `first`
-    are eliminated before all others; they should fall into small groups that are not joined to each other.
+    The more `factorizations` are expected, the more effort goes into the order.
     """
     graph = graph_of(upper)
-    return Analysis(upper, graph, *best_order(graph, factorizations, first))
+    return Analysis(upper, graph, *best_order(graph, factorizations))
 
 
 @kernel(borrows=True)
@@ -87,8 +78,10 @@ class Factorization:
             return factorize(self.factors, values, signs, mending)
         return factor_columns(self.factors, values, signs, mending) + self._schedule.factor(values, signs, mending)
 
-    def solve(self, rhs: Array, out: Array) -> None:
-        """Solve with the latest factors. `out` may be `rhs`."""
-        if not len(rhs) == len(out) == self._size:
-            raise ValueError(f"expected vectors of length {self._size}")
-        substitute(self.factors, rhs, out)
+    def solve(self, rhs: Array) -> Array:
+        """With the latest factors."""
+        if len(rhs) != self._size:
+            raise ValueError(f"expected a vector of length {self._size}")
+        out = np.empty(self._size)
+        substitute(self.factors, np.ascontiguousarray(rhs, np.float64), out)
+        return out

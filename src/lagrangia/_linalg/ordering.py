@@ -16,15 +16,14 @@ from lagrangia._linalg.elimination_tree import Tree, tree_of
 from lagrangia._linalg.graph import Graph, Unsigned
 from lagrangia._linalg.minimum_degree import dense_degree, greedy_order
 from lagrangia._linalg.reduction import reduction_of
-from lagrangia._types import Mask
 
 _SOLVES_PER_FACTORIZATION = 5
 _SECONDS_PER_FLOP = 4e-11
 _HOPED_SAVING = 1 / 3
 
 
-def best_order(graph: Graph, factorizations: int, first: Mask | None) -> tuple[Tree, Blocks]:
-    reduction = reduction_of(graph, first) if first is not None or _has_long_rows(graph) else None
+def best_order(graph: Graph, factorizations: int) -> tuple[Tree, Blocks]:
+    reduction = reduction_of(graph) if _has_long_rows(graph) else None
     tree = tree_of(graph, reduction.expand(greedy_order(reduction.graph)) if reduction else greedy_order(graph))
     blocks = blocks_of(tree)
     if not blocks.panels:

@@ -28,12 +28,13 @@ _SUBTREES = 64  # a task is at most this fraction of the work, unless it is one 
 class Schedule:
     """Task t is panels[bounds[t]:bounds[t + 1]]. The tasks are cut into rounds, of a fraction of a second each."""
 
-    def __init__(self, factors: Factors) -> None:
+    def __init__(self, factors: Factors, threads: int = 0, flops_per_round: float = _FLOPS_PER_ROUND) -> None:
+        """By default it takes as many threads as the work repays."""
         self.factors = factors
-        self.panels, self.bounds, flops = _tasks(factors, _FLOPS_PER_ROUND)
+        self.panels, self.bounds, flops = _tasks(factors, flops_per_round)
         done = np.cumsum(flops)
-        self.ends = [*(np.flatnonzero(np.diff(done // _FLOPS_PER_ROUND)) + 1).tolist(), len(flops)]
-        helpers = min(thread_count(), int(done[-1] / _FLOPS_PER_THREAD)) - 1
+        self.ends = [*(np.flatnonzero(np.diff(done // flops_per_round)) + 1).tolist(), len(flops)]
+        helpers = (threads or min(thread_count(), int(done[-1] / _FLOPS_PER_THREAD))) - 1
         self.scratch = [factors.scratch, *(scratch_for(factors.start, factors.first) for _ in range(helpers))]
 
     def factor(self, values: Array, signs: Array, mending: Mending) -> int:

@@ -1,7 +1,6 @@
 """Solves with P + I / step, which the prox of a quadratic needs again and again for one step."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,12 +8,11 @@ import scipy.sparse as sp
 
 from lagrangia._kernels.csc import Csc
 from lagrangia._kernels.sharing import cached_property
+from lagrangia._linalg.dense import Solver, Spectrum, cholesky_solver
 from lagrangia._linalg.pcg import pcg
 from lagrangia._types import Array
 from lagrangia.functions._base import Step
 from lagrangia.operators._base import Operator
-
-Solver = Callable[[Array], Array]
 
 _MOST_FILL = 200  # times the entries of P; beyond that, conjugate gradients are cheaper
 _LARGEST_SPECTRUM = 500
@@ -29,20 +27,19 @@ class Resolvent:
         self._idle: list[tuple[Step, Solver]] = []
 
     @cached_property
-    def _spectrum(self) -> tuple[Array, Array] | None:
+    def _spectrum(self) -> Spectrum | None:
         """Serves every step at once, for methods that change theirs all the time."""
         entries = self.P.explicit()
         if entries is None or self.P.shape[0] > _LARGEST_SPECTRUM:
             return None
-        values, vectors = np.linalg.eigh(entries if isinstance(entries, np.ndarray) else entries.toarray())
-        return np.maximum(values, 0.0), vectors
+        return Spectrum(entries if isinstance(entries, np.ndarray) else entries.toarray())
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Resolvent, (self.P,)
 
     def solve(self, rhs: Array, step: Step) -> Array:
         if not np.ndim(step) and (spectrum := self._spectrum):
-            return spectrum[1] @ ((rhs @ spectrum[1]) / (spectrum[0] + 1 / step))
+            return spectrum.solver(1.0, 1 / step)(rhs)
         # Factors have work arrays, so a thread takes them out while it uses them.
         try:
             known, solver = self._idle.pop()
@@ -71,15 +68,6 @@ class Resolvent:
         return solver
 
 
-def cholesky_solver(matrix: Array, diagonal: Step, nudge: float = 0.0) -> Solver | None:
-    """For matrix + diag(diagonal), with its own diagonal raised by the share `nudge`. Overwrites the matrix."""
-    from scipy.linalg.lapack import dpotrf, dpotrs
-
-    np.fill_diagonal(matrix, matrix.diagonal() * (1 + nudge) + diagonal)
-    factor, failed = dpotrf(matrix.T, lower=True, overwrite_a=True, clean=False)
-    return None if failed else lambda rhs: dpotrs(factor, rhs, lower=True)[0]
-
-
 def _sparse_solver(upper: Csc) -> Solver | None:
     from lagrangia._linalg.ldl import Factorization, analyze
 
@@ -89,10 +77,4 @@ def _sparse_solver(upper: Csc) -> Solver | None:
     factorization = Factorization(analysis)
     if factorization.factor(upper.data, np.ones(upper.rows), relative_floor=_SMALLEST_PIVOT):
         return None
-
-    def solver(rhs: Array) -> Array:
-        out = np.array(rhs, np.float64)
-        factorization.solve(out, out)
-        return out
-
-    return solver
+    return factorization.solve

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from lagrangia._engines.interior.cones import CurvedCones, protocol
+from lagrangia._engines.interior.cones import protocol
+from lagrangia._engines.interior.semidefinite.slacks import Slacks
+from lagrangia._forms.conic import Cones
 
 KINDS = {
     "short": ([3], 0, []),
@@ -15,6 +17,25 @@ KINDS = {
     "lopsided": ([], 0, [0.999]),
     "mixed": ([2, 8, 4], 2, [0.5, 0.8]),
 }
+
+
+class CurvedCones(Slacks):
+    """With the parts of the protocol that only the compiled loop uses."""
+
+    def __init__(self, sizes, exponential, power):
+        super().__init__(0, Cones(0, np.array(sizes, np.int32), np.zeros(0, np.int32), exponential, np.array(power)))
+
+    def times(self, v, inverse=False):
+        out = super().times(v)
+        if inverse:
+            protocol.times(self.cones, self.cones.none, True, v, out)
+        return out
+
+    def aim(self, s, z, target, ds=None, dz=None):
+        return self.centring(s, z, target, *((0 * s, 0 * z) if ds is None else (ds, dz))) - s
+
+    def longest(self, s, z, ds, dz, cap):
+        return super().longest(s, z, ds, 0 * dz, cap), super().longest(s, z, 0 * ds, dz, cap)
 
 
 @pytest.fixture(params=KINDS.values(), ids=list(KINDS))

@@ -9,7 +9,9 @@ from lagrangia._engines.subproblem.base import Accuracy, BlockSolver, Solution, 
 from lagrangia._engines.subproblem.structure import QuadraticParts, uniform
 from lagrangia._forms.form import Coupling
 from lagrangia._kernels.csc import Csc
-from lagrangia._linalg.ldl import Factorization, analyze, available_memory
+from lagrangia._linalg.dense import Solver, Spectrum, cholesky_solver
+from lagrangia._linalg.ldl import Factorization, analyze
+from lagrangia._linalg.memory import has_room
 from lagrangia._types import Array
 from lagrangia.functions._base import Step
 from lagrangia.operators._base import Explicit
@@ -37,63 +39,33 @@ class System(ABC):
         """x and A x."""
 
 
-class _Cholesky:
-    def __init__(self, matrix: Array, shift: Step) -> None:
-        from scipy.linalg import blas, lapack
-
-        self.triangular = blas.dtrsv
-        for attempt in range(8):  # a P that is indefinite by its rounding needs a little more
-            shifted = np.array(matrix, order="F")
-            shifted[np.diag_indices(len(matrix))] += shift + matrix.diagonal().max() * 1e-12 * (10**attempt - 1)
-            self.upper, failed = lapack.dpotrf(shifted, overwrite_a=True, clean=False)
-            if not failed:
-                break
-
-    def __call__(self, rhs: Array) -> Array:
-        return self.triangular(self.upper, self.triangular(self.upper, rhs, trans=1), overwrite_x=True)
-
-
-class _Spectrum:
-    """Solves (scale G + shift I) x = rhs for any scale and shift."""
-
-    def __init__(self, G: Array) -> None:
-        values, self.vectors = np.linalg.eigh(G)
-        self.values = np.maximum(values, 0.0)
-
-    def __call__(self, scale: float, shift: Step, rhs: Array) -> Array:
-        return self.vectors @ ((rhs @ self.vectors) / (scale * self.values + shift))
+def _cholesky(matrix: Array, shift: Step) -> Solver:
+    """A P that is indefinite by its rounding needs a little more on the diagonal."""
+    for attempt in range(8):
+        if solver := cholesky_solver(matrix.copy(), shift + matrix.diagonal().max() * 1e-12 * (10**attempt - 1)):
+            return solver
+    return lambda rhs: np.full(len(rhs), np.nan)
 
 
 class Normal(System):
-    """(P + D + rho A'A) x = r + rho A'd."""
+    """(P + D + rho A'A) x = r + rho A'd. It can be `spectral` if only one of P and A is present and D is a number."""
 
-    description, floor = "dense Cholesky factorization", 1e-11
+    floor = 1e-11
 
-    def __init__(self, P: Array | None, A: Array) -> None:
-        self.P, self.A, self.gram = P, A, A.T @ A
+    def __init__(self, P: Array | None, A: Array, spectral: bool) -> None:
+        self.P, self.A, self.gram, self.scalar = P, A, A.T @ A, spectral
+        self.spectrum = Spectrum(self.gram if P is None else P) if spectral else None
+        self.description = "dense eigen-decomposition" if spectral else "dense Cholesky factorization"
 
     def factor(self, D: Step, rho: float) -> None:
         self.rho = rho
-        self.inverse = _Cholesky(rho * self.gram if self.P is None else rho * self.gram + self.P, D)
+        if self.spectrum:
+            self.inverse = self.spectrum.solver(rho if self.P is None else 1.0, D)
+        else:
+            self.inverse = _cholesky(rho * self.gram if self.P is None else rho * self.gram + self.P, D)
 
     def solve(self, r: Array, d: Array) -> tuple[Array, Array]:
         x = self.inverse(r + (self.rho * d) @ self.A)
-        return x, self.A @ x
-
-
-class SpectralNormal(System):
-    """The same where only one of P and A is present and D is a number: nothing is ever refactored."""
-
-    description, floor, scalar = "dense eigen-decomposition", 1e-11, True
-
-    def __init__(self, P: Array | None, A: Array) -> None:
-        self.A, self.of_gram, self.inverse = A, P is None, _Spectrum(A.T @ A if P is None else P)
-
-    def factor(self, D: Step, rho: float) -> None:
-        self.D, self.rho = D, rho
-
-    def solve(self, r: Array, d: Array) -> tuple[Array, Array]:
-        x = self.inverse(self.rho if self.of_gram else 1.0, self.D, r + (self.rho * d) @ self.A)
         return x, self.A @ x
 
 
@@ -104,18 +76,19 @@ class Wide(System):
 
     def __init__(self, A: Array, scalar: bool, varying: bool) -> None:
         self.A, self.scalar, self.gram = A, scalar, A @ A.T if scalar else None
-        self.spectrum = _Spectrum(self.gram) if varying and self.gram is not None else None
+        self.spectrum = Spectrum(self.gram) if varying and self.gram is not None else None
         if self.spectrum:
             self.description = "dense eigen-decomposition on the rows' side"
 
     def factor(self, D: Step, rho: float) -> None:
         self.D, self.rho = D, rho
-        if self.spectrum is None:
-            self.inverse = _Cholesky((self.A / D) @ self.A.T if self.gram is None else self.gram / D, 1 / rho)
+        if self.spectrum:
+            self.inverse = self.spectrum.solver(1 / D, 1 / rho)
+        else:
+            self.inverse = _cholesky((self.A / D) @ self.A.T if self.gram is None else self.gram / D, 1 / rho)
 
     def solve(self, r: Array, d: Array) -> tuple[Array, Array]:
-        rhs = self.A @ (r / self.D) - d
-        w = self.spectrum(1 / float(self.D), 1 / self.rho, rhs) if self.spectrum else self.inverse(rhs)
+        w = self.inverse(self.A @ (r / self.D) - d)
         return (r - w @ self.A) / self.D, d + w / self.rho
 
 
@@ -137,7 +110,7 @@ class QuasiDefinite(System):
     def affordable(self, varying: bool) -> bool:
         """Whether it beats PCG, which takes some dozens of products per solve."""
         analysis, product = self.analysis, _SECONDS_PER_ENTRY * len(self.values) + 1e-5
-        if analysis.bytes > 5e7 and analysis.bytes > available_memory() / 2:
+        if not has_room(2 * analysis.bytes):
             return False
         return analysis.solve_cost + analysis.cost / (1 if varying else 100) < 200 * product
 
@@ -149,8 +122,7 @@ class QuasiDefinite(System):
 
     def solve(self, r: Array, d: Array) -> tuple[Array, Array]:
         assert self.factorization is not None
-        both = np.concatenate([r, d])
-        self.factorization.solve(both, both)
+        both = self.factorization.solve(np.concatenate([r, d]))
         return both[: self.n], d + both[self.n :] / self.rho
 
 
@@ -187,7 +159,7 @@ class Factored(BlockSolver):
         elif affordable := (m if wide else n) <= _DENSE_SIDE:
             A, P = _dense(A), _dense(P)
             spectral = varying and scalar and (P is None or m == 0)
-            self.system = Wide(A, scalar, varying) if wide else (SpectralNormal if spectral else Normal)(P, A)
+            self.system = Wide(A, scalar, varying) if wide else Normal(P, A, spectral)
         self.description = self.system.description if affordable else ""
         return affordable
 

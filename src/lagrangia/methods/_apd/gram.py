@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from lagrangia._kernels.csc import Csc
+from lagrangia._linalg.dense import Solver, cholesky_solver
 from lagrangia._types import Array
-from lagrangia.functions._resolvent import cholesky_solver
 from lagrangia.operators._base import Explicit
-
-Inverse = Callable[[Array], Array]
 
 _SMALL = 40_000  # entries of a matrix whose sparsity does not repay its overhead
 _LARGEST_DENSE = 4000  # order of a Cholesky factor
@@ -46,7 +44,7 @@ class Gram:
     def apply(self, d: Array) -> Array:
         return self.diagonal * d + self.B @ (self.Bt @ d)
 
-    def inverse(self) -> Inverse:
+    def inverse(self) -> Solver:
         """Exact up to rounding where that is affordable; otherwise the Jacobi preconditioner."""
         (rows, columns), found = self.B.shape, None
         order = min(rows, columns)
@@ -62,7 +60,7 @@ class Gram:
         jacobi = self.diagonal + (self.B * self.B) @ np.ones(columns)
         return lambda e: e / jacobi
 
-    def _by_columns(self) -> Inverse | None:
+    def _by_columns(self) -> Solver | None:
         """Woodbury's identity."""
         D = self.diagonal
         if sp.issparse(self.B):
@@ -72,7 +70,7 @@ class Gram:
         small = cholesky_solver(matrix, 1.0, _NUDGE)
         return small and (lambda e: (e - self.B @ small(self.Bt @ (e / D))) / D)
 
-    def _by_sparse_factors(self) -> Inverse | None:
+    def _by_sparse_factors(self) -> Solver | None:
         """From [-I B'; B D], which stays sparse beside dense columns."""
         from lagrangia._linalg.ldl import Factorization, analyze
 
@@ -85,13 +83,7 @@ class Gram:
             return None
         factors = Factorization(analysis)
         factors.factor(upper.data, np.repeat([-1.0, 1.0], [columns, rows]), 0.0, float(self.diagonal.max()))
-
-        def inverse(e: Array) -> Array:
-            both = np.concatenate([np.zeros(columns), e])
-            factors.solve(both, both)
-            return both[columns:]
-
-        return inverse
+        return lambda e: factors.solve(np.concatenate([np.zeros(columns), e]))[columns:]
 
 
 def _outer(B: Any) -> Array:

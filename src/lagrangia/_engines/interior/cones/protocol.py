@@ -37,11 +37,6 @@ def curved_cones(second_order_sizes: Indices, exponential: int, power: Array) ->
     return Curved(starts, exponents, np.empty((starts[-1], 8)), _NONE)
 
 
-def degree(cones: Curved) -> int:
-    """The barrier's: one for a second-order cone, three for a triple."""
-    return len(cones.starts) - 1 + 2 * len(cones.exponents)
-
-
 @kernel
 def _listed(sizes: Indices, exponential: int, power: Array) -> tuple[Indices, Array]:
     exponents = np.zeros(exponential + len(power))

@@ -87,7 +87,8 @@ class DenseSystem(System):
                 pause()
         elif len(H):
             _add_rows(self.rows, H, M)
-        _shift_diagonal(M, shift)
+        # An unknown that appears nowhere gets a small pivot, and with it a long step if it has a cost.
+        np.fill_diagonal(M, np.where(M.diagonal() != 0, M.diagonal() * (1 + shift), PROXIMAL))
         step = size if schur.FLOP * size**3 / 3 < 4 * SECONDS_PER_CALL else _PANEL
         for top in range(0, size, max(step, 1)):
             if not _factor_panel(self.blas, M, top, min(step, size - top)):
@@ -104,13 +105,6 @@ def _clear_triangle(M: Array) -> None:
     for i in range(len(M)):
         for j in range(uint64(i), uint64(len(M))):
             M[i, j] = 0.0
-
-
-@kernel
-def _shift_diagonal(M: Array, shift: float) -> None:
-    """An unknown that appears nowhere gets a small pivot, and with it a long step if it has a cost."""
-    for i in range(len(M)):
-        M[i, i] = M[i, i] * (1 + shift) if M[i, i] != 0 else PROXIMAL
 
 
 @kernel

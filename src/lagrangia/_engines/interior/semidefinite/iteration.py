@@ -73,7 +73,7 @@ class Direction(NamedTuple):
 class Iteration:
     def __init__(self, problem: Standard, F: Csc, system: System, tol: float, pause: Callable[[], None]) -> None:
         self.problem, self.F, self.system, self.tol, self.pause = problem, F, system, tol, pause
-        self.layout, self.blas, self.slacks = problem.layout, routines(), Slacks(problem)
+        self.layout, self.blas, self.slacks = problem.layout, routines(), Slacks(problem.orthant, problem.curved)
         self.K, layout = problem.K.compressed(len(problem.c), len(problem.c)), problem.layout
         self.degree = int(layout.sides.sum()) + self.slacks.degree + 1
         self.full_Z, self.Z_factors, self.U_factors, self.full_dZ, self.dU = np.empty((5, layout.corner[-1]))

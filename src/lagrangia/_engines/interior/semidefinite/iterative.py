@@ -14,6 +14,7 @@ from lagrangia._engines.interior.semidefinite.schur import FLOP
 from lagrangia._engines.interior.semidefinite.standard import Standard
 from lagrangia._engines.interior.semidefinite.system import System
 from lagrangia._kernels.csc import Csc
+from lagrangia._linalg.pcg import pcg
 from lagrangia._types import Array
 
 LEAST_PRODUCTS = 60  # that a factorization must be worth; fewer do not last beyond the first steps
@@ -48,26 +49,18 @@ class IterativeDirections(SchurDirections):
         return True
 
     def feasibility(self, rhs: Array) -> Array:
-        self.allowed = _FORCING**2 * (rhs @ rhs)
+        self.allowed = _FORCING * float(np.linalg.norm(rhs))
         return super().feasibility(rhs)
 
     def _times(self, v: Array) -> Array:
+        self.pause()
         blocks.multiply(self.blas, self.layout, self.F.times(v), self.at.U, 0.0, self.inner, self.work)
         image = self.F.transpose_times(blocks.sampled_product(self.blas, self.layout, self.inner, self.V, self.work))
         image[: self.at.slacks.size] += self.at.slacks.times(v)
         return image + self.K.times(v)
 
     def _solve(self, rhs: Array) -> Array:
-        x, miss = np.zeros(len(rhs)), self.signs * rhs
-        direction, size = miss, miss @ miss
-        allowed = min(self.allowed, _FORCING * size)
-        while size > allowed:
-            self.pause()
-            if self.used >= self.budget:
-                return np.full(len(rhs), np.nan)
-            image, self.used = self._times(direction), self.used + 1
-            step = size / (direction @ image)
-            x, miss = x + step * direction, miss - step * image
-            last, size = size, miss @ miss
-            direction = miss + size / last * direction
-        return x
+        allowed = min(self.allowed, _FORCING**0.5 * float(np.linalg.norm(rhs)))
+        x, steps = pcg(self._times, self.signs * rhs, rtol=0.0, atol=allowed, max_steps=self.budget - self.used)
+        self.used += steps
+        return x if self.used < self.budget else np.full(len(rhs), np.nan)

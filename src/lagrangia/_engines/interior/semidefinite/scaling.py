@@ -76,35 +76,20 @@ def equilibrated(problem: Standard) -> tuple[Standard, Scaling]:
     return scaled, Scaling(D * np.where(is_x, primal, dual), Z, U, float(primal * dual))
 
 
-@kernel
 def _level_means(single: Integers, p: Integers, q: Integers, sizes: Array, is_column: Mask, logs: Array) -> None:
     """Bring sizes + logs[single] + (logs[p] + logs[q]) / 2 to zero on average, in each row and each column.
 
     What this settles at does not depend on the user's units, but negligible entries pull at it.
     """
-    total, count, sweep = np.empty(len(logs)), np.zeros(len(logs)), 0
-    for t in range(len(sizes)):
-        count[single[t]] += 1
-        count[p[t]] += 1
-        count[q[t]] += 1
-    while sweep < _MEAN_SWEEPS:
-        moved = 0.0
-        for side in (True, False):
-            for i in range(len(logs)):
-                total[i] = 0.0
-            for t in range(len(sizes)):
-                a, b, c = uint64(single[t]), uint64(p[t]), uint64(q[t])
-                excess = sizes[t] + logs[a] + (logs[b] + logs[c]) / 2
-                if is_column[a] == side:
-                    total[a] += excess
-                else:
-                    total[b] += excess
-                    total[c] += excess
-            for i in range(len(logs)):
-                if count[i]:
-                    logs[i] -= total[i] / count[i]
-                    moved = max(moved, abs(total[i] / count[i]))
-        sweep += 1 if moved > _SETTLED else _MEAN_SWEEPS
+    nodes = np.concatenate((single, p, q))
+    counts = np.maximum(np.bincount(nodes, minlength=len(logs)), 1)
+    for _ in range(_MEAN_SWEEPS):
+        before = logs.copy()
+        for side in (is_column, ~is_column):
+            excess = sizes + logs[single] + (logs[p] + logs[q]) / 2
+            logs -= side * np.bincount(nodes, np.tile(excess, 3), len(logs)) / counts
+        if not np.abs(logs - before).max() > _SETTLED:
+            break
 
 
 @kernel

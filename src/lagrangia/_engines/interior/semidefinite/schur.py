@@ -47,7 +47,7 @@ class Matrices(NamedTuple):
 
 def matrices_of(layout: Layout, F: Csc) -> Matrices:
     """Column i of F holds the values of F_i in the pattern."""
-    owners, unknowns = layout.owners[F.indices], np.arange(F.columns).repeat(F.indptr[1:] - F.indptr[:-1])
+    owners, unknowns = layout.owners[F.indices], F.owners
     is_head = np.ones(F.nnz + 1, bool)
     is_head[1:-1] = (owners[1:] != owners[:-1]) | (unknowns[1:] != unknowns[:-1])
     bounds = is_head.nonzero()[0]

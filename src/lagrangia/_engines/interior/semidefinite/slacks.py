@@ -2,44 +2,57 @@
 
 import numpy as np
 
-from lagrangia._engines.interior.cones import CurvedCones, protocol
+from lagrangia._engines.interior.cones import protocol
 from lagrangia._engines.interior.semidefinite.blocks import Integers
 from lagrangia._engines.interior.semidefinite.standard import Standard, Triplets
+from lagrangia._forms.conic import Cones
 from lagrangia._types import Array
 
 
 class Slacks:
-    def __init__(self, problem: Standard) -> None:
-        self.orthant, self.size, self.degree = problem.orthant, problem.slacks, problem.orthant
-        self.curved, self.ratios = None, np.ones(self.orthant)
-        if self.size > self.orthant:
-            self.curved = CurvedCones(problem.curved.second_order, problem.curved.exponential, problem.curved.power)
-            self.degree += self.curved.degree
+    """Vectors hold the orthant's entries, then the second-order cones, the exponential and the power triples."""
+
+    def __init__(self, orthant: int, curved: Cones) -> None:
+        self.cones = cones = protocol.curved_cones(curved.second_order, curved.exponential, curved.power)
+        self.orthant, self.size, self.ratios = orthant, orthant + len(cones.scaling), np.ones(orthant)
+        self.degree = orthant + len(cones.starts) - 1 + 2 * len(cones.exponents)  # a triple's barrier has three
+        self.is_curved = self.size > orthant
 
     def central(self) -> Array:
-        return np.append(np.ones(self.orthant), self.curved.central() if self.curved else [])
+        e = np.where(np.arange(self.size) < self.orthant, 1.0, 0.0)
+        protocol.add_centre(self.cones, 1.0, e[self.orthant :])
+        return e
 
     def scale(self, s: Array, y: Array) -> float:
         """Form H. Returns the least of the curved cones' own mu, which is zero outside them."""
         k = self.orthant
         self.ratios = s[:k] / y[:k]
-        return self.curved.scale(s[k:], y[k:]) if self.curved else np.inf
+        return protocol.scale(self.cones, s[k:], y[k:]) if self.is_curved else np.inf
 
     def times(self, v: Array) -> Array:
-        image = self.ratios * v[: self.orthant]
-        return np.append(image, self.curved.times(v[self.orthant :])) if self.curved else image
+        k, out = self.orthant, np.empty(self.size)
+        out[:k] = self.ratios * v[:k]
+        if self.is_curved:
+            protocol.times(self.cones, self.cones.none, False, v[k:], out[k:])
+        return out
 
     def centring(self, s: Array, y: Array, target: float, ds: Array, dy: Array) -> Array:
         """s plus the aim at the central path's point for mu = target, allowing for the bend along (ds, dy)."""
-        k = self.orthant
-        own = (target - ds[:k] * dy[:k]) / y[:k]
-        return np.append(own, s[k:] + self.curved.aim(s[k:], y[k:], target, ds[k:], dy[k:])) if self.curved else own
+        k, out = self.orthant, np.empty(self.size)
+        out[:k] = (target - ds[:k] * dy[:k]) / y[:k]
+        if self.is_curved:
+            protocol.aim(self.cones, s[k:], y[k:], target, 1.0, ds[k:], dy[k:], out[k:])
+            out[k:] += s[k:]
+        return out
 
     def longest(self, s: Array, y: Array, ds: Array, dy: Array, cap: float) -> float:
         k = self.orthant
         if k:
             cap = 1 / max(1 / cap, -(ds[:k] / s[:k]).min(), -(dy[:k] / y[:k]).min())
-        return min(self.curved.longest(s[k:], y[k:], ds[k:], dy[k:], cap)) if self.curved else cap
+        if self.is_curved:
+            cap = protocol.longest(self.cones, s[k:], ds[k:], False, cap)
+            cap = protocol.longest(self.cones, y[k:], dy[k:], True, cap)
+        return cap
 
 
 class Scalars:
@@ -74,6 +87,5 @@ class Scalars:
 
     def entries(self, slacks: Slacks) -> Triplets:
         self.H[: slacks.orthant] = slacks.ratios
-        if slacks.curved:
-            protocol.entries(slacks.curved.cones, self.uninverted, self.H[slacks.orthant :])
+        protocol.entries(slacks.cones, self.uninverted, self.H[slacks.orthant :])
         return Triplets(self.rows, self.columns, np.append(self.fixed, -self.H[self.sources]))

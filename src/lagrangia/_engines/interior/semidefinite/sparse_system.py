@@ -3,14 +3,15 @@
 from collections.abc import Callable
 
 import numpy as np
+import scipy.sparse as sp
 
 from lagrangia._engines.interior.semidefinite import schur
 from lagrangia._engines.interior.semidefinite.blocks import Integers, Layout
 from lagrangia._engines.interior.semidefinite.native import Routines
 from lagrangia._engines.interior.semidefinite.slacks import Scalars, Slacks
-from lagrangia._engines.interior.semidefinite.standard import Standard, Triplets
+from lagrangia._engines.interior.semidefinite.standard import Standard
 from lagrangia._engines.interior.semidefinite.system import PROXIMAL, System
-from lagrangia._kernels.casts import int64, uint32, uint64
+from lagrangia._kernels.casts import int64, uint64
 from lagrangia._kernels.csc import Csc
 from lagrangia._kernels.jit import kernel
 from lagrangia._linalg.ldl import Factorization, analyze
@@ -46,13 +47,9 @@ class SparseSystem(System):
         order = np.lexsort((matrices.unknown, owners))
         self.members, self.slots = matrices.unknown[order], np.empty_like(order)
         self.slots[order] = np.arange(len(order)) - first[owners]
-        # Column i lists the places in `members` where i stands, and the other columns of its row.
-        memberships = Triplets(np.arange(len(order)), self.members, np.empty(len(order))).compressed(len(order), size)
-        others = Triplets(scalars.columns, scalars.rows, np.empty(len(scalars.rows))).compressed(size, size)
-        indptr, indices = _pattern(others, memberships, self.members, first[owners + 1])
-        self.upper = Csc(indptr, indices, np.empty(len(indices)), size)
+        self.upper = _pattern(scalars, self.members, owners)
         self.analysis = analysis = analyze(self.upper)
-        self.bytes = analysis.bytes + 8.0 * len(indices) + 8.0 * float(np.diff(first).max()) ** 2
+        self.bytes = analysis.bytes + 8.0 * self.upper.nnz + 8.0 * float(np.diff(first).max()) ** 2
         self.seconds = self.spent[-1] + analysis.cost + 10 * analysis.solve_cost
         self.description = f"sparse, of side {size:,} with {analysis.fill:,} entries in its factor"
 
@@ -60,7 +57,10 @@ class SparseSystem(System):
         self.workspace = schur.Workspace.of(self.problem.layout, self.matrices)
         self.factorization, first = Factorization(self.analysis), self.matrices.first
         self.M = np.zeros((int(np.diff(first).max()),) * 2)
-        self.places = _places(self.upper, self.scalars.rows, self.scalars.columns)
+        size, scalars = self.upper.rows, self.scalars
+        self.places = (self.upper.owners * size + self.upper.indices).searchsorted(
+            scalars.columns * size + scalars.rows
+        )
         self.diagonal, self.pieces = self.upper.indptr[1:] - 1, self._pieces(0, len(self.slots))
 
     def factor(self, U: Array, V: Array, slacks: Slacks, shift: float, pause: Callable[[], None]) -> bool:
@@ -83,13 +83,12 @@ class SparseSystem(System):
         """Refinement removes what the proximal terms distort."""
         whole = np.append(rhs, np.zeros(self.upper.rows - len(rhs)))
         if self.is_exact:
-            self.factorization.solve(whole, whole)
-            return whole[: len(rhs)]
-        x, miss, size = np.zeros(len(whole)), whole.copy(), np.inf
+            return self.factorization.solve(whole)[: len(rhs)]
+        x, miss, size = np.zeros(len(whole)), whole, np.inf
+        upper, diagonal = self.upper, self.upper.data[self.diagonal]
         for _ in range(1 + _REFINEMENTS):
-            self.factorization.solve(miss, miss)
-            trial = x + miss
-            miss = _residual(self.upper, trial, whole)
+            trial = x + self.factorization.solve(miss)
+            miss = whole - (upper.times(trial) - diagonal * trial + upper.transpose_times(trial))
             last, size = size, np.abs(miss).max(initial=0.0)
             if size < last:
                 x = trial
@@ -98,34 +97,14 @@ class SparseSystem(System):
         return x[: len(rhs)]
 
 
-@kernel
-def _pattern(others: Csc, memberships: Csc, members: Integers, ends: Integers) -> tuple[Indices, Indices]:
-    """The upper triangle by columns. Going through it by rows, first to count and then to fill, sorts them."""
-    size = others.rows
-    indptr, indices = np.zeros(size + 2, np.int32), np.empty(0, np.int32)
-    for filling in range(2):
-        mark = np.zeros(size, np.int32)
-        for i in range(size):
-            for group in range(memberships.indptr[i] - 2, memberships.indptr[i + 1]):
-                kind = group - memberships.indptr[i]
-                if kind == -2:
-                    begin, end = 0, 1
-                elif kind == -1:
-                    begin, end = others.indptr[i], others.indptr[i + 1]
-                else:
-                    begin, end = memberships.indices[group], ends[memberships.indices[group]]
-                for t in range(begin, end):
-                    j = uint32(i if kind == -2 else others.indices[t] if kind == -1 else members[t])
-                    if mark[j] <= i:
-                        mark[j] = i + 1
-                        if filling:
-                            indices[indptr[j + 1]] = i
-                        indptr[j + 2 - filling] += 1
-        if not filling:
-            for j in range(size):
-                indptr[j + 2] += indptr[j + 1]
-            indices = np.empty(indptr[size + 1], np.int32)
-    return indptr[: size + 1], indices
+def _pattern(scalars: Scalars, members: Integers, owners: Integers) -> Csc:
+    """The upper triangle of a union of cliques: each block's members, and the row and column of each other entry."""
+    size = len(scalars.signs)
+    rows, columns = (np.append(each, np.arange(size)) for each in (scalars.rows, scalars.columns))
+    numbers, unknowns = np.arange(len(rows)), np.concatenate((rows, columns, members))
+    cliques = np.concatenate((numbers, numbers, len(rows) + owners))
+    incidence = sp.csc_array((np.ones(len(cliques), bool), (unknowns, cliques)))
+    return Csc.from_scipy(sp.triu(incidence @ incidence.T))
 
 
 @kernel(inner=True, borrows=True)
@@ -137,14 +116,6 @@ def _find(indices: Indices, low: int, high: int, row: int) -> int:
         else:
             high = middle
     return low
-
-
-@kernel
-def _places(upper: Csc, rows: Integers, columns: Integers) -> Integers:
-    places = np.empty(len(rows), np.int64)
-    for t, j in enumerate(columns):
-        places[t] = _find(upper.indices, int64(upper.indptr[j]), int64(upper.indptr[j + 1]), rows[t])
-    return places
 
 
 @kernel(borrows=True)
@@ -177,17 +148,3 @@ def _assemble(
                         place = _find(indices, place, stop, members[uint64(first) + a])
                     values[uint64(place)] += signs[k] * M[a, b]
                     M[a, b], place = 0.0, place + 1
-
-
-@kernel(reassociate=True)
-def _residual(upper: Csc, x: Array, rhs: Array) -> Array:
-    indptr, indices, values, size = upper
-    out = rhs.copy()
-    for j in range(size):
-        last, own = uint32(indptr[j + 1] - 1), x[j]
-        total = values[last] * own
-        for t in range(uint32(indptr[j]), last):
-            total += values[t] * x[uint32(indices[t])]
-            out[uint32(indices[t])] -= values[t] * own
-        out[j] -= total
-    return out

@@ -31,8 +31,7 @@ class Triplets(NamedTuple):
 
     @staticmethod
     def of(matrix: Csc) -> "Triplets":
-        columns = np.arange(matrix.columns).repeat(matrix.indptr[1:] - matrix.indptr[:-1])
-        return Triplets(matrix.indices.astype(np.int64), columns, matrix.data)
+        return Triplets(matrix.indices.astype(np.int64), matrix.owners, matrix.data)
 
     @staticmethod
     def joined(*parts: "Triplets") -> "Triplets":
