@@ -116,7 +116,7 @@ class Solve:
 
             assert record.best is not None
             case = Case(self.form, None, self.kept, AUTO, notes=record.notes)
-            if found := vertex_near(record.best, self.driver.judge, case, is_asked_for):
+            if found := vertex_near(record.best, run, self.driver.judge, case, is_asked_for):
                 (record.best, self.leader), self.is_vertex = found, True
                 record.history[-1] = Progress(*record.history[-1][:3], *record.best[3:])
             elif self.leader is not None and self.leader.has_basis:

@@ -76,7 +76,7 @@ class Pivoting(KeptBasis):
 
     def _optimize(self) -> Generator[Event, None, bool]:
         """Whether it ends at an optimal basis."""
-        s, f, has_pushed = self.state, self.factors, False
+        s, f, has_pushed, before = self.state, self.factors, False, (-1, 0, 0)
         for done in range(_ROUNDS):
             if self.needs_factors:
                 yield from self._factorize()
@@ -90,7 +90,9 @@ class Pivoting(KeptBasis):
             if not count_faults(s) or self._is_cycling():
                 return False
             is_cold, self.is_cold = self.is_cold, False
-            if not (s.primal_faults or s.dual_faults):
+            faults = s.steps, s.primal_faults, s.dual_faults
+            is_rounding, before = faults == before, faults  # the steps have dismissed them all
+            if is_rounding or not (s.primal_faults or s.dual_faults):
                 if has_pushed or not s.between:
                     return True
                 has_pushed = True

@@ -12,7 +12,7 @@ from lagrangia._engines.translated import Translated
 from lagrangia._forms.form import Point
 from lagrangia._forms.program import Program, ProgramForm
 from lagrangia._solver import status
-from lagrangia._solver.turns import Case, Kept
+from lagrangia._solver.turns import Case, InTurn, Kept
 
 if TYPE_CHECKING:  # most solves load none of it
     from lagrangia._engines.simplex.engine import SimplexEngine
@@ -21,6 +21,7 @@ _FACTORIZATIONS, _SOLVES = 30, 150  # of a typical interior-point solve
 _PER_SECOND = 8.5e8  # of the other engines' nominal times, with the crossover that would follow
 _LIKELY = 0.21  # of the rival's time; if a step for each row takes less, the simplex method mostly wins from cold
 _LEAST_RIVAL = 4e7  # otherwise it has a short try only against this much
+_LEAST_SHARPENED, _SHARP, _SHARPENING_STEPS = 3e7, 1e-8, 6
 _TRUST = 10  # a basis that the user gives is followed for so many times longer
 
 
@@ -114,7 +115,9 @@ def crossover(case: Case) -> Run | None:
     return engine
 
 
-def vertex_near(optimum: Verdict, judge: Judge, case: Case, is_asked_for: bool) -> tuple[Verdict, Engine] | None:
+def vertex_near(
+    optimum: Verdict, run: Run, judge: Judge, case: Case, is_asked_for: bool
+) -> tuple[Verdict, Engine] | None:
     """A basic optimum that the judge has accepted, and the engine that holds its basis.
 
     Unless it `is_asked_for`, the crossover may take only so long.
@@ -122,6 +125,8 @@ def vertex_near(optimum: Verdict, judge: Judge, case: Case, is_asked_for: bool) 
     form, engine = judge.form, case.engine(_kind())
     assert isinstance(form, ProgramForm)
     engine.rival = _rival(form.program, case.kept)
+    if isinstance(run, InTurn) and run.engine == "interior-point" and engine.rival > _LEAST_SHARPENED:
+        optimum = _sharpened(optimum, run.run, judge)
     engine.begin(Point(optimum.x, optimum.y))
     if not is_asked_for:
         engine.wait(for_crossover(engine.rival))
@@ -130,3 +135,14 @@ def vertex_near(optimum: Verdict, judge: Judge, case: Case, is_asked_for: bool) 
             case.notes.append(f"crossover: {engine.notes[0]}")
             return verdict, engine
     return None
+
+
+def _sharpened(optimum: Verdict, barrier: Run, judge: Judge) -> Verdict:
+    """On a large LP, a few more Newton steps can spare the crossover thousands of pivots."""
+    for _ in range(_SHARPENING_STEPS):
+        if optimum.error <= _SHARP or barrier.stalled or not barrier.advance(1):
+            break
+        if not (verdict := judge(barrier.points()[0])).error < optimum.error:
+            break
+        optimum = verdict
+    return optimum
