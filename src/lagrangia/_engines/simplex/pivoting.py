@@ -91,7 +91,8 @@ class Pivoting(KeptBasis):
                 return False
             is_cold, self.is_cold = self.is_cold, False
             faults = s.steps, s.primal_faults, s.dual_faults
-            is_rounding, before = faults == before, faults  # the steps have dismissed them all
+            # The last steps have dismissed every fault as rounding. From cold, they looked at the bounds alone.
+            is_rounding, before = faults == before, before if is_cold else faults
             if is_rounding or not (s.primal_faults or s.dual_faults):
                 if has_pushed or not s.between:
                     return True
