@@ -1,16 +1,18 @@
 """Whatever presolve does to a random program, points and rays must survive the trip."""
 
 from collections import Counter
+from functools import partial
 
 import numpy as np
 import pytest
 from transforms.presolve import planted
 from transforms.presolve.planted import Dense, interior_solve, kkt_error, proves_infeasible, proves_unbounded
 
-from lagrangia._transforms.presolve import presolve
+from lagrangia._transforms.presolve import driver
 from lagrangia._transforms.presolve.state import Reduction
 
 SEEDS = range(400)
+presolve = partial(driver.presolve, aggregated_from=0)
 
 
 def cases(make, orders=0):

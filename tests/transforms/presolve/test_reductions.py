@@ -39,6 +39,12 @@ KNOWN = [
         [2, 0, 1],
         [-1, 0],
     ),
+    (
+        "doubleton equation",
+        dense([0, 0, 0], [[1, -2, 0], [1, 1, 1]], [0, 10], [0, INF], -INF, [4, INF, INF], np.diag([0, 1, 1])),
+        [4, 2, 4],
+        [-1, -4],
+    ),
 ]
 
 
@@ -52,13 +58,6 @@ def test_known_answer(reduction, p, x, y):
         assert kkt_error(p, found_x, found_y) < 1e-12
     else:
         assert found_y == pytest.approx(y, abs=1e-7)
-
-
-def test_a_bound_that_binds_is_not_substituted_away():
-    p = dense([0, 0, 0], [[1, -2, 0], [1, 1, 1]], [0, 10], [0, INF], -INF, [4, INF, INF], np.diag([0, 1, 1]))
-    x, y = interior_solve(p)
-    assert presolve(p.program()) is None
-    assert x == pytest.approx([4, 2, 4], abs=1e-7) and y == pytest.approx([-1, -4], abs=1e-7)
 
 
 @pytest.mark.parametrize(
@@ -113,7 +112,7 @@ def test_a_chain_of_implied_free_columns_collapses():
     A = np.c_[np.eye(6) - np.eye(6, k=-1), -np.eye(6), -np.eye(6)]
     curved = np.diag(np.r_[np.zeros(5), np.ones(13)])
     p = dense(np.r_[np.full(6, 0.1), np.zeros(12)], A, 0, 0, np.r_[np.zeros(5), 5, np.zeros(12)], INF, curved)
-    presolved = presolve(p.program())
+    presolved = presolve(p.program(), aggregated_from=0)
     assert presolved.program.A.shape == (1, 13)
     assert kkt_error(p, *presolved.restore(*interior_solve(Dense.of(presolved.program)))) < 1e-8
 

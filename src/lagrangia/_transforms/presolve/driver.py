@@ -6,22 +6,22 @@ from lagrangia._forms.program import Program
 from lagrangia._kernels.csc import Csc
 from lagrangia._linalg.units import natural_scales
 from lagrangia._transforms.presolve.aggregation import aggregate
-from lagrangia._transforms.presolve.extract import submatrix
+from lagrangia._transforms.presolve.extract import combined, rewritten, submatrix
 from lagrangia._transforms.presolve.presolved import Presolved, restore_direction, restore_ray
 from lagrangia._transforms.presolve.screen import candidate_share
-from lagrangia._transforms.presolve.stage import Stage, simplify
+from lagrangia._transforms.presolve.stage import FEWEST_SUBSTITUTIONS, Stage, simplify, substitute
 from lagrangia._transforms.presolve.state import Reduction, State
 from lagrangia._types import Array, Indices
 
 MOST_STAGES = 5
-FEWEST_SUBSTITUTIONS = 0.02  # share of the rows that pays for another stage
+AGGREGATED_FROM = 20_000  # nonzeros; a smaller program is solved before another stage has paid
 LARGE = 2_000_000  # nonzeros from which only one copy of the matrix may exist at a time
 LEAST_GAIN, LEAST_GAIN_IF_LARGE = 0.01, 0.1  # share of the rows or of the columns that has to go
 
 _NAMES = [reduction.name.lower().replace("_", " ") for reduction in Reduction]
 
 
-def presolve(program: Program) -> Presolved | None:
+def presolve(program: Program, aggregated_from: int = AGGREGATED_FROM) -> Presolved | None:
     """None if too little can be removed and no ray turned up."""
     if (program.l > program.u).any() or (program.lb > program.ub).any():
         return None  # no ray in y expresses this
@@ -31,7 +31,7 @@ def presolve(program: Program) -> Presolved | None:
     program = program._replace(A=_without_zeros(program.A))
     tally = np.zeros(len(Reduction), np.int64)
     units = natural_scales(program.A)
-    state = State.of(program, tally, units)
+    state, unaggregated = State.of(program, tally, units), program.A.nnz >= aggregated_from
     stages: list[Stage] = []
     infeasibility = direction = None
     while True:
@@ -42,9 +42,19 @@ def presolve(program: Program) -> Presolved | None:
         if direction is None:
             direction = _direction(stages, program, state)
         last = large or infeasibility is not None or len(stages) + 1 == MOST_STAGES
-        aggregated = None if last else aggregate(program.P, At, state)
+        hosts = aggregated = None
+        if not last and not (unaggregated and len(stages) > 1):  # two stages of doubletons at most come first
+            hosts = substitute(program, At, state)
+        if not last and hosts is None and unaggregated:
+            aggregated, unaggregated = aggregate(program.P, At, state), False
         rows, columns = _remaining(state)
-        if aggregated is None:
+
+        if hosts is not None:
+            log, matrix = None, combined(At, rows, columns, *hosts)
+        elif aggregated is not None:
+            log, starts, ends = aggregated
+            matrix = rewritten(Csc(starts, log.indices, log.data, At.rows), ends, rows, columns)
+        else:
             m, n = program.A.shape
             gain = max((m - len(rows)) / max(m, 1), (n - len(columns)) / max(n, 1))
             if stages and gain == 0.0:
@@ -60,11 +70,9 @@ def presolve(program: Program) -> Presolved | None:
             del state
             program = reduced._replace(A=submatrix(program.A, rows, columns))
             break
-        log, starts, ends = aggregated
-        matrix = submatrix(Csc(starts, log.indices, log.data, At.rows), columns, rows, ends).transposed()
         stages.append(Stage.of(program, state, rows, columns, state.ledger["steps"][0], log))
         program = _reduced(program, state, rows, columns)._replace(A=matrix)
-        if len(log.steps) < FEWEST_SUBSTITUTIONS * len(rows):
+        if log is not None and len(log.steps) < FEWEST_SUBSTITUTIONS * len(rows):
             break
         state = _next_state(program, state, rows, columns)
     counts = {name: count for name, count in zip(_NAMES, tally.tolist(), strict=True) if count}

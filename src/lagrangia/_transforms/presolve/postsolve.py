@@ -12,7 +12,18 @@ import numpy as np
 from lagrangia._kernels.casts import uint32
 from lagrangia._kernels.csc import Csc
 from lagrangia._kernels.jit import kernel
-from lagrangia._transforms.presolve.state import BOUND, FIT, FORCE, MERGE, RELAX, REMOVE, SPLIT, Records, clip
+from lagrangia._transforms.presolve.state import (
+    BOUND,
+    FIT,
+    FORCE,
+    MERGE,
+    RELAX,
+    REMOVE,
+    SPLIT,
+    SUBSTITUTE,
+    Records,
+    clip,
+)
 from lagrangia._types import Array, Indices
 
 
@@ -30,6 +41,8 @@ def restore_primal(A: Csc, steps: Records, unit: float, x: Array, activity: Arra
         j, kept, change = step.column, step.column, 0.0
         if step.kind == REMOVE:
             x[j] += unit * step.offset
+        elif step.kind == SUBSTITUTE:
+            x[j] = step.ratio * x[step.partner] + unit * step.offset
         elif step.kind == FIT:
             low = (_bound(step.low, unit) - activity[step.row]) / step.pivot
             high = (_bound(step.high, unit) - activity[step.row]) / step.pivot
@@ -66,16 +79,30 @@ def restore_dual(A: Csc, steps: Records, unit: float, gradient: Array, y: Array,
     indptr, indices, data, _ = A
     for position in range(len(steps) - 1, -1, -1):
         step = steps[position]
+        if step.kind != SUBSTITUTE:
+            break
+        j, kept = step.column, step.partner
+        if np.isnan(z[kept]):
+            z[kept] = _reduced_cost(indptr, indices, data, gradient[kept], y, kept)
+        z[kept] += step.ratio * _reduced_cost(indptr, indices, data, gradient[j], y, j)
+
+    for position in range(len(steps) - 1, -1, -1):
+        step = steps[position]
         i, j, kind = step.row, step.column, step.kind
         if kind == MERGE:
             moved = clip(y[step.partner] - unit * step.offset, step.low, step.high)
             y[step.partner] -= moved
             y[i] += moved / step.ratio
-        elif kind == BOUND or kind == FORCE:  # noqa: SIM109 (compiles faster)
+        elif kind == BOUND or kind == FORCE or kind == SUBSTITUTE:  # noqa: SIM109 (compiles faster)
             multiplier = z[j]
             if kind != BOUND or np.isnan(multiplier):
                 multiplier = _reduced_cost(indptr, indices, data, gradient[j], y, j)
-            moved = clip(multiplier, step.low, step.high)
+            if kind == SUBSTITUTE:
+                moved = clip(z[step.partner], step.low, step.high)
+                z[step.partner] -= moved
+                moved = multiplier - moved / step.ratio
+            else:
+                moved = clip(multiplier, step.low, step.high)
             if kind == BOUND:
                 z[j] = multiplier - moved  # a dense column may have many singleton rows
             y[i] += moved / step.pivot

@@ -48,7 +48,7 @@ def sweep_rows(At: Csc, state: State) -> int:
                 largest = max(largest, abs(a) * column.unit)
                 count += 1
                 entry = int64(k)
-        row.largest, row.dirty = largest, False
+        row.count, row.largest, row.dirty = count, largest, False
         cancelled = max(cancelled, row.cancelled) + book.floor / row.unit
         least_size += cancelled
         most_size += cancelled

@@ -13,6 +13,7 @@ from lagrangia._transforms.presolve.aggregation import (
     restore_values,
 )
 from lagrangia._transforms.presolve.columns import sweep_columns
+from lagrangia._transforms.presolve.doubletons import substitute_doubletons
 from lagrangia._transforms.presolve.implied import drop_implied_rows
 from lagrangia._transforms.presolve.parallel import merge_parallel
 from lagrangia._transforms.presolve.postsolve import carry_forward, restore_dual, restore_primal
@@ -21,6 +22,7 @@ from lagrangia._transforms.presolve.state import FIT, Records, State
 from lagrangia._types import Array, Indices
 
 MOST_ROUNDS = 24  # keeps the work linear when each reduction uncovers just one more
+FEWEST_SUBSTITUTIONS = 0.02  # share of the rows that pays for another stage
 
 
 def simplify(program: Program, At: Csc, state: State, *, search: bool) -> None:
@@ -38,6 +40,17 @@ def _sweep(program: Program, At: Csc, state: State) -> None:
         sweep_rows(At, state)
         if not sweep_columns(program.P, program.A, At, state):
             break
+
+
+def substitute(program: Program, At: Csc, state: State) -> tuple[Indices, Array] | None:
+    """Eliminate doubleton equations, if there are enough: each column's host, and its factor there."""
+    rows, n = state.rows, len(state.columns)
+    doubletons = np.count_nonzero(rows["alive"] & (rows["count"] == 2) & (rows["l"] == rows["u"]))
+    if doubletons <= FEWEST_SUBSTITUTIONS * np.count_nonzero(rows["alive"]):
+        return None
+    quadratic = program.P.indptr[1:] > program.P.indptr[:-1]
+    host, factor = np.arange(n, dtype=np.int32), np.ones(n)
+    return (host, factor) if substitute_doubletons(program.A, At, state, quadratic, host, factor) else None
 
 
 @dataclass(frozen=True)

@@ -36,11 +36,11 @@ def _record(reals: str, integers: str = "", flags: str = "") -> np.dtype[Any]:
 
 
 # `cancelled` is the largest magnitude that cancelled in a bound, and so the scale of its rounding error.
-# `shift` is the multiple of the row that was added to the costs, in `shifts` parts. `largest` is its
-# largest entry at the last visit. `dirty` asks for a visit, and `loosened` for one to its columns too.
+# `shift` is the multiple of the row that was added to the costs, in `shifts` parts. `largest` and `count`
+# describe its entries at the last visit. `dirty` asks for a visit, and `loosened` for one to its columns too.
 # Sizes are compared in natural units: an entry times the `unit` of its row and of its column is at most about one.
 # A column that is `narrowed` asks for a visit to its rows.
-ROW = _record("l u cancelled shift largest unit", "shifts", "alive dirty loosened")
+ROW = _record("l u cancelled shift largest unit", "count shifts", "alive dirty loosened")
 COLUMN = _record("lb ub cost cancelled cost_cancelled unit", flags="alive dirty narrowed")
 STEP = _record("pivot ratio offset low high lb ub", "kind row column partner")
 
@@ -61,6 +61,7 @@ FORCE = np.int64(3)  # `row` holds `column` at one of its bounds
 RELAX = np.int64(4)  # `row` lost a side that cannot bind, and its multiplier is confined to [low, high]
 MERGE = np.int64(5)  # `row` is `ratio` times the row `partner`, whose shift was `offset`
 SPLIT = np.int64(6)  # `partner`, within [low, high], took in `ratio` times `column`, within [lb, ub]
+SUBSTITUTE = np.int64(7)  # `row` says that `column` = `ratio` * `partner` + `offset`
 UNUSED = np.int64(0)  # for a plain int, as for plain kinds, Numba would compile `log` once more
 
 
@@ -72,13 +73,14 @@ class Reduction(IntEnum):
     SINGLETON_ROW = 2
     FORCING_ROW = 3
     PARALLEL_ROW = 4
-    FIXED_COLUMN = 5
-    EMPTY_COLUMN = 6
-    DOMINATED_COLUMN = 7
-    SLACK_COLUMN = 8
-    PARALLEL_COLUMN = 9
-    IMPLIED_ROW = 10
-    IMPLIED_FREE_COLUMN = 11
+    DOUBLETON_EQUATION = 5
+    FIXED_COLUMN = 6
+    EMPTY_COLUMN = 7
+    DOMINATED_COLUMN = 8
+    SLACK_COLUMN = 9
+    PARALLEL_COLUMN = 10
+    IMPLIED_ROW = 11
+    IMPLIED_FREE_COLUMN = 12
 
 
 class State(NamedTuple):
