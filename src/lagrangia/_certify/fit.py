@@ -120,6 +120,8 @@ def _separable_gap(table: Array, x: Array, pull: Array) -> tuple[float, float, f
                 share = table[L1, j] / abs(z)
     for j in range(len(x)):
         l1, ridge, z = table[L1, j], table[RIDGE, j], share * pull[j]
+        if x[j] == 0.0 and abs(z) <= l1:
+            continue
         best, own = 0.0, l1 * abs(x[j]) + 0.5 * ridge * x[j] * x[j]
         if abs(z) > l1:
             best = math.copysign(abs(z) - l1, z) / ridge

@@ -110,6 +110,7 @@ class ClassDesign(Design):
         self.X, self.loss, self.has_intercepts, self._products = X, loss, has_intercepts, X._products
         (m, n), classes = X.shape, loss.classes
         self.shape, self.cost = (classes * m, classes * (n + has_intercepts)), classes * (X.cost + 3 * m) + _CALLS
+        self.by_rows = False
         self.intercepts = slice(classes * n, None)
 
     def times(self, x: Array) -> Array:

@@ -13,7 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lagrangia._kernels.csc import Csc
-from lagrangia._linalg import lines
+from lagrangia._kernels.threads import parallel_map
+from lagrangia._linalg import lines, sparse_gram
+from lagrangia._linalg.pieces import PIECE, cuts, summed
 from lagrangia._types import Array, Indices
 
 STREAMED = 0.2  # a multiply-add in a loop over contiguous memory
@@ -21,11 +23,20 @@ BLOCKED = 0.05  # one in a product of matrices
 SCATTERED = 0.8  # one that goes through an index
 _BLOCK = 2**18  # entries of a dense matrix that are weighted and centred at once
 _FEWEST_ROWS = 256  # in a block, for the BLAS to reach its speed
+_LONG_ROW = 32  # of a dense matrix; the BLAS is faster on shorter ones
 _NO_INDICES = np.zeros(0, np.int32)
 
 
 def cholesky_cost(side: int) -> float:
     return BLOCKED * side**3 / 4 + 4 * side**2
+
+
+def _by_rows(columns: Array) -> Array:
+    """In strips, so that neither side is read or written across the whole matrix."""
+    rows = np.empty(columns.shape)
+    for j in range(0, columns.shape[1], 128):
+        rows[:, j : j + 128] = columns[:, j : j + 128]
+    return rows
 
 
 class Columns(NamedTuple):
@@ -37,11 +48,25 @@ class Columns(NamedTuple):
     data: Array
 
 
+class _Layout(NamedTuple):
+    """How `sparse_gram` is to treat some columns."""
+
+    cost: float
+    by_chunks: bool
+    ranked: np.ndarray
+    places: np.ndarray
+    """Of all columns in `ranked`, or -1."""
+    ranks: np.ndarray
+    """Of the chosen ones."""
+
+
 class Design:
     """A contiguous array, or a `Csc` that holds the matrix or, with `by_rows`, its transpose."""
 
     is_private = False
     """Whether the arrays are a copy of ours, which nobody can change."""
+    columnwise: Design | None = None
+    """The tall matrix that this is a copy of by rows. Its long lines make for faster products."""
 
     def __init__(self, stored: Array | Csc, by_rows: bool = False) -> None:
         self.stored, self._products = stored, defaultdict[int, int](int)
@@ -77,19 +102,38 @@ class Design:
         if self.by_rows:
             return self
         stored = self.stored
-        copy = Design(stored.transposed() if isinstance(stored, Csc) else np.ascontiguousarray(stored), True)
+        copy = Design(stored.transposed() if isinstance(stored, Csc) else _by_rows(stored), True)
         copy._products = self._products
+        copy.columnwise = self if self.dense is None and self.shape[0] > self.shape[1] else None
         return copy
 
     def times(self, x: Array) -> Array:
         self._products[get_ident()] += 1
         if self.dense is not None and (self.by_rows or 2 * np.count_nonzero(x) > len(x)):
             return self.dense.dot(x)
-        return self._product(x, self.shape[0], self.by_rows)
+        own = self.columnwise or self
+        return own._product(x, self.shape[0], own.by_rows)
 
     def transpose_times(self, v: Array) -> Array:
         self._products[get_ident()] += 1
-        return self._product(v, self.shape[1], not self.by_rows) if self.dense is None else v.dot(self.dense)
+        if self.dense is not None:
+            return v.dot(self.dense)
+        own = self.columnwise if self.columnwise and 4 * np.count_nonzero(v) > len(v) else self
+        return own._product(v, self.shape[1], not own.by_rows)
+
+    def normal_times(self, weights: Array, shifts: Array, v: Array) -> Array:
+        """X'(weights X v - shifts)."""
+        if not self.by_rows or (self.dense is not None and self.shape[1] < _LONG_ROW):
+            return self.transpose_times(weights * self.times(v) - shifts)
+        self._products[get_ident()] += 2
+        starts, indices, data = self.lines
+
+        def part(first: int, last: int) -> Array:
+            out = np.zeros(len(v))
+            lines.normal_product(starts[first:], indices, data, weights[first:last], shifts[first:last], v, out)
+            return out
+
+        return summed(part, len(weights), self.cost, len(v), starts)
 
     def times_each(self, rows: Array) -> Array:
         """A row X x for each row x."""
@@ -101,9 +145,23 @@ class Design:
         return out
 
     def _product(self, v: Array, size: int, along: bool) -> Array:
-        out = np.zeros(size)
-        (lines.dots if along else lines.combine)(*self.lines, v, out)
-        return out
+        starts, indices, data = self.lines
+        if self.cost < 2 * PIECE:
+            (lines.dots if along else lines.combine)(starts, indices, data, v, out := np.zeros(size))
+            return out
+        if along:
+            out = np.empty(size)
+            parallel_map(
+                lambda cut: lines.dots(starts[cut[0] :], indices, data, v, out[slice(*cut)]),
+                cuts(size, self.cost, starts),
+            )
+            return out
+
+        def part(first: int, last: int) -> Array:
+            lines.combine(starts[first:], indices, data, v[first:last], out := np.zeros(size))
+            return out
+
+        return summed(part, len(v), self.cost * np.count_nonzero(v) / len(v), size, starts)
 
     def squares(self, weights: Array) -> Array:
         """Each column's sum of squares, with a weight for each row."""
@@ -145,10 +203,14 @@ class Design:
         if self.dense is not None:
             return STREAMED * m * size, share * m * size * (1 + BLOCKED * size / 2)
         entries = len(self.lines[2]) if chosen is None else int(self._counts[chosen].sum())
-        # Rows differ in length, and the long ones count twice; the mean alone would promise too much.
-        pairs = min(entries * entries / m, entries * size / 2)
-        reading = 3 * entries * (share if self.by_rows else 1.0)
-        return SCATTERED * entries, reading + SCATTERED * share * pairs + size * size
+        reading = 2 * entries * (share if self.by_rows else 1.0)
+        return SCATTERED * entries, reading + share * min(self._sparse_costs(entries, size)) + size * size
+
+    def _sparse_costs(self, entries: int, size: int) -> tuple[float, float]:
+        """Of a Gram matrix by pairs and by chunks. Rows differ in length, and the long ones count twice."""
+        m = self.shape[0]
+        chunks = (1 + size / 3 / sparse_gram.CHUNK) * (entries + min(entries, size * m / 100))
+        return SCATTERED * (2 * entries + min(entries * entries / m, entries * size / 2)), SCATTERED * chunks
 
     def gram(self, chosen: np.ndarray, first: int, factors: Array, axis: Array, means: Array) -> Array:
         """The rows from `first` on of B'B, where B is the chosen columns of diag(factors) X - axis means'.
@@ -157,13 +219,35 @@ class Design:
         """
         if self.dense is not None:
             return self._dense_gram(chosen, first, factors, axis, means)
-        out = np.zeros((len(chosen) - first, len(chosen)))
-        if self.by_rows:
-            lines.half_gram_of_rows(*self.lines, self._places(chosen), factors, out)
-        else:
-            lines.half_gram_of_columns(*self.lines, chosen, factors, out)
-        lines.complete_gram(means[chosen], out)
+        size, is_all = len(chosen), chosen is self.all_columns and not first
+        cost, by_chunks, ranked, places, ranks = self._layout_of_all if is_all else self._layout(chosen, first)
+        width = size + -size % sparse_gram.CHUNK * by_chunks
+
+        def part(top: int, bottom: int) -> Array:
+            lower = np.zeros((size - first, width))
+            sparse_gram.add_gram(*self.lines, self.by_rows, ranked, places, factors, (top, bottom), by_chunks, lower)
+            return lower
+
+        lower = summed(part, self.shape[0], cost, (size - first) * size)
+        out = np.empty((size - first, size)) if by_chunks else lower
+        sparse_gram.complete(lower, ranks, means[chosen], out)
         return out
+
+    @cached_property
+    def all_columns(self) -> np.ndarray:
+        return np.arange(self.shape[1])
+
+    @cached_property
+    def _layout_of_all(self) -> _Layout:
+        return self._layout(self.all_columns, 0)
+
+    def _layout(self, chosen: np.ndarray, first: int) -> _Layout:
+        counts, order = self._counts[chosen], np.arange(len(chosen))
+        pairs, chunks = self._sparse_costs(int(counts.sum()), len(chosen))
+        if chunks < pairs:
+            order[first:] = first + (-counts[first:]).argsort(kind="stable")
+        cost, ranked = min(pairs, chunks) * (1 - first / len(chosen)), chosen[order]
+        return _Layout(cost, chunks < pairs, ranked, self._places(ranked), order.argsort())
 
     def _dense_gram(self, chosen: np.ndarray, first: int, factors: Array, axis: Array, means: Array) -> Array:
         """Centred before the products, which keeps the digits of columns that lie far from zero."""

@@ -10,9 +10,6 @@ from lagrangia._kernels.casts import uint32, uint64
 from lagrangia._kernels.jit import kernel
 from lagrangia._types import Array, Indices
 
-_BUFFER = 2**15  # entries of the rows that are assembled at once, so that they stay in cache
-_FEWEST_ROWS = 64  # or else looking for each column's next entry costs more than the products
-
 
 @kernel(inner=True, borrows=True, reassociate=True)
 def line_dot(indices: Indices, data: Array, start: int, end: int, v: Array) -> float:
@@ -54,6 +51,17 @@ def combine(starts: np.ndarray, indices: Indices, data: Array, factors: Array, o
     for j in range(len(factors)):
         if factors[j] != 0.0:
             add_line(indices, data, starts[j], starts[j + 1], factors[j], out)
+
+
+@kernel
+def normal_product(
+    starts: np.ndarray, indices: Indices, data: Array, weights: Array, shifts: Array, v: Array, out: Array
+) -> None:
+    """out += the lines, each times its weight times its inner product with v, less its shift. Each is read once."""
+    for i in range(len(weights)):
+        if weights[i] != 0.0 or shifts[i] != 0.0:
+            factor = weights[i] * line_dot(indices, data, starts[i], starts[i + 1], v) - shifts[i]
+            add_line(indices, data, starts[i], starts[i + 1], factor, out)
 
 
 @kernel
@@ -114,76 +122,6 @@ def copy_across(
                 at = uint64(cursors[uint64(place)])
                 out_indices[at], out_data[at] = j, data[k]
                 cursors[uint64(place)] += 1
-
-
-@kernel(inner=True, borrows=True)
-def _add_outer(places: Indices, values: Array, start: int, end: int, first: int, out: Array) -> None:
-    """Each pair of one row's entries once, and half of each square. The places before `first` come first."""
-    for a in range(uint64(start), uint64(end)):
-        if places[a] >= first:
-            row, value = uint64(places[a] - first), values[a]
-            for b in range(uint64(start), a):
-                out[row, uint32(places[b])] += value * values[b]
-            out[row, uint32(places[a])] += 0.5 * value * value
-
-
-@kernel
-def half_gram_of_rows(
-    starts: np.ndarray, indices: Indices, data: Array, places: np.ndarray, factors: Array, out: Array
-) -> None:
-    """From rows, the last rows of the Gram matrix of the columns that have a place, as `_add_outer` leaves them."""
-    size = out.shape[1]
-    first, found, values = size - len(out), np.empty(size, np.int32), np.empty(size)
-    for i in range(len(factors)):
-        if factors[i] != 0.0:
-            count = 0
-            for part in range(0 if first else 1, 2):
-                low, high = (first, size) if part else (0, first)
-                for k in range(uint64(starts[i]), uint64(starts[i + 1])):
-                    place = places[uint32(indices[k])]
-                    if low <= place < high:
-                        found[uint64(count)], values[uint64(count)] = place, factors[i] * data[k]
-                        count += 1
-            _add_outer(found, values, 0, count, first, out)
-
-
-@kernel
-def half_gram_of_columns(
-    starts: np.ndarray, indices: Indices, data: Array, chosen: np.ndarray, factors: Array, out: Array
-) -> None:
-    """The same from columns, of which a few rows at a time are assembled."""
-    size, width = len(chosen), len(chosen) | 1
-    height = min(max(_BUFFER // width, _FEWEST_ROWS), len(factors))
-    found, values = np.empty(height * width, np.int32), np.empty(height * width)
-    ends, cursors = np.empty(height, np.int64), np.empty(size, np.int64)
-    for place in range(size):
-        cursors[place] = starts[chosen[place]]
-    for top in range(0, len(factors), height):
-        for row in range(height):
-            ends[row] = row * width
-        for place in range(size):
-            k, end = cursors[place], starts[chosen[place] + 1]
-            while k < end and indices[uint64(k)] < top + height:
-                i = indices[uint64(k)]
-                at = uint64(ends[uint64(i - top)])
-                found[at], values[at] = place, factors[uint32(i)] * data[uint64(k)]
-                ends[uint64(i - top)] += factors[uint32(i)] != 0.0
-                k += 1
-            cursors[place] = k
-        for row in range(height):
-            _add_outer(found, values, row * width, ends[row], size - len(out), out)
-
-
-@kernel
-def complete_gram(means: Array, out: Array) -> None:
-    """Join the two halves that `_add_outer` leaves, and subtract means means'."""
-    first = len(means) - len(out)
-    for a in range(len(out)):
-        for b in range(first):
-            out[a, b] -= means[first + a] * means[b]
-        for b in range(a + 1):
-            both = out[a, first + b] + out[b, first + a] - means[first + a] * means[first + b]
-            out[a, first + b] = out[b, first + a] = both
 
 
 @kernel

@@ -7,6 +7,8 @@ from lagrangia._engines.fits.multinomial import MultinomialNewton
 from lagrangia._engines.fits.newton import Newton
 from lagrangia._forms.fit import EQUALITY, HINGE, MULTINOMIAL, OF_LENGTH, SQUARED, SQUARED_HINGE, Samples
 
+_TALL = 50  # rows to a column, from which the squared hinge keeps too many of them for a copy by rows to pay
+
 
 def method_name(samples: Samples) -> str:
     """For `result.method`: the named method that solves the same problems."""
@@ -25,6 +27,6 @@ def iteration_for(samples: Samples, goal: Goal, start: Start) -> Iteration:
         m, n = samples.X.shape
         if m <= n or dual_cost(samples) < newton_cost(samples):
             return DualDescent(samples, goal, start)
-        if samples.loss == HINGE and samples.X.dense is None:  # its many Hessians each have few rows
+        if samples.X.dense is None and (samples.loss == HINGE or m < _TALL * n):  # its many Hessians each have few rows
             samples = samples._replace(X=samples.X.in_rows())
     return Newton(samples, goal, start)

@@ -27,7 +27,7 @@ from lagrangia._types import Array, Indices
 _NEWTON_STEPS = {True: 40, False: 6}  # what the hinge and its square usually take
 _ITERATIONS = 40  # of conjugate gradients in one of those steps
 _CALLS = 4e4  # what such a step costs beside its arithmetic
-_EPOCHS = 15  # that square data usually takes, with shrinking
+_EPOCHS = {True: 15, False: 40}  # that square data usually takes; the hinge lets more rows be shrunk away
 _FAR, _TRIAL = 0.3, 0.1  # a gap this large after this share of Newton's cost shows that the dual is ill conditioned
 _TRIAL_STEPS, _SECOND_TRY = 20, 20  # if Newton is still far after so many steps, the dual gets this many times its cost
 _EPOCHS_PER_STEP = 25  # the work between two looks at all rows
@@ -45,7 +45,7 @@ def newton_cost(samples: Samples) -> float:
 def dual_cost(samples: Samples) -> float:
     """Where it works well. The more rows there are to a column, the flatter the dual."""
     m, n = samples.X.shape
-    return _EPOCHS * math.sqrt(max(m / n, 1.0)) * (2 * samples.X.cost + _VISIT * m)
+    return _EPOCHS[samples.loss == HINGE] * math.sqrt(max(m / n, 1.0)) * (2 * samples.X.cost + _VISIT * m)
 
 
 class DualDescent(Iteration):

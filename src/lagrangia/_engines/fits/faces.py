@@ -19,6 +19,9 @@ from lagrangia._types import Array
 _FREE = 2e4  # multiply-adds that take less time than the call itself
 _WORK_PER_CALL = 3e8  # multiply-adds between looks at the clock and at Ctrl-C
 _MOST_CALLS, _MOST_NEWTON_STEPS = 40, 60
+_ROOM = 1.25  # the least factor by which the arrays grow
+_IMPATIENCE = 4.0  # once there is a factor, sweeps have proved slow, and get this much less time
+_CUBE = 0.04  # of a factor's side cubed: what it costs, in the multiply-adds of a sweep
 _ROUNDING = 1e-14  # of a column's length times the residual's: a slope this small is noise
 
 
@@ -52,26 +55,32 @@ def coordinate_minimum(x: float, pull: float, curvature: float, l1: float, ridge
 
 
 class Gram:
-    """The Gram matrix of the columns `chosen`, with the factor of its latest face."""
+    """The Gram matrix of the columns `chosen`, with the factor of its latest face. Both have room to grow."""
 
     def __init__(self, chosen: np.ndarray, matrix: Array) -> None:
-        self.chosen, self.matrix, size = chosen, matrix, len(chosen)
+        self.chosen, self.G, size = chosen, matrix, len(chosen)
         self.L, self.order, self.ridge, self.count = np.empty((size, size)), np.empty(size, np.int64), np.zeros(size), 0
 
-    def changed(self, keep: np.ndarray, added: np.ndarray, border: Callable[[np.ndarray, int], Array]) -> "Gram":
-        """With the columns at the places where `keep` holds or that the factor has, and then the added ones."""
-        keep[self.order[: self.count]] = True
+    @property
+    def matrix(self) -> Array:
+        return self.G[: len(self.chosen), : len(self.chosen)]
+
+    def change(
+        self, keep: np.ndarray, added: np.ndarray, border: Callable[[np.ndarray, int], Array], most: int
+    ) -> None:
+        """To the columns at the places where `keep` holds or that the factor has, and then the added ones."""
+        count, old = self.count, self.G
+        keep[self.order[:count]] = True
         kept = keep.nonzero()[0]
-        chosen, first, count = np.concatenate([self.chosen[kept], added]), len(kept), self.count
-        rows = border(chosen, first)
-        if not first:
-            return Gram(chosen, rows)
-        new = Gram(chosen, np.empty((len(chosen), len(chosen))))
-        new.matrix[:first, :first] = self.matrix if first == len(keep) else self.matrix[kept].take(kept, axis=1)
-        new.matrix[first:], new.matrix[:first, first:] = rows, rows[:, :first].T
-        new.L[:count, :count], new.ridge[:first], new.count = self.L[:count, :count], self.ridge[kept], count
-        new.order[:count] = np.searchsorted(kept, self.order[:count])
-        return new
+        chosen = np.concatenate([self.chosen[kept], added])
+        rows, order, ridge = border(chosen, len(kept)), np.searchsorted(kept, self.order[:count]), self.ridge[kept]
+        if len(chosen) > len(old):
+            side, L = max(min(int(_ROOM * len(old)), most), len(chosen)), self.L
+            self.G, self.L = np.empty((side, side)), np.empty((side, side))
+            self.order, self.ridge = np.empty(side, np.int64), np.zeros(side)
+            self.L[:count, :count] = L[:count, :count]
+        _rearrange(old, kept, rows, self.G)
+        self.chosen, self.order[:count], self.ridge[: len(kept)] = chosen, order, ridge
 
     def minimize(self, table: Array, x: Array, pull: Array, accuracy: Accuracy) -> bool:
         """Move the chosen entries of x, and those of `pull`, the model's negative gradient. False if it gave up."""
@@ -79,7 +88,7 @@ class Gram:
         enough, rent = 0.0, 3.0 * self.count**2
         for _ in range(_MOST_CALLS):
             self.count, enough, rent = _minimize(
-                self.matrix, self.chosen, table, x, pull, self.L, self.order, self.ridge, self.count,
+                self.G, self.chosen, table, x, pull, self.L, self.order, self.ridge, self.count,
                 gap, objective, forcing, enough, rent,
             )  # fmt: skip
             if enough <= 0 or expired():
@@ -90,10 +99,26 @@ class Gram:
         """For one penalty after another, in one call."""
         out = np.empty((len(tables), len(x)))
         self.count = _minimize_each(
-            self.matrix, self.chosen, tables, x.copy(), pull.copy(), self.L, self.order, self.ridge, self.count,
+            self.G, self.chosen, tables, x.copy(), pull.copy(), self.L, self.order, self.ridge, self.count,
             accuracy.gap, accuracy.objective, out,
         )  # fmt: skip
         return out
+
+
+@kernel
+def _rearrange(old: Array, kept: np.ndarray, rows: Array, G: Array) -> None:
+    """G, which may be `old`, gets the kept rows and columns of that, and then the new rows on both sides."""
+    first = uint64(len(kept))
+    if first and (len(G) != len(old) or kept[-1] >= len(kept)):
+        for i in range(first):
+            for j in range(first):
+                G[i, j] = old[uint64(kept[i]), uint64(kept[j])]
+    for i in range(uint64(len(rows))):
+        for j in range(uint64(rows.shape[1])):
+            G[first + i, j] = rows[i, j]
+    for j in range(first):
+        for i in range(uint64(len(rows))):
+            G[j, first + i] = rows[i, j]
 
 
 @kernel
@@ -161,7 +186,7 @@ def _minimize(
     spent, steps, done = 0.0, 0, False
     while spent < _WORK_PER_CALL and not done:
         price = _price(own, x, factored, count)
-        if count + spent > 0 and rent + _FREE >= price:
+        if count + spent > 0 and rent * (_IMPATIENCE if count else 1.0) + _FREE >= price:
             count, cost = _newton_on_face(G, own, x, pull, L, order, factored, count, work)
             spent, rent, steps = spent + price + cost, -cost, steps + 1
         worst, moves = _sweep(G, own, x, pull, allowed)
@@ -205,8 +230,46 @@ def _price(table: Array, x: Array, factored: np.ndarray, count: int) -> float:
         if _is_on_face(table, x, k):
             kept, added = kept + factored[k], added + (not factored[k])
     size = float(kept + added)
-    afresh = size**3 / 10
-    return min(afresh, afresh - kept**3 / 10 + (count - kept) * float(count) ** 2) + 2 * size * size
+    afresh = _CUBE * size**3
+    return min(afresh, afresh - _CUBE * kept**3 + (count - kept) * float(count) ** 2 / 2) + 2 * size * size
+
+
+@kernel(inner=True, borrows=True)
+def _follow_arc(
+    G: Array, table: Array, x: Array, order: np.ndarray, count: int, rhs: Array, step: Array, curved: Array
+) -> bool:
+    """Follow Newton's step while the model falls. Entries that reach zero or a bound stay there, and lose their step.
+
+    `rhs` is the negative gradient, and stays so. Returns whether any entry was stopped.
+    """
+    for place in range(count):
+        curved[place] = rhs[place]
+    for stopped in range(count):
+        descent = curvature = 0.0
+        for place in range(count):
+            descent, curvature = descent + step[place] * rhs[place], curvature + step[place] * curved[place]
+        if not (0 < descent < np.inf and curvature > 0):
+            return stopped > 0
+        length, blocking, stop = descent / curvature, -1, 0.0
+        for place in range(count):
+            k, d = order[place], step[place]
+            end = table[UPPER if d > 0 else LOWER, k]
+            if table[L1, k] > 0 and x[k] * d <= 0 and end * d > 0:
+                end = 0.0
+            if abs(end - x[k]) < length * abs(d):
+                length, blocking, stop = abs((end - x[k]) / d), place, end
+        if stopped and (blocking < 0 or length > 1):  # a fresh solve does better than the rest of this line
+            return True
+        for place in range(count):
+            k = order[place]
+            new = min(max(x[k] + length * step[place], table[LOWER, k]), table[UPPER, k])
+            x[k], rhs[place] = stop if place == blocking else new, rhs[place] - length * curved[place]
+        if blocking < 0:
+            return False
+        for place in range(count):
+            curved[place] -= step[blocking] * G[order[blocking], order[place]]
+        step[blocking] = 0.0
+    return True
 
 
 @kernel(inner=True, borrows=True)
@@ -228,7 +291,7 @@ def _newton_on_face(
     rhs, step, before, leaving = work[0], work[1], work[4], 0
     for place in range(count):
         leaving += not _is_on_face(table, x, order[place])
-    afresh = 10 * leaving > count
+    afresh = leaving > 2 * _CUBE * count + 3
     for place in range(count - 1, -1, -1):
         if afresh or not _is_on_face(table, x, order[place]):
             factored[order[place]] = False
@@ -246,28 +309,16 @@ def _newton_on_face(
         rhs[place] = pull[k] - table[RIDGE, k] * x[k] - math.copysign(table[L1, k], x[k])
     while count and cost < _WORK_PER_CALL:
         factor.solve(L, count, rhs, step)
-        length, blocking, stop, descent = 1.0, -1, 0.0, 0.0
-        for place in range(count):
-            k, d = order[place], step[place]
-            descent += d * rhs[place]
-            end = table[UPPER if d > 0 else LOWER, k]
-            if table[L1, k] > 0 and x[k] * d <= 0 and end * d > 0:
-                end = 0.0
-            if abs(end - x[k]) < length * abs(d):
-                length, blocking, stop = abs((end - x[k]) / d), place, end
-        if not 0 < descent < np.inf:
+        if not _follow_arc(G, table, x, order, count, rhs, step, work[2]):
             break
-        for place in range(count):
-            k = order[place]
-            new = min(max(x[k] + length * step[place], table[LOWER, k]), table[UPPER, k])
-            x[k] = stop if place == blocking else new
-        if blocking < 0:
-            break
-        for place in range(count - 1):
-            rhs[place] = (1 - length) * rhs[place + (place >= blocking)]
-        factored[order[blocking]] = False
-        factor.delete(blocking, order, count, L, work[2], work[3])
-        count, cost = count - 1, cost + 2.0 * count * count
+        for place in range(count - 1, -1, -1):
+            if not _is_on_face(table, x, order[place]) and step[place] == 0.0:
+                factored[order[place]] = False
+                factor.delete(place, order, count, L, work[2], work[3])
+                count, cost = count - 1, cost + 0.5 * count * count
+                for later in range(place, count):
+                    rhs[later] = rhs[later + 1]
+        cost += 1.5 * count * count
     for j in range(uint64(len(x))):
         change = x[j] - before[j]
         if change != 0.0:

@@ -27,7 +27,8 @@ class Hessian:
         self.is_centred = length > 0
         if self.is_centred:
             self.axis /= length
-        self.means = self.X.transpose_times(self.factors * self.axis) if length else np.zeros(self.X.shape[1])
+        self.along = self.factors * self.axis
+        self.means = self.X.transpose_times(self.along) if length else np.zeros(self.X.shape[1])
 
     @cached_property
     def share(self) -> float:
@@ -48,9 +49,7 @@ class Hessian:
         return v - self.axis.dot(v) * self.axis if self.is_centred else v
 
     def times(self, v: Array) -> Array:
-        image = self.X.times(v)
-        image = self.factors * self.centred(self.factors * image) if self.is_centred else self.weights * image
-        out = self.X.transpose_times(image)
+        out = self.X.normal_times(self.weights, self.means.dot(v) * self.along if self.is_centred else self.along, v)
         return out if self.damping is None else out + self.damping * v
 
     def preconditioner(self, ridge: Array) -> Callable[[Array], Array]:

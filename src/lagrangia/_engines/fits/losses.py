@@ -14,6 +14,22 @@ from lagrangia._types import Array
 _MOST_TRIALS = 40
 _FLAT = 0.05  # of the first slope: where a line search may end
 _CURVED = 0.2  # of the curvature that a parabola with its minimum there would have
+_LOG2_E, _LOG_2 = 1 / math.log(2), (0.693145751953125, 1.4286068203094173e-06)  # the first part has few bits
+
+
+@kernel(inner=True, borrows=True)
+def _exponentials(u: Array, du: Array, t: float, out: Array) -> None:
+    """out = exp(-|u + t du|), or zero below 1e-300. Unlike the library's, this one vectorizes."""
+    for i in range(len(u)):
+        x = abs(u[i] + t * du[i])
+        x = -x if x < 690.0 else -690.0
+        k = np.int32(x * _LOG2_E - 0.5)
+        r = x - k * _LOG_2[0] - k * _LOG_2[1]
+        series = 1 + r * (1 / 10) * (1 + r * (1 / 11) * (1 + r * (1 / 12)))
+        series = 1 + r * (1 / 7) * (1 + r * (1 / 8) * (1 + r * (1 / 9) * series))
+        series = 1 + r * (1 / 4) * (1 + r * (1 / 5) * (1 + r * (1 / 6) * series))
+        series = 1 + r * (1 + r * (1 / 2) * (1 + r * (1 / 3) * series))
+        out[i] = series * np.int64((np.int64(k) + 1023 if x > -690.0 else 0) << 52).view(np.float64)
 
 
 @kernel(inner=True, borrows=True, reassociate=True)
@@ -30,8 +46,7 @@ def _derivatives(
 ) -> tuple[float, float]:
     """Fill in the losses' derivatives at u + t du, and return the first two of their sum with respect to t."""
     if loss == LOGISTIC:
-        for i in range(len(u)):
-            curvature[i] = math.exp(-abs(u[i] + t * du[i]))
+        _exponentials(u, du, t, curvature)
         for i in range(len(u)):
             large = 1 / (1 + curvature[i])
             small = curvature[i] * large

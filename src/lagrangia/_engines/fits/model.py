@@ -14,12 +14,15 @@ from lagrangia._types import Array
 from lagrangia.functions._partition import Partition
 
 _NEARLY = 0.8  # columns whose pull reaches this share of their weight are worth having
+_SPARE = 0.15  # but no more of them than this share of those that are needed
 _FEWEST_NEW = 50
 _DESCENT = 0.2  # of the l1 weights per step; following the path keeps the support of a wide fit small
 _MOST_COLUMNS = 4000  # of a Gram matrix, which with its factor then takes 256 MB
 _MOST_FAILURES = 3  # of the solver for groups
 _SMALL = 1e5  # a Gram matrix of all columns that costs less is made at once; choosing among them would cost as much
-_WHOLE_GRAM = 20  # and so is, for least squares, one that costs less than this many products
+_WHOLE_GRAM = 20  # and so is, for least squares, one that costs less than this many products...
+_PER_STEP = 4  # ...and so many more for each step that has been taken without it
+_FRESH, _REUSED = 10.0, 300  # what an entry of new arrays costs, once they are too large for the allocator to reuse
 _USUAL_SWEEPS, _MOST_SWEEPS = 12, 500
 _WHILE_GROWING = 0.05  # the forcing term while the working set still lacks many columns
 
@@ -34,8 +37,11 @@ class Model:
         self.earlier_rent, self.level, self.has_failed = 0.0, np.inf, False
         self.failures = 0
         (m, n), (product, gram) = samples.X.shape, samples.X.costs()
-        is_quadratic = samples.loss in (SQUARED, *OF_LENGTH)
-        self.takes_all = gram < _SMALL or (is_quadratic and gram < _WHOLE_GRAM * product and n < m)
+        is_tall_quadratic = samples.loss in (SQUARED, *OF_LENGTH) and n < min(m, _MOST_COLUMNS)
+        self.steps_to_all = (
+            0 if gram < _SMALL else (gram / product - _WHOLE_GRAM) / _PER_STEP if is_tall_quadratic else np.inf
+        )
+        """Before the Gram matrix of all columns is made."""
         self.follows_path = samples.loss == SQUARED and m < 2 * n
 
     def with_hessian(self, hessian: Hessian) -> "Model":
@@ -56,12 +62,19 @@ class Model:
                 self.ridge = RidgeSolver(self.samples, table)
             return x + self.ridge.solve(self.hessian, pull - table[RIDGE] * x, accuracy)
         x, pull = x.copy(), pull.copy()
-        if self.takes_all and penalty.groups is None:
-            self.gram = self.gram or Gram(everything := np.arange(len(x)), self.hessian.rows(everything, 0))
-            self.gram.minimize(table, x, pull, accuracy)
+        if self.steps_to_all <= 0 and penalty.groups is None:
+            self.whole().minimize(table, x, pull, accuracy)
         else:
+            self.steps_to_all -= 1
             self._on_working_set(penalty, x, pull, accuracy)
         return x
+
+    def whole(self) -> Gram:
+        """The Gram matrix of all columns."""
+        if self.gram is not None and len(self.gram.chosen) == self.samples.X.shape[1]:
+            return self.gram
+        everything = self.samples.X.all_columns
+        return self._cover(everything, self._lacking(everything), len(everything))
 
     def _chosen(self, scores: Array, least_room: int) -> tuple[np.ndarray, float, bool]:
         """The entries in use and the most promising others, the factor on the l1 weights, and whether many are new."""
@@ -69,10 +82,12 @@ class Model:
         if self.follows_path and self.level > 1:
             self.level = max(1.0, min(self.level, _DESCENT * strongest(scores)))
         level = self.level if self.follows_path else 1.0
-        wanted, room = (scores > _NEARLY * level).nonzero()[0], used + max(used, least_room)
-        is_growing = level > 1 or np.count_nonzero(scores[wanted] > 1) > 1.05 * used + 1
+        wanted = (scores > _NEARLY * level).nonzero()[0]
+        needed = int(np.count_nonzero(scores[wanted] > level))
+        room = min(used + max(used, least_room), needed + max(int(_SPARE * needed), least_room))
+        is_growing = level > 1 or needed > 1.05 * used + 1
         if len(wanted) > room:
-            wanted = np.sort(wanted[np.argsort(-scores[wanted], kind="stable")[:room]])
+            wanted = np.sort(wanted[np.argpartition(-scores[wanted], room)[:room]])
         return wanted, level, bool(is_growing)
 
     def _on_working_set(self, penalty: Penalty, x: Array, pull: Array, accuracy: Accuracy) -> None:
@@ -106,8 +121,10 @@ class Model:
         X, size = self.samples.X, len(wanted)
         product, price = X.costs(wanted, self.hessian.share)
         sweep, copying = 2 * product + 10 * size + X.shape[0], X.by_rows * (X.cost + 5 * product)
-        price += STREAMED * size**2 * (_USUAL_SWEEPS + min(size, X.shape[0]) / 20)
+        price += STREAMED * size**2 * (_USUAL_SWEEPS + min(size, X.shape[0]) / 40)
         price *= new_share if size <= _MOST_COLUMNS else np.inf
+        if size > max(_REUSED, len(self.gram.G) if self.gram else 0):
+            price += _FRESH * size**2
         if price <= max(self.rent, self.earlier_rent) + _USUAL_SWEEPS * sweep + copying:
             return False
         most = min((price - self.rent) / sweep, _MOST_SWEEPS)
@@ -123,11 +140,13 @@ class Model:
 
     def _cover(self, wanted: np.ndarray, added: np.ndarray, size: int) -> Gram:
         """Columns that are no longer wanted stay until they are many, since they may be wanted again."""
-        gram = self.gram or Gram(added[:0], np.zeros((0, 0)))
+        if (gram := self.gram) is None:
+            self.gram = Gram(added, self.hessian.rows(added, 0))
+            return self.gram
         keep = np.full(size, len(gram.chosen) + len(added) <= min(1.5 * len(wanted), _MOST_COLUMNS))
         keep[wanted] = True
-        self.gram = gram.changed(keep[gram.chosen], added, self.hessian.rows)
-        return self.gram
+        gram.change(keep[gram.chosen], added, self.hessian.rows, min(size, _MOST_COLUMNS))
+        return gram
 
     def _on_groups(
         self, wanted: np.ndarray, groups: Partition, table: Array, x: Array, pull: Array, accuracy: Accuracy
@@ -142,7 +161,7 @@ class Model:
         weights, linear = table[L1, columns[starts[:-1]]], gram.matrix @ x[columns] + pull[columns]
         unpenalized = np.sqrt(np.add.reduceat(gram.matrix.diagonal(), starts[:-1]) * accuracy.objective) + 1e-300
         scales = np.where(weights > 0, weights, unpenalized)
-        lasso = GroupLasso(gram.matrix, linear, starts, weights, scales, table[RIDGE, columns])
+        lasso = GroupLasso(np.ascontiguousarray(gram.matrix), linear, starts, weights, scales, table[RIDGE, columns])
         share = max(accuracy.gap, 0.1 * accuracy.forcing**2, 1e-15 * float(np.abs(linear).max() / scales.min()))
         x[columns], solved = minimize_on_groups(lasso, x[columns], share, accuracy.expired)
         self.failures += not solved and not accuracy.expired()

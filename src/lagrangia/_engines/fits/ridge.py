@@ -12,6 +12,7 @@ from lagrangia._engines.fits.faces import Accuracy
 from lagrangia._engines.fits.factor import DAMPING
 from lagrangia._engines.fits.hessian import Hessian
 from lagrangia._forms.fit import MULTINOMIAL, RIDGE, Samples
+from lagrangia._kernels.jit import kernel
 from lagrangia._linalg.design import cholesky_cost
 from lagrangia._types import Array
 
@@ -43,7 +44,7 @@ class RidgeSolver:
             gram = 3 * side**2 + (self.X.T.costs()[1] if self.kernel is None else 0.0)
         else:
             gram = self.X.costs(share=hessian.share)[1]
-        return (gram + cholesky_cost(side)) / (2 * self.X.cost + _CALLS)
+        return (gram + cholesky_cost(side)) / (2 * self.X.cost * (hessian.share if self.X.by_rows else 1.0) + _CALLS)
 
     def solve(self, hessian: Hessian, rhs: Array, accuracy: Accuracy) -> Array:
         if hessian is not self.factored:
@@ -65,13 +66,13 @@ class RidgeSolver:
         return self.inverse(rhs)
 
     def _by_columns(self, hessian: Hessian) -> Callable[[Array], Array]:
-        return inverse_of(hessian.rows(np.arange(len(self.ridge)), 0), self.ridge)
+        return inverse_of(hessian.rows(self.X.all_columns, 0), self.ridge)
 
     def _by_rows(self, hessian: Hessian) -> Callable[[Array], Array]:
         """Woodbury's identity."""
         X, ridge, (m, n), factors = self.X, self.ridge, self.X.shape, hessian.factors
         if self.kernel is None:
-            self.kernel = X.T.gram(np.arange(m), 0, ridge**-0.5, np.zeros(n), np.zeros(m))
+            self.kernel = X.T.gram(X.T.all_columns, 0, ridge**-0.5, np.zeros(n), np.zeros(m))
         matrix = factors[:, None] * self.kernel * factors
         if matrix.diagonal().max() > _WOODBURY_RANGE and n <= _LARGEST_SIDE:
             self.is_wide = False
@@ -94,18 +95,39 @@ def conjugate_gradients(
 ) -> tuple[Array, int, bool]:
     """The step, its iterations, and whether the residual fell to the forcing term in the preconditioner's norm."""
     step, residual, direction = np.zeros(len(rhs)), rhs.copy(), inverse(rhs)
-    size, iterations = residual.dot(direction), 0
+    size, iterations = float(residual.dot(direction)), 0
     enough = accuracy.forcing**2 * size
     while size > enough and iterations + 1 <= most and not accuracy.expired():
-        image, iterations = times(direction), iterations + 1
-        if not (curvature := direction.dot(image)) > 0:
+        iterations += 1
+        if not _move(size, direction, times(direction), step, residual):
             break
-        step += size / curvature * direction
-        residual -= size / curvature * image
-        scaled, earlier = inverse(residual), size
-        size = residual.dot(scaled)
-        direction = scaled + size / earlier * direction
+        size, direction = _turn(size, residual, scaled := inverse(residual), direction), scaled
     return step, iterations, size <= enough
+
+
+@kernel(reassociate=True)
+def _move(size: float, direction: Array, image: Array, step: Array, residual: Array) -> bool:
+    """To the minimum along the direction; False if there is none."""
+    curvature = 0.0
+    for j in range(len(step)):
+        curvature += direction[j] * image[j]
+    length = size / curvature
+    for j in range(len(step) if curvature > 0 else 0):
+        step[j] += length * direction[j]
+        residual[j] -= length * image[j]
+    return curvature > 0
+
+
+@kernel(reassociate=True)
+def _turn(earlier: float, residual: Array, scaled: Array, direction: Array) -> float:
+    """Make the preconditioned residual the next direction, and return the residual's squared norm."""
+    size = 0.0
+    for j in range(len(scaled)):
+        size += residual[j] * scaled[j]
+    share = size / earlier
+    for j in range(len(scaled)):
+        scaled[j] += share * direction[j]
+    return size
 
 
 def inverse_of(matrix: Array, added: Array | float) -> Callable[[Array], Array]:
