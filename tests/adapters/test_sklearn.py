@@ -6,7 +6,7 @@ import scipy.sparse as sp
 from calls import watching
 from sklearn import config_context, datasets, linear_model, svm
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.model_selection import GridSearchCV, LeaveOneGroupOut
+from sklearn.model_selection import GridSearchCV, LeaveOneGroupOut, ShuffleSplit, TimeSeriesSplit, check_cv
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
@@ -184,3 +184,43 @@ def test_ctrl_c_reaches_the_caller(name):
         if call is not None:
             with pytest.raises(KeyboardInterrupt), watching("step", "advance", "ahead", interrupt_at=1):
                 call(10 * IRIS[0], IRIS[1])
+
+
+@pytest.mark.parametrize("C", [1e6, 1e10])
+@pytest.mark.parametrize("data", [datasets.load_iris, datasets.load_wine, datasets.load_breast_cancer])
+def test_a_weak_penalty_takes_few_steps(data, C):
+    X, y = data(return_X_y=True)
+    with warnings.catch_warnings(action="error"):
+        mine = ours.LogisticRegression(C=C).fit(X, y)
+    with warnings.catch_warnings(action="ignore"):
+        theirs = linear_model.LogisticRegression(C=C, solver="newton-cholesky", tol=1e-10).fit(X, y)
+    own, best = (
+        -C * np.log(model.predict_proba(X)[np.arange(len(y)), y]).sum() + (model.coef_**2).sum() / 2
+        for model in (mine, theirs)
+    )
+    assert mine.n_iter_[0] < 50 and own <= best * (1 + 1e-6)
+
+
+@pytest.mark.parametrize("kind", [np.array, sp.csc_array, sp.csr_array])
+@pytest.mark.parametrize(
+    "cv",
+    [
+        4,
+        25,
+        ShuffleSplit(3, random_state=0),
+        TimeSeriesSplit(3),
+        [(np.arange(100) // 2, np.arange(100) >= 50)],
+    ],
+    ids=["parts", "many parts", "overlapping", "growing", "repeated rows"],
+)
+@pytest.mark.parametrize("columns", [0, 60])
+def test_cross_validation_equals_a_fit_on_each_fold(columns, cv, kind):
+    """With a constant, a repeated, a far and a rare column. With more columns, it works from the samples."""
+    rng, (X, y) = np.random.default_rng(0), (part[:100] for part in DIABETES)
+    X = np.c_[20 * X, np.full(100, 3.3), 20 * X[:, 2], 50 + rng.random(100), np.eye(100)[7], rng.random((100, columns))]
+    weights = rng.random(100) + 0.1
+    model = ours.ElasticNetCV(alphas=3, eps=0.01, l1_ratio=0.9, cv=cv, tol=0).fit(kind(X), y + 1e4, weights)
+    for k, (train, test) in enumerate(check_cv(cv).split(X)):
+        for alpha, error in zip(model.alphas_, model.mse_path_.reshape(3, -1)[:, k], strict=True):
+            theirs = linear_model.ElasticNet(alpha, l1_ratio=0.9, **EXACT).fit(X[train], y[train], weights[train])
+            assert error == pytest.approx(np.average((theirs.predict(X) - y)[test] ** 2, weights=weights[test]), 1e-4)

@@ -16,6 +16,7 @@ MODELS = {
     "lasso": lambda X, lam: models.lasso(X, b, lam, intercept=True),
     "elastic net": lambda X, lam: models.elastic_net(X, b, lam, lam),
     "shrinking box": lambda X, lam: models.lasso(X, b, 1.0, lower=-lam / 20, upper=lam / 20),
+    "square root": lambda X, lam: models.sqrt_lasso(X, b, 0.5 + lam / 10, intercept=True),
     "groups": lambda X, lam: models.group_lasso(X, b, np.arange(X.shape[1]) // 5, lam),
     "logistic": lambda X, lam: models.logistic_regression(X, b > 0, lam / 4, intercept=True),
     "from ridge to l1": lambda X, lam: models.logistic_regression(X, b > 0, lam * (lam < 2), lam * (lam > 1)),
@@ -72,3 +73,14 @@ def test_options_are_checked_and_passed_on():
     assert len(seen) >= 2 and models.path(lambda lam: models.lasso(X, b, lam), [9], method="flag")[0].method == "flag"
     with pytest.raises(TypeError, match="toll"):
         models.path(lambda lam: models.lasso(X, b, lam), LAMS, toll=1)
+
+
+@pytest.mark.parametrize("kind", [sp.csc_array, sp.csr_array, sp.coo_array, np.float32, np.ndarray.tolist])
+def test_a_large_matrix_is_converted_once(kind):
+    data, target = kind(np.tile(X, (8, 1))), np.tile(b, 8)
+    if getattr(data, "format", None) in ("csc", "csr"):  # picking lines leaves the indices unsorted
+        data = data[::-1] if data.format == "csc" else data[:, ::-1]
+    with watching("_checked") as calls:
+        results = models.path(lambda lam: models.lasso(data, target, 8 * lam), LAMS[:4])
+    assert len(calls) == 1
+    assert results[-1].objective == pytest.approx(lg.solve(models.lasso(data, target, 8 * LAMS[3])).objective)

@@ -6,12 +6,12 @@ z = -X'(scale p) is in the domain of the penalty's conjugate. The duality gap is
     weight_i loss(u_i) + (weight_i loss)*(p_i) - p_i u_i   and   penalty(x) + penalty*(z) - z'x,
 
 none of which is negative, and none of which changes with the units of a column or a constant added to the target.
-Where there is no such bound (a column without a penalty) or no relative error (an optimum of zero), the gap stays
-large, and the point is left to the general judge.
+A column without a penalty needs z = 0, which counts as met only within the rounding of its sum. Where that fails, or
+there is no relative error (an optimum of zero), the gap stays large, and the point is left to the general judge.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,22 +30,24 @@ from lagrangia._forms.fit import (
     Samples,
 )
 from lagrangia._forms.multinomial import ClassDesign
-from lagrangia._kernels.jit import kernel
+from lagrangia._kernels.jit import kernel, shared
 from lagrangia._types import Array
 
 _EPSILON = 2.0**-53
+_ROUNDING = 1e-13  # of the terms of a long sum
+_ALIKE = 1 - 1e-6  # the squared cosine of a column whose mean is a thousand times its deviation
 
 
 class FitVerdict(NamedTuple):
     x: Array
-    intercept: float
+    intercept: Any
     slopes: Array
     pull: Array
     """-X'(scale slopes)."""
-    share: float
+    share: Any
     """The dual point is this share of `slopes`, and z the same share of `pull`."""
-    objective: float
-    gap: float
+    objective: Any
+    gap: Any
     """Relative to the lower bound."""
 
 
@@ -54,9 +56,7 @@ def judge_fit(samples: Samples, penalty: Penalty, x: Array, intercept: float, sl
     X, loss, weight, scale, shift, free, _ = samples
     u, slopes = scale * X.times(x) + (intercept * free - shift), feasible(samples, slopes)
     pull = X.transpose_times(-scale * slopes)
-    if isinstance(X, ClassDesign):
-        pull[X.intercepts] *= not X.loss.is_balanced(slopes)
-    share, value, gap = penalty_gap(penalty, x, pull)
+    share, value, gap = _penalty_side(samples, penalty, x, slopes, pull)
     if isinstance(X, ClassDesign):
         losses, loss_gap = X.loss.value(u), X.loss.gap(u, share * slopes)
     elif loss in OF_LENGTH:  # a constraint's violation is for the general judge
@@ -75,29 +75,43 @@ def judge_least_squares(samples: Samples, penalty: Penalty, x: Array) -> FitVerd
     work, slopes = X.times(x), np.empty(len(weight))
     intercept, losses, loss_gap = _residuals(weight, scale, shift, free, work, slopes)
     pull = X.transpose_times(work)
-    share, value, gap = penalty_gap(penalty, x, pull)
+    share, value, gap = _penalty_side(samples, penalty, x, slopes, pull)
     gap += (math.sqrt(loss_gap) + (1 - share) * math.sqrt(losses)) ** 2
     return FitVerdict(x, intercept, slopes, pull, share, value + losses, relative(gap, value + losses))
 
 
-def judge_each_least_squares(samples: Samples, tables: Array, points: Array) -> list[FitVerdict]:
-    """The same for a separable penalty and a point at each weight of a path, in few calls."""
+def judge_each_least_squares(samples: Samples, tables: Array, points: Array) -> FitVerdict:
+    """The same for a separable penalty and a point at each weight of a path. Each field has a row for each."""
     X, _, weight, scale, shift, free, _ = samples
     work, slopes, sums = X.times_each(points), np.empty((len(points), len(weight))), np.empty((6, len(points)))
     _each_residuals(weight, scale, shift, free, work, slopes, sums)
     pulls = X.T.times_each(work)
     _each_separable_gap(tables, points, pulls, sums)
-    intercepts, losses, loss_gaps, shares, values, gaps = sums
-    objectives = (values + losses).tolist()
-    errors = map(relative, (gaps + (np.sqrt(loss_gaps) + (1 - shares) * np.sqrt(losses)) ** 2).tolist(), objectives)
-    return list(map(FitVerdict, points, intercepts.tolist(), slopes, pulls, shares.tolist(), objectives, errors))
+    return FitVerdict(points, sums[0], slopes, pulls, sums[3], sums[4], sums[5])
 
 
+@shared
 def relative(gap: float, objective: float) -> float:
     """No objective is negative, so zero is optimal. A bound of zero or less leaves an error of 1 or more."""
     if objective == 0:
         return 0.0
     return gap / max(objective - gap, min(gap, objective)) if math.isfinite(gap + objective) else math.inf
+
+
+def _penalty_side(
+    samples: Samples, penalty: Penalty, x: Array, slopes: Array, pull: Array
+) -> tuple[float, float, float]:
+    """`penalty_gap`, where a pull on a column without a penalty counts as none if it is only rounding."""
+    if (found := penalty_gap(penalty, x, pull))[0]:
+        return found
+    X, _, weight, scale, _, free, has_intercept = samples
+    sizes = np.sqrt(len(slopes) * X.squares((scale * slopes) ** 2))  # no less than the sums of the terms' sizes
+    is_rounding = penalty.unpenalized & (np.abs(pull) <= _ROUNDING * sizes) & np.isfinite(sizes)
+    if has_intercept and is_rounding.any():  # a column that all but repeats the intercept's could hide a real pull
+        along = X.transpose_times(weight * scale * free) ** 2 / weight.dot(free * free)
+        is_rounding &= along <= _ALIKE * X.squares(weight * scale**2)
+    share, value, gap = penalty_gap(penalty, x, np.where(is_rounding, 0.0, pull))
+    return share, value, gap + float(np.abs(x * pull)[is_rounding].sum())
 
 
 def penalty_gap(penalty: Penalty, x: Array, pull: Array) -> tuple[float, float, float]:
@@ -176,7 +190,9 @@ def _each_residuals(
 @kernel
 def _each_separable_gap(tables: Array, points: Array, pulls: Array, sums: Array) -> None:
     for k in range(len(points)):
-        sums[3, k], sums[4, k], sums[5, k] = _separable_gap(tables[k], points[k], pulls[k])
+        share, value, gap = _separable_gap(tables[k], points[k], pulls[k])
+        gap += (math.sqrt(sums[2, k]) + (1 - share) * math.sqrt(sums[1, k])) ** 2
+        sums[3, k], sums[4, k], sums[5, k] = share, value + sums[1, k], relative(gap, value + sums[1, k])
 
 
 def feasible(samples: Samples, slopes: Array) -> Array:

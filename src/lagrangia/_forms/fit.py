@@ -53,6 +53,8 @@ class Penalty(NamedTuple):
 
     @staticmethod
     def of(size: int, l1: Array | float, ridge: Array | float, bounds: tuple | None = None) -> "Penalty":
+        if bounds is None and type(l1) is type(ridge) is float:  # a path makes one for each weight
+            return Penalty(np.array((l1, ridge, -np.inf, np.inf)).repeat(size).reshape(4, size), False, not l1)
         table = np.empty((4, size))
         table[L1], table[RIDGE] = l1, ridge
         table[LOWER], table[UPPER] = bounds or (-np.inf, np.inf)
@@ -67,6 +69,11 @@ class Penalty(NamedTuple):
     def is_sparse(self) -> bool:
         """Whether it has an l1 or a group term."""
         return bool(self.table[L1].any())
+
+    @property
+    def unpenalized(self) -> np.ndarray:
+        """Which entries have neither term."""
+        return self.table[L1] + self.table[RIDGE] == 0
 
     def nearest(self, x: Array) -> Array:
         return np.minimum(np.maximum(x, self.table[LOWER]), self.table[UPPER])

@@ -7,7 +7,6 @@ from lagrangia._types import Array
 from lagrangia.functions._base import Function
 from lagrangia.operators._base import Operator
 
-_ROUNDING = 1e-13  # of the slopes' total
 _CALLS = 2e4  # what a product costs beside its arithmetic
 
 
@@ -48,17 +47,14 @@ class CrossEntropy(Function):
         top = scores.max(axis=0)
         return np.exp(scores - top), top - scores[self.own]
 
-    def probabilities(self, x: Array) -> Array:
-        terms = self._exponentials(x)[0]
-        return terms / terms.sum(axis=0)
-
     def value(self, x: Array) -> float:
         terms, lead = self._exponentials(x)
         terms[self.own] = np.expm1(-lead)  # so that a small loss keeps its digits
         return float(self.weight @ (lead + np.log1p(terms.sum(axis=0))))
 
     def gradient(self, x: Array) -> Array:
-        slopes = self.probabilities(x)
+        slopes = self._exponentials(x)[0]
+        slopes /= slopes.sum(axis=0)
         slopes[self.own] = 0.0
         slopes[self.own] = -slopes.sum(axis=0)
         return (self.weight * slopes).ravel()
@@ -77,10 +73,6 @@ class CrossEntropy(Function):
             flows *= _stationary(between.T)[self.own[0]]
         flows[self.own] = -flows.sum(axis=0)
         return flows.ravel()
-
-    def is_balanced(self, slopes: Array) -> bool:
-        rows = slopes.reshape(self.classes, -1)
-        return bool((np.abs(rows.sum(axis=1)) <= _ROUNDING * np.abs(rows).sum(axis=1)).all())
 
     def gap(self, x: Array, slopes: Array) -> float:
         """The Fenchel-Young gap at feasible slopes: the divergence of their probabilities from those of the scores."""
@@ -111,7 +103,9 @@ class ClassDesign(Design):
         (m, n), classes = X.shape, loss.classes
         self.shape, self.cost = (classes * m, classes * (n + has_intercepts)), classes * (X.cost + 3 * m) + _CALLS
         self.by_rows = False
-        self.intercepts = slice(classes * n, None)
+        self.intercepts, grid = slice(classes * n, None), np.arange(classes * (n + 1)).reshape(classes, -1)
+        self.places = np.append(grid[:, :n], grid[: classes * has_intercepts, n])
+        """Of the columns, if each class had its intercept after its coefficients."""
 
     def times(self, x: Array) -> Array:
         scores = self.X.times_each(x[: self.intercepts.start].reshape(self.loss.classes, -1))
@@ -119,7 +113,12 @@ class ClassDesign(Design):
 
     def transpose_times(self, v: Array) -> Array:
         rows = v.reshape(self.loss.classes, -1)
-        return np.append(self.X.T.times_each(rows), rows.sum(axis=1) if self.has_intercepts else [])
+        pulls = self.X.T.times_each(rows).ravel()
+        return np.concatenate([pulls, rows.sum(axis=1)]) if self.has_intercepts else pulls
+
+    def squares(self, weights: Array) -> Array:
+        rows = weights.reshape(self.loss.classes, -1)
+        return np.concatenate([*map(self.X.squares, rows), rows.sum(axis=1)])[: self.shape[1]]
 
     def costs(self, chosen: np.ndarray | None = None, share: float = 1.0) -> tuple[float, float]:
         """The Hessian takes a Gram matrix for each pair of classes."""

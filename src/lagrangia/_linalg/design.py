@@ -23,7 +23,6 @@ BLOCKED = 0.05  # one in a product of matrices
 SCATTERED = 0.8  # one that goes through an index
 _BLOCK = 2**18  # entries of a dense matrix that are weighted and centred at once
 _FEWEST_ROWS = 256  # in a block, for the BLAS to reach its speed
-_LONG_ROW = 32  # of a dense matrix; the BLAS is faster on shorter ones
 _NO_INDICES = np.zeros(0, np.int32)
 
 
@@ -122,8 +121,8 @@ class Design:
         return own._product(v, self.shape[1], not own.by_rows)
 
     def normal_times(self, weights: Array, shifts: Array, v: Array) -> Array:
-        """X'(weights X v - shifts)."""
-        if not self.by_rows or (self.dense is not None and self.shape[1] < _LONG_ROW):
+        """X'(weights X v - shifts). By rows, it reads each once, and skips those that have no weight."""
+        if not self.by_rows or (self.dense is not None and 2 * np.count_nonzero(weights) > len(weights)):
             return self.transpose_times(weights * self.times(v) - shifts)
         self._products[get_ident()] += 2
         starts, indices, data = self.lines

@@ -11,7 +11,7 @@ from lagrangia._kernels.jit import kernel
 from lagrangia._types import Array, Indices
 
 
-@kernel(inner=True, borrows=True, reassociate=True)
+@kernel(borrows=True, reassociate=True)
 def line_dot(indices: Indices, data: Array, start: int, end: int, v: Array) -> float:
     total = 0.0
     if end - start == len(v):
@@ -28,7 +28,7 @@ def line_dot(indices: Indices, data: Array, start: int, end: int, v: Array) -> f
     return total + other
 
 
-@kernel(inner=True, borrows=True)
+@kernel(borrows=True)
 def add_line(indices: Indices, data: Array, start: int, end: int, factor: float, out: Array) -> None:
     if end - start == len(out):
         for i in range(uint64(len(out))):

@@ -19,7 +19,7 @@ _STRIP = 2**16  # entries, so that a strip stays in cache
 _FEWEST_ROWS = 128  # or else looking for each column's next entry costs more than the products
 
 
-@kernel(inner=True, borrows=True)
+@kernel(borrows=True)
 def _by_pairs(strip: Array, places: Indices, ends: np.ndarray, width: int, first: int, out: Array) -> None:
     """Row i of the strip has its entries from i width to ends[i], with their places. It empties the strip."""
     for i in range(len(ends)):
@@ -32,7 +32,7 @@ def _by_pairs(strip: Array, places: Indices, ends: np.ndarray, width: int, first
         ends[i] = i * width
 
 
-@kernel(inner=True, borrows=True)
+@kernel(borrows=True)
 def _by_chunks(strip: Array, rows: Indices, ends: np.ndarray, height: int, first: int, out: Array) -> None:
     """Column a lists the rows of its entries, by where they begin, from a height to ends[a]. It empties the strip."""
     for a in range(first, len(ends)):
@@ -125,7 +125,7 @@ def add_gram(
             _by_pairs(strip, lists, ends, width, first, out)
 
 
-@kernel(inner=True, borrows=True)
+@kernel(borrows=True)
 def _sort(values: Array, places: Indices, start: int, end: int) -> None:
     """By insertion, which takes no more than the pairs will."""
     for a in range(start + 1, end):

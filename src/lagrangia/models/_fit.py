@@ -4,20 +4,20 @@ from functools import partial
 
 import numpy as np
 
-from lagrangia._forms.fit import HINGE, LOGISTIC, SQUARED, SQUARED_HINGE, Penalty
+from lagrangia._forms.fit import HINGE, LOGISTIC, NORM, SQUARED, SQUARED_HINGE, Penalty
 from lagrangia._model.fit import FitProblem
 from lagrangia._model.problem import Problem
 from lagrangia._types import Array
-from lagrangia.functions import L1, ElasticNet, Function, GroupL2, Hinge, Logistic, SquaredHinge, SquaredL2
+from lagrangia.functions import L1, L2, ElasticNet, Function, GroupL2, Hinge, Logistic, SquaredHinge, SquaredL2
 from lagrangia.models._observations import Observations
 
-_LOSSES = {SQUARED: SquaredL2, LOGISTIC: Logistic, HINGE: Hinge, SQUARED_HINGE: SquaredHinge}
+_LOSSES = {SQUARED: SquaredL2, LOGISTIC: Logistic, HINGE: Hinge, SQUARED_HINGE: SquaredHinge, NORM: L2}
 
 
 def separable_fit(data: Observations, l1: Array | float | None, ridge: float, bounds: tuple | None = None) -> Problem:
     """Without an l1 term, the ridge is the problem's smooth part."""
     stated = partial(_separable, data, l1, ridge, bounds)
-    if data.explicit is None:
+    if data.explicit is None or (data.loss == NORM and not np.any(l1 if l1 is not None else 0)):
         return stated()
     penalty = Penalty.of(data.X.shape[1], 0.0 if l1 is None else l1, ridge, bounds)
     return FitProblem(*data.explicit, penalty, l1 is None, stated)

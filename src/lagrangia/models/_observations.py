@@ -1,6 +1,7 @@
 """The data of a linear model, checked once for all the weights of a path."""
 
 import copy
+from collections.abc import Sequence
 from contextvars import ContextVar
 from typing import Any, NamedTuple
 
@@ -10,8 +11,7 @@ import scipy.sparse as sp
 from lagrangia import _checks
 from lagrangia._errors import InputError
 from lagrangia._forms.borrowed import RowScaled, SparseRows
-from lagrangia._forms.fit import SQUARED, Samples
-from lagrangia._kernels.csc import Csc
+from lagrangia._forms.fit import NORM, SQUARED, Samples
 from lagrangia._linalg.design import Design
 from lagrangia._model.expressions import Expression, Variable
 from lagrangia._model.fit import layout_for
@@ -21,6 +21,7 @@ from lagrangia.models._data import design, measurements, weights_for
 from lagrangia.operators._base import Operator
 from lagrangia.operators._matrices import Dense, Sparse
 
+_COMPRESSED = sp.csc_array, sp.csr_array, sp.csc_matrix, sp.csr_matrix
 _SMALL = 2**15  # entries, which take less time to compare than one fit's calls do
 
 
@@ -54,7 +55,8 @@ class Memory:
     """The last observations of a path, with the arguments that they came from."""
 
     key: object = None
-    matrix: Any = None
+    arrays: Sequence[np.ndarray] = ()
+    """Of a large matrix: those that the observations borrow, and copies of those that they had to convert."""
     found: Observations | None = None
 
 
@@ -64,23 +66,53 @@ MEMORY: ContextVar[Memory | None] = ContextVar("memory", default=None)
 def observed(name: str, X: Any, target: Any, loss: int, intercept: bool, sample_weight: Any) -> Observations:
     """Along a path, the same arguments give the same object, by which the engine knows what it may keep.
 
-    A large borrowed matrix is not read for that. Should its entries change, the judge still sees them as they are.
-    A small one is compared and copied, so that its fits can wait to be solved together.
+    A large borrowed array is not read for that. Should its entries change, the judge still sees them as they are.
+    Any other is compared. A small matrix is also copied, so that its fits can wait to be solved together.
     """
-    if (memory := MEMORY.get()) is None:
+    if (memory := MEMORY.get()) is None or (arrays := _arrays_of(X)) is None:
         return _checked(name, X, target, loss, intercept, sample_weight)
-    is_small, structure = _structure(X)
-    key = loss, intercept is True, intercept is False, _content(target), _content(sample_weight), structure
-    last = memory.found if key == memory.key else None
-    if last is not None and (is_small or X is memory.matrix):
-        return last
-    found = _checked(name, copy.deepcopy(X) if is_small else X, target, loss, intercept, sample_weight)
+    is_small = arrays[0].size <= _SMALL
+    parts = [(each.dtype, each.shape, each.strides, is_small and each.tobytes("A")) for each in arrays]
+    matrix = type(X), getattr(X, "shape", ()), parts
+    key = loss, intercept is True, intercept is False, _content(target), _content(sample_weight), matrix
+    if memory.found is not None and key == memory.key and (is_small or all(map(_is_same, memory.arrays, arrays))):
+        return memory.found
+    found = _checked(name, _copied(X) if is_small else X, target, loss, intercept, sample_weight)
     if isinstance(found.X, Design):
-        found.X.is_private = is_small
-    if last is not None and _have_same_entries(last.X, found.X):
-        return last
-    memory.key, memory.found, memory.matrix = key, found, X if _is_borrowed(found.X, X) else None
+        found.X.is_private, own = is_small, found.X.lines
+        kept = (each if any(np.may_share_memory(each, part) for part in own) else each.copy("K") for each in arrays)
+        memory.key, memory.found, memory.arrays = key, found, () if is_small else list(kept)
     return found
+
+
+def _arrays_of(X: Any) -> list[np.ndarray] | None:
+    """Those that make up a matrix, its entries first."""
+    if type(X) is np.ndarray:
+        return None if X.dtype.hasobject else [X]
+    if type(X) in _COMPRESSED:
+        return [X.data, X.indices, X.indptr]
+    if sp.issparse(X):
+        own = X.tocoo()
+        return [own.data, *own.coords]
+    if isinstance(X, Operator | np.ma.MaskedArray):
+        return None
+    try:
+        entries = np.asarray(X)
+    except (ValueError, TypeError):
+        return None
+    return None if entries.dtype.hasobject else [entries]
+
+
+def _copied(X: Any) -> Any:
+    if type(X) not in _COMPRESSED:
+        return X.copy("K") if type(X) is np.ndarray else copy.deepcopy(X)
+    own = copy.copy(X)
+    own.data, own.indices, own.indptr = X.data.copy(), X.indices.copy(), X.indptr.copy()
+    return own
+
+
+def _is_same(kept: np.ndarray, given: np.ndarray) -> bool:
+    return kept is given or np.array_equal(kept, given)
 
 
 def _content(value: Any) -> object:
@@ -97,43 +129,15 @@ def _content(value: Any) -> object:
     return value.dtype, value.shape, value.tobytes()
 
 
-def _structure(X: Any) -> tuple[bool, object]:
-    """Whether the matrix is small, and what to know it by: then, all of it."""
-    if isinstance(X, np.ndarray):
-        is_small = type(X) is np.ndarray and X.size <= _SMALL and not X.dtype.hasobject
-        return is_small, (X.shape, X.strides, X.dtype, is_small and X.tobytes("A"))
-    if sp.issparse(X) and X.format in ("csc", "csr"):
-        data, indices, is_small = X.data, X.indices, X.data.size <= _SMALL
-        entries = (data.tobytes(), indices.tobytes()) if is_small else (id(data), id(indices))
-        return is_small, (X.shape, X.format, data.dtype, entries, X.indptr.tobytes())
-    return False, None
-
-
-def _is_borrowed(own: Design | Operator, given: Any) -> bool:
-    if not isinstance(own, Design):
-        return False
-    if not isinstance(own.stored, Csc):
-        return isinstance(given, np.ndarray) and np.may_share_memory(own.stored, given)
-    parts = (own.stored.data, given.data), (own.stored.indices, getattr(given, "indices", None))
-    return given.format in ("csc", "csr") and all(np.may_share_memory(*pair) for pair in parts)
-
-
-def _have_same_entries(first: Design | Operator, second: Design | Operator) -> bool:
-    if not isinstance(first, Design) or not isinstance(second, Design):
-        return False
-    alike = (first.shape, first.by_rows) == (second.shape, second.by_rows)
-    return alike and all(np.array_equal(first.lines[k], second.lines[k]) for k in range(3))
-
-
 def _checked(name: str, X: Any, target: Any, loss: int, intercept: bool, sample_weight: Any) -> Observations:
     operator, own = borrowed(name, X)
     m = operator.shape[0]
-    values = measurements(target, operator) if loss == SQUARED else _signs(target, m)
+    values = measurements(target, operator) if loss in (SQUARED, NORM) else _signs(target, m)
     weight = 1.0 if sample_weight is None else weights_for("sample_weight", sample_weight, m)
     _checks.choice("intercept", intercept, True, False)
     scale: Array | float
     shift: Array | float
-    if loss != SQUARED:
+    if loss not in (SQUARED, NORM):
         scale, shift = values, 0.0
     elif sample_weight is None:
         scale, shift = 1.0, values

@@ -6,17 +6,17 @@ import numpy as np
 
 from lagrangia import _checks
 from lagrangia._errors import InputError
-from lagrangia._forms.fit import SQUARED
+from lagrangia._forms.fit import NORM, SQUARED
 from lagrangia._model.expressions import Expression, Objective, Variable
 from lagrangia._model.problem import Problem
-from lagrangia.functions import L1, L2, GroupL2, L2Ball
+from lagrangia.functions import L1, GroupL2, L2Ball
 from lagrangia.models._data import bounds, weight, weights_for
-from lagrangia.models._fit import elastic, grouped_fit, separable_fit
+from lagrangia.models._fit import grouped_fit, separable_fit
 from lagrangia.models._observations import observed
 
 
-def _residual(A: Any, b: Any, intercept: bool = False, sample_weight: Any = None) -> tuple[Variable, Expression]:
-    return observed("A", A, b, SQUARED, intercept, sample_weight).argument()
+def _residual(A: Any, b: Any) -> tuple[Variable, Expression]:
+    return observed("A", A, b, SQUARED, False, None).argument()
 
 
 def _grouped(size: int, groups: Any, weights: Any) -> GroupL2:
@@ -65,8 +65,8 @@ def sqrt_lasso(
     A: Any, b: Any, lam: Any, ridge: float = 0.0, *, intercept: bool = False, sample_weight: Any = None
 ) -> Problem:
     """|Ax - b| + lam |x|_1 + ridge |x|^2 / 2."""
-    x, residual = _residual(A, b, intercept, sample_weight)
-    return Problem(L2()(residual) + elastic(weights_for("lam", lam, x.size), weight("ridge", ridge))(x), output=x)
+    data = observed("A", A, b, NORM, intercept, sample_weight)
+    return separable_fit(data, weights_for("lam", lam, data.X.shape[1]), weight("ridge", ridge))
 
 
 def group_lasso(

@@ -51,7 +51,7 @@ class LinearSVC(LinearClassifier):
         _checks.choice("loss", self.loss, "hinge", "squared_hinge")
         _checks.choice("multi_class", self.multi_class, "ovr")
         X, numbers, weights, of_class = self._checked(X, y, sample_weight)
-        X = self._with_constant(X) if self.fit_intercept else X
+        X = (self._with_constant(X) if self.fit_intercept else X).astype(np.float64, copy=False)
         model = lg.models.svm if self.penalty == "l2" else lg.models.l1_svm
         lam, binary, results = 1 / _checks.number("C", self.C, above=0), len(self.classes_) == 2, []
         for k in range(binary, len(self.classes_)):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -10,23 +11,28 @@ from sklearn import get_config
 from sklearn.model_selection import check_cv
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 from sklearn.utils.parallel import Parallel, delayed
-from sklearn.utils.validation import validate_data
 
 import lagrangia as lg
 from lagrangia._types import Array
+from lagrangia.models._folds import over_folds
+from lagrangia.models._observations import borrowed
 from lagrangia.sklearn._common import (
-    COMPRESSED,
-    FLOATS,
     keep_parameters,
     near_zero,
     report,
     sample_weights,
     share,
+    stopped_short,
     tolerance,
+    validated,
 )
-from lagrangia.sklearn._paths import alpha_grid, enet_path, lasso_path, results_along
+from lagrangia.sklearn._moments import Moments, are_parts, has_cheap_moments, moments_of, pooled
+from lagrangia.sklearn._paths import alpha_grid, coefficients_along, enet_path, lasso_path, results_along
 from lagrangia.sklearn._regressors import ElasticNet, LinearRegressor
 from lagrangia.sklearn._sharing import replaces_fit
+
+Fold = tuple[np.ndarray, np.ndarray]
+_WEAKEST = 1e-6  # of the l1 weight at which all coefficients vanish: moments have too few digits for less
 
 
 class _CrossValidated(LinearRegressor):
@@ -44,7 +50,7 @@ class _CrossValidated(LinearRegressor):
     @replaces_fit
     def fit(self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> Self:
         """`params` go to the splitter, if scikit-learn's metadata routing is on."""
-        X, y = validate_data(self, X, y, accept_sparse=COMPRESSED, dtype=FLOATS, y_numeric=True)
+        X, y = validated(self, X, y, y_numeric=True)
         y, weights = np.asarray(y, np.float64), sample_weights(sample_weight, len(y))
         ratios = [share("l1_ratio", ratio) for ratio in np.ravel(getattr(self, "l1_ratio", 1.0))]
         if not ratios:
@@ -52,9 +58,11 @@ class _CrossValidated(LinearRegressor):
         target = y - np.average(y, weights=weights) * bool(self.fit_intercept)
         Z = near_zero(X, bool(self.fit_intercept))[0]
         grids = [alpha_grid(self.alphas, self.n_alphas, Z, target, weights, r, self.eps, self.positive) for r in ratios]
-        folds, given = list(self._splits(X, y, sample_weight, params)), None if sample_weight is None else weights
-        jobs = (delayed(self._errors)(Z, y, given, *fold, grids, ratios) for fold in folds)
-        errors = np.stack(Parallel(self.n_jobs, verbose=self.verbose, prefer="threads")(jobs), axis=-1)
+        rows, given = np.arange(len(y)), None if sample_weight is None else weights
+        folds = [(rows[train], rows[test]) for train, test in self._splits(X, y, sample_weight, params)]
+        if given is not None and not all(weights[part].any() for fold in folds for part in fold):
+            raise lg.InputError("sample_weight is zero on all training or all test samples of a fold")
+        errors = np.stack(self._errors(Z.astype(np.float64, copy=False), y, given, folds, grids, ratios), axis=-1)
         row, column = np.unravel_index(np.argmin(errors.mean(axis=-1)), errors.shape[:2])
         self.mse_path_, self.alpha_ = np.squeeze(errors), grids[row][column]
         is_generated = self.alphas is None or isinstance(self.alphas, numbers.Integral | str)
@@ -75,21 +83,53 @@ class _CrossValidated(LinearRegressor):
         return check_cv(self.cv).split(X, y, **params)
 
     def _errors(
-        self, X: Any, y: Array, weights: Array | None, train: Any, test: Any, grids: list[Array], ratios: list[float]
-    ) -> Array:
-        """The mean squared errors on one fold, by l1_ratio and alpha."""
-        own, held = (None, None) if weights is None else (weights[train], weights[test])
-        if held is not None and own is not None and not (own.any() and held.any()):
-            raise lg.InputError("sample_weight is zero on all training or all test samples of a fold")
-        rows, others, errors, intercept = X[train], X[test], [], bool(self.fit_intercept)
-        limits = {"tol": tolerance(self.tol), "max_iter": self.max_iter}
-        for grid, ratio in zip(grids, ratios, strict=True):
-            results = results_along(rows, y[train], own, grid, ratio, intercept, self.positive, **limits)
-            report(type(self).__name__, results)
-            intercepts = np.array([result["intercept"] if intercept else 0.0 for result in results])
-            misses = others @ np.array([result.x for result in results]).T + intercepts - y[test, None]
-            errors.append(np.average(misses**2, axis=0, weights=held))
-        return np.array(errors)
+        self, X: Any, y: Array, weights: Array | None, folds: list[Fold], grids: list[Array], ratios: list[float]
+    ) -> list[Array]:
+        """The mean squared errors on each fold, by l1_ratio and alpha."""
+        intercept, short = bool(self.fit_intercept), list[lg.Result]()
+        options: dict[str, Any] = {"positive": self.positive, "tol": tolerance(self.tol), "max_iter": self.max_iter}
+        design, each = borrowed("X", X)[1], np.ones(len(y)) if weights is None else weights
+
+        def by_samples(fold: Fold, check: Callable[[], None]) -> Array:
+            (train, test), errors = fold, []
+            rows, others, own = X[train], X[test], None if weights is None else weights[train]
+            for grid, ratio in zip(grids, ratios, strict=True):
+                results = results_along(rows, y[train], own, grid, ratio, intercept, check=check, **options)
+                short.extend(stopped_short(results))
+                intercepts = np.array([result["intercept"] if intercept else 0.0 for result in results])
+                misses = others @ np.array([result.x for result in results]).T + intercepts - y[test, None]
+                errors.append(each[test] @ misses**2 / each[test].sum())
+            return np.array(errors)
+
+        def moments(rows: np.ndarray, _: object = None) -> Moments:
+            assert design is not None
+            return moments_of(design, y, each * np.bincount(rows, minlength=len(y)), intercept)
+
+        def by_moments(k: int, check: Callable[[], None]) -> Array:
+            train = pooled(parts[:k] + parts[k + 1 :]) if parts else moments(folds[k][0])
+            test, table, errors = parts[k] if parts else moments(folds[k][1]), train.factor(), []
+            for grid, ratio in zip(grids, ratios, strict=True):
+                alphas = grid * train.weight / len(table)
+                found, results = coefficients_along(table[:, :-1], table[:, -1], alphas, ratio, check=check, **options)
+                short.extend(stopped_short(results))
+                errors.append(test.errors(found, train.centre))
+            return np.array(errors)
+
+        weakest = min(grid[-1] * ratio for grid, ratio in zip(grids, ratios, strict=True))
+        strongest = np.abs((each * (y - intercept * np.average(y, weights=each))) @ X).max() / each.sum()
+        if design is not None and has_cheap_moments(design) and weakest > _WEAKEST * strongest:
+            parts = self._mapped(moments, [test for _, test in folds], X.size) if are_parts(folds, len(y)) else []
+            errors = self._mapped(by_moments, range(len(folds)), 10 * X.shape[1] ** 2 + X.size * (not parts))
+        else:
+            errors = self._mapped(by_samples, folds, X.size)
+        report(type(self).__name__, short)
+        return errors
+
+    def _mapped(self, task: Callable[[Any, Callable[[], None]], Any], pieces: Sequence[Any], entries: int) -> list[Any]:
+        if self.n_jobs is None and not self.verbose:
+            return over_folds(task, pieces, entries)
+        jobs = (delayed(task)(piece, lambda: None) for piece in pieces)
+        return Parallel(self.n_jobs, verbose=self.verbose, require="sharedmem")(jobs)
 
     def get_metadata_routing(self) -> Any:
         router = MetadataRouter(owner=type(self).__name__).add_self_request(self)

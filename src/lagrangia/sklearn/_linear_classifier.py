@@ -14,8 +14,17 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 import lagrangia as lg
 from lagrangia import _checks
 from lagrangia._types import Array
-from lagrangia.sklearn._common import COMPRESSED, FLOATS, nonnegative, sample_weights
+from lagrangia.sklearn._common import COMPRESSED, nonnegative, sample_weights, validated
 from lagrangia.sklearn._sharing import reads_fit, replaces_fit
+
+
+def _numbered(y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The classes, and each sample's by number. Few whole numbers need no further check."""
+    classes = np.unique(y) if y.dtype.kind in "iuf" else None
+    if classes is None or 2 * len(classes) > len(y) or (classes % 1).any():
+        check_classification_targets(y)
+        return np.unique(y, return_inverse=True)
+    return classes, classes.searchsorted(y)
 
 
 class LinearClassifier(ClassifierMixin, BaseEstimator):
@@ -26,12 +35,13 @@ class LinearClassifier(ClassifierMixin, BaseEstimator):
 
     def _checked(self, X: Any, y: Any, sample_weight: Any) -> tuple[Any, np.ndarray, Array, Array]:
         """X, each sample's class by number, and the weights of the samples and of the classes."""
-        X, y = validate_data(self, X, y, accept_sparse=COMPRESSED, dtype=FLOATS)
-        check_classification_targets(y)
-        self.classes_, numbers = np.unique(y, return_inverse=True)
+        X, y = validated(self, X, y)
+        self.classes_, numbers = _numbered(y)
         if len(self.classes_) < 2:
             raise lg.InputError("y holds only one class, but at least two are needed")
         weights = sample_weights(sample_weight, len(y))
+        if self.class_weight is None:
+            return X, numbers, weights, np.ones(len(self.classes_))
         if isinstance(self.class_weight, str) and self.class_weight == "balanced":
             totals = np.bincount(numbers, weights)  # a class without weight has no sample for its own to multiply
             return X, numbers, weights, totals.mean() / np.where(totals > 0, totals, np.inf)

@@ -102,7 +102,11 @@ class LogisticRegression(LinearClassifier):
                 problem = multinomial_regression(X, labels, l1, ridge, intercept=is_free, weights=weights)
             limit = None if l1 or ridge else _WITHOUT_PENALTY
             result = solved(self, problem, limit, warm_start=start, verbose=bool(self.verbose))
-            found[rows], intercept[rows], steps = result.x, result["intercept"] if is_free else 0.0, result.iterations
+            found[rows], intercept[rows], steps = (
+                result["x"],
+                result["intercept"] if is_free else 0.0,
+                result.iterations,
+            )
         if not present.all():
             intercept[~present] = (X @ found[present].T + intercept[present]).min() - _NEVER
         return (found[1:], intercept[1:] - intercept[0], steps) if count == 2 else (found, intercept, steps)

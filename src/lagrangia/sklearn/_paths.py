@@ -1,6 +1,7 @@
 """scikit-learn's `enet_path` and `lasso_path`, which the estimators offer as `path`."""
 
 import numbers
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,11 @@ from sklearn.utils.validation import check_array, check_consistent_length
 
 import lagrangia as lg
 from lagrangia import _checks
+from lagrangia._engines.fits.iteration import optima_along
+from lagrangia._forms.fit import L1, RIDGE, SQUARED, Penalty
 from lagrangia._types import Array
 from lagrangia.functions import GroupL2, SquaredL2
+from lagrangia.models._observations import observed
 from lagrangia.sklearn._common import COMPRESSED, FLOATS, report, sample_weights, share, tolerance
 
 _TINY = float(np.finfo(np.float64).resolution)  # the alphas for a target that no column explains, as in scikit-learn
@@ -44,12 +48,14 @@ def results_along(
     l1_ratio: float,
     intercept: bool,
     positive: bool,
+    check: Callable[[], None] = lambda: None,
     **options: Any,
 ) -> list[lg.Result]:
     total = len(y) if weights is None else float(weights.sum())
     X, y, lower = X.astype(np.float64, copy=False), np.asarray(y, np.float64), 0.0 if positive else None
 
     def model(alpha: float) -> lg.Problem:
+        check()
         l1, ridge = total * alpha * l1_ratio, total * alpha * (1 - l1_ratio)
         if y.ndim == 1:
             return lg.models.elastic_net(X, y, l1, ridge, intercept=intercept, sample_weight=weights, lower=lower)
@@ -60,6 +66,26 @@ def results_along(
 
     stacked: Any = sp.block_diag([sp.csc_array(X)] * y.shape[1], "csc") if y.ndim > 1 else None
     return lg.models.path(model, alphas.tolist(), **options)
+
+
+def coefficients_along(
+    X: Array, y: Array, alphas: Array, l1_ratio: float, positive: bool, **options: Any
+) -> tuple[Array, list[lg.Result]]:
+    """A row for each alpha, on a small table without an intercept, and the results of the alphas that needed a solve.
+
+    The engine takes all at once, for as long as each is certified after one step.
+    """
+    size, explicit = X.shape[1], observed("X", X, y, SQUARED, False, None).explicit
+    tables = np.tile(Penalty.of(size, 0.0, 0.0, (0.0, np.inf) if positive else None).table, (len(alphas), 1, 1))
+    tables[:, L1], tables[:, RIDGE] = (len(y) * share * alphas[:, None] for share in (l1_ratio, 1 - l1_ratio))
+    assert explicit is not None
+    with np.errstate(all="ignore"):
+        rows = optima_along(explicit[0], tables, positive, options["tol"])[: 0 if options["max_iter"] == 0 else None]
+    if len(rows) == len(alphas):
+        return rows, []
+    start = rows[-1] if len(rows) else None
+    results = results_along(X, y, None, alphas[len(rows) :], l1_ratio, False, positive, warm_start=start, **options)
+    return np.vstack([rows, *(result.x for result in results)]), results
 
 
 def enet_path(

@@ -14,7 +14,15 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 import lagrangia as lg
 from lagrangia import _checks
 from lagrangia._types import Array
-from lagrangia.sklearn._common import COMPRESSED, FLOATS, keep_parameters, near_zero, sample_weights, share, solved
+from lagrangia.sklearn._common import (
+    COMPRESSED,
+    keep_parameters,
+    near_zero,
+    sample_weights,
+    share,
+    solved,
+    validated,
+)
 from lagrangia.sklearn._paths import enet_path
 from lagrangia.sklearn._sharing import reads_fit, replaces_fit
 
@@ -50,7 +58,7 @@ class _Regressor(MultiOutputMixin, LinearRegressor):
     @replaces_fit
     def fit(self, X: Any, y: Any, sample_weight: Any = None, check_input: bool = True) -> Self:
         """The input is checked whatever `check_input` says."""
-        X, y = validate_data(self, X, y, accept_sparse=COMPRESSED, dtype=FLOATS, multi_output=True, y_numeric=True)
+        X, y = validated(self, X, y, multi_output=True, y_numeric=True)
         _checks.number("alpha", self.alpha, at_least=0)
         y, kind = y.toarray() if sp.issparse(y) else y, X.dtype
         X, weights, targets = (

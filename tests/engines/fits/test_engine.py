@@ -9,15 +9,18 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from calls import watching
+from scipy.optimize import nnls
 
 import lagrangia as lg
 from lagrangia import functions as fn
 from lagrangia import models
 from lagrangia._certify.fit import judge_fit, judge_least_squares
 from lagrangia._engines.fits.faces import Accuracy
+from lagrangia._engines.fits.gram import Gram
 from lagrangia._engines.fits.hessian import Hessian
 from lagrangia._engines.fits.structure import fit_in
 from lagrangia._engines.fits.sweeps import minimize_by_sweeps
+from lagrangia._forms.fit import Penalty
 from lagrangia._model.problem import form_of
 from lagrangia._solver.result import point_of
 from lagrangia._solver.table import judge_for
@@ -201,7 +204,7 @@ def test_a_users_own_problem_gets_the_engine():
     assert result.objective == pytest.approx(best, rel=1e-6) and result[c] == pytest.approx(t.value, abs=1e-3)
 
 
-def test_columns_without_a_penalty_are_left_to_the_general_judge():
+def test_columns_without_a_penalty():
     X, b, _, _ = data("tall")
     result = lg.solve(models.lasso(X, b, np.where(np.arange(12) < 6, 0, 1e4), intercept=True))
     residual = np.linalg.lstsq(np.c_[X[:, [0, 3, 4, 5]], np.ones(len(b))], b)[1][0]
@@ -241,3 +244,38 @@ def test_a_checkpoint_resumes(name, tmp_path):
     lg.solve(problem, max_iter=1, checkpoint=tmp_path / "fit")
     result = lg.solve(problem, checkpoint=tmp_path / "fit")
     assert result.status == "optimal" and result.objective == pytest.approx(optimum(name, "wide", True), rel=1.1e-6)
+
+
+@pytest.mark.parametrize("size", [7, 70, 131])
+def test_a_gram_matrix_and_its_factor_as_columns_come_and_go(size):
+    rng, table = np.random.default_rng(size), Penalty.of(size, 0.0, 0.0, (0.0, np.inf)).table
+    A, x = rng.standard_normal((size + 5, size)) + 0.5, np.zeros(size)
+    G, first = A.T @ A, rng.permutation(size)[: size // 3]
+    gram = Gram(first, G[np.ix_(first, first)])
+    for _ in range(6):
+        b = A @ (rng.random(size) - 0.2)
+        assert gram.minimize(table, x, A.T @ (b - A @ x), Accuracy(0.0, b @ b, 0.0, lambda: False))
+        assert x[gram.chosen] == pytest.approx(nnls(A[:, gram.chosen], b)[0], abs=1e-8)
+        added = rng.permutation(np.setdiff1d(np.arange(size), gram.chosen))[: size // 4]
+        gram.change(x[gram.chosen] > 0, added, lambda chosen, first: G[np.ix_(chosen[first:], chosen)], size)
+        assert np.array_equal(gram.matrix, G[np.ix_(gram.chosen, gram.chosen)])
+
+
+@pytest.mark.parametrize("offset", [0, 1e4, 1e9, 1e14])
+def test_only_rounding_counts_as_no_pull_on_a_column_without_a_penalty(offset):
+    X, b, y, _ = data("tall")
+    X = X[:, 3:6] + np.array([offset, 0, 0])
+    for build in (
+        lambda X: models.logistic_regression(X, y, intercept=True),
+        lambda X: models.lasso(X, b, 0, intercept=True),
+    ):
+        best, problem = lg.solve(build(X - X[0] * [1, 0, 0]), tol=1e-10), build(X)
+        without = lg.solve(build(X[:, 1:]), tol=1e-10)
+        assert without.objective > best.objective * (1 + 1e-4)
+        verdict = judge_fit(problem.samples, problem.penalty, np.r_[0, without.x], without["intercept"], without.y)
+        assert verdict.gap > 1e-4
+        if not offset:
+            assert (
+                judge_fit(problem.samples, problem.penalty, (own := lg.solve(problem)).x, own["intercept"], own.y).gap
+                < 1e-6
+            )

@@ -112,14 +112,14 @@ class Continuation(Iteration):
 
     def _measure(self, pull: Array) -> None:
         """The gap leaves out the pull on columns without a penalty, and counts a constraint's violation."""
-        (_, loss, _, _, shift, free, has_intercept), table = self.samples, self.penalty.table
+        _, loss, _, _, shift, free, has_intercept = self.samples
         self.slopes, self.pull, self.length = self.multipliers + self.u / self.t, pull, float(np.linalg.norm(self.u))
         self.x, u = self._interpolant() or (self.iterate, self.u)
         offset = self.model.hessian.axis.dot(shift) - self.model.hessian.means.dot(self.x)
         self.intercept = float(offset / np.linalg.norm(free)) if has_intercept else 0.0
         length, size = float(np.linalg.norm(u)), float(np.linalg.norm(self.slopes))
         cut = 1 / max(size, 1.0) if loss == NORM else 1.0
-        share, value, gap = penalty_gap(self.penalty, self.x, cut * pull * (table[L1] + table[RIDGE] > 0))
+        share, value, gap = penalty_gap(self.penalty, self.x, np.where(self.penalty.unpenalized, 0.0, cut * pull))
         conjugates = length if loss == NORM else share * size if loss == BALL else 0.0
         self.objective = value + length * (loss == NORM)
         self.gap = relative(gap + abs(conjugates - share * cut * float(self.slopes.dot(u))), self.objective)

@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from lagrangia._certify.fit import relative
-from lagrangia._engines.fits.faces import Gram
+from lagrangia._engines.fits.gram import Gram
 from lagrangia._engines.fits.iteration import AIM, Goal, Iteration, Start
 from lagrangia._engines.fits.newton import Newton
 from lagrangia._forms.fit import HINGE, LOWER, RIDGE, UPPER, Penalty, Samples
@@ -173,7 +173,7 @@ class _NewtonOnTrial(Newton):
         return dual
 
 
-@kernel(inner=True)
+@kernel
 def _row_gap(is_hinge: bool, weight: float, softness: float, a: float, short: float) -> tuple[float, float]:
     """The loss of a row whose margin is `short` of 1, and its Fenchel-Young gap."""
     loss = weight * max(short, 0.0) * (1.0 if is_hinge else short)

@@ -18,8 +18,7 @@ from lagrangia._types import Array
 
 _FREE = 2e4  # multiply-adds that take less time than the call itself
 _WORK_PER_CALL = 3e8  # multiply-adds between looks at the clock and at Ctrl-C
-_MOST_CALLS, _MOST_NEWTON_STEPS = 40, 60
-_ROOM = 1.25  # the least factor by which the arrays grow
+_MOST_NEWTON_STEPS = 60
 _IMPATIENCE = 4.0  # once there is a factor, sweeps have proved slow, and get this much less time
 _CUBE = 0.04  # of a factor's side cubed: what it costs, in the multiply-adds of a sweep
 _ROUNDING = 1e-14  # of a column's length times the residual's: a slope this small is noise
@@ -38,14 +37,14 @@ class Accuracy(NamedTuple):
     """Whether time is up."""
 
 
-@kernel(inner=True, borrows=True)
+@kernel(borrows=True)
 def allowed_slope(l1: float, ridge: float, curvature: float, gap: float, objective: float, size: int) -> float:
     """The error in one entry's optimality condition that leaves the relative duality gap below `gap`."""
     noise = _ROUNDING * math.sqrt(curvature * objective)
     return max(gap * l1, math.sqrt(gap * objective * ridge / size), noise, 1e-300)
 
 
-@kernel(inner=True, borrows=True)
+@kernel(borrows=True)
 def coordinate_minimum(x: float, pull: float, curvature: float, l1: float, ridge: float) -> float:
     """Of curvature (t - x)^2 / 2 - pull t + l1 |t| + ridge t^2 / 2, over t."""
     force = curvature * x + pull
@@ -54,75 +53,8 @@ def coordinate_minimum(x: float, pull: float, curvature: float, l1: float, ridge
     return x + (pull - ridge * x - math.copysign(l1, force)) / (curvature + ridge)
 
 
-class Gram:
-    """The Gram matrix of the columns `chosen`, with the factor of its latest face. Both have room to grow."""
-
-    def __init__(self, chosen: np.ndarray, matrix: Array) -> None:
-        self.chosen, self.G, size = chosen, matrix, len(chosen)
-        self.L, self.order, self.ridge, self.count = np.empty((size, size)), np.empty(size, np.int64), np.zeros(size), 0
-
-    @property
-    def matrix(self) -> Array:
-        return self.G[: len(self.chosen), : len(self.chosen)]
-
-    def change(
-        self, keep: np.ndarray, added: np.ndarray, border: Callable[[np.ndarray, int], Array], most: int
-    ) -> None:
-        """To the columns at the places where `keep` holds or that the factor has, and then the added ones."""
-        count, old = self.count, self.G
-        keep[self.order[:count]] = True
-        kept = keep.nonzero()[0]
-        chosen = np.concatenate([self.chosen[kept], added])
-        rows, order, ridge = border(chosen, len(kept)), np.searchsorted(kept, self.order[:count]), self.ridge[kept]
-        if len(chosen) > len(old):
-            side, L = max(min(int(_ROOM * len(old)), most), len(chosen)), self.L
-            self.G, self.L = np.empty((side, side)), np.empty((side, side))
-            self.order, self.ridge = np.empty(side, np.int64), np.zeros(side)
-            self.L[:count, :count] = L[:count, :count]
-        _rearrange(old, kept, rows, self.G)
-        self.chosen, self.order[:count], self.ridge[: len(kept)] = chosen, order, ridge
-
-    def minimize(self, table: Array, x: Array, pull: Array, accuracy: Accuracy) -> bool:
-        """Move the chosen entries of x, and those of `pull`, the model's negative gradient. False if it gave up."""
-        gap, objective, forcing, expired = accuracy
-        enough, rent = 0.0, 3.0 * self.count**2
-        for _ in range(_MOST_CALLS):
-            self.count, enough, rent = _minimize(
-                self.G, self.chosen, table, x, pull, self.L, self.order, self.ridge, self.count,
-                gap, objective, forcing, enough, rent,
-            )  # fmt: skip
-            if enough <= 0 or expired():
-                break
-        return enough == 0
-
-    def minima(self, tables: Array, x: Array, pull: Array, accuracy: Accuracy) -> Array:
-        """For one penalty after another, in one call."""
-        out = np.empty((len(tables), len(x)))
-        self.count = _minimize_each(
-            self.G, self.chosen, tables, x.copy(), pull.copy(), self.L, self.order, self.ridge, self.count,
-            accuracy.gap, accuracy.objective, out,
-        )  # fmt: skip
-        return out
-
-
 @kernel
-def _rearrange(old: Array, kept: np.ndarray, rows: Array, G: Array) -> None:
-    """G, which may be `old`, gets the kept rows and columns of that, and then the new rows on both sides."""
-    first = uint64(len(kept))
-    if first and (len(G) != len(old) or kept[-1] >= len(kept)):
-        for i in range(first):
-            for j in range(first):
-                G[i, j] = old[uint64(kept[i]), uint64(kept[j])]
-    for i in range(uint64(len(rows))):
-        for j in range(uint64(rows.shape[1])):
-            G[first + i, j] = rows[i, j]
-    for j in range(first):
-        for i in range(uint64(len(rows))):
-            G[j, first + i] = rows[i, j]
-
-
-@kernel
-def _minimize_each(
+def minimize_each(
     G: Array,
     chosen: np.ndarray,
     tables: Array,
@@ -137,16 +69,16 @@ def _minimize_each(
     out: Array,
 ) -> int:
     for k in range(len(tables)):
-        count = _minimize(
+        count = minimize_on_faces(
             G, chosen, tables[k], x, pull, L, order, ridge, count, gap, objective, 0.0, 0.0, 3.0 * count**2
         )[0]
         for j in range(len(x)):
-            out[k, j] = x[j]
+            out[k, j] = min(max(x[j], tables[k, LOWER, j]), tables[k, UPPER, j])
     return count
 
 
 @kernel
-def _minimize(
+def minimize_on_faces(
     G: Array,
     chosen: np.ndarray,
     table: Array,
@@ -201,7 +133,7 @@ def _minimize(
     return count, enough, rent
 
 
-@kernel(inner=True, borrows=True)
+@kernel(borrows=True)
 def _sweep(G: Array, table: Array, x: Array, pull: Array, allowed: Array) -> tuple[float, int]:
     """Returns the worst slope, as a multiple of what is allowed, and how many entries moved."""
     worst, moves = 0.0, 0
@@ -217,12 +149,12 @@ def _sweep(G: Array, table: Array, x: Array, pull: Array, allowed: Array) -> tup
     return worst, moves
 
 
-@kernel(inner=True, borrows=True)
+@kernel(borrows=True)
 def _is_on_face(table: Array, x: Array, k: int) -> bool:
     return table[LOWER, k] < x[k] < table[UPPER, k] and x[k] != 0.0
 
 
-@kernel(inner=True, borrows=True)
+@kernel(borrows=True)
 def _price(table: Array, x: Array, factored: np.ndarray, count: int) -> float:
     """Multiply-adds for a Newton step on the present face."""
     kept = added = 0
@@ -234,7 +166,7 @@ def _price(table: Array, x: Array, factored: np.ndarray, count: int) -> float:
     return min(afresh, afresh - _CUBE * kept**3 + (count - kept) * float(count) ** 2 / 2) + 2 * size * size
 
 
-@kernel(inner=True, borrows=True)
+@kernel(borrows=True)
 def _follow_arc(
     G: Array, table: Array, x: Array, order: np.ndarray, count: int, rhs: Array, step: Array, curved: Array
 ) -> bool:
@@ -272,7 +204,7 @@ def _follow_arc(
     return True
 
 
-@kernel(inner=True, borrows=True)
+@kernel(borrows=True)
 def _newton_on_face(
     G: Array,
     table: Array,

@@ -14,7 +14,7 @@ DAMPING = 1e-12
 _PANEL = 32  # rows
 
 
-@kernel(inner=True, borrows=True, reassociate=True)
+@kernel(borrows=True, reassociate=True)
 def _solve_tile(L: Array, i: int, j: int) -> None:
     """Turn the four by four entries at (i, j), which lie below the diagonal, from those of G into those of L."""
     s00 = s01 = s02 = s03 = s10 = s11 = s12 = s13 = s20 = s21 = s22 = s23 = s30 = s31 = s32 = s33 = 0.0
@@ -32,7 +32,7 @@ def _solve_tile(L: Array, i: int, j: int) -> None:
     _finish_four(L, i3, j0, s30, s31, s32, s33)
 
 
-@kernel(inner=True, borrows=True)
+@kernel(borrows=True)
 def _finish_four(L: Array, i: int, j0: int, a: float, b: float, c: float, d: float) -> None:
     j1, j2, j3 = j0 + uint64(1), j0 + uint64(2), j0 + uint64(3)
     L[i, j0] = a = (L[i, j0] - a) / L[j0, j0]
@@ -41,7 +41,7 @@ def _finish_four(L: Array, i: int, j0: int, a: float, b: float, c: float, d: flo
     L[i, j3] = (L[i, j3] - d - a * L[j3, j0] - b * L[j3, j1] - c * L[j3, j2]) / L[j3, j3]
 
 
-@kernel(inner=True, borrows=True, reassociate=True)
+@kernel(borrows=True, reassociate=True)
 def extend(G: Array, ridge: Array, order: np.ndarray, count: int, total: int, L: Array) -> None:
     """Compute the rows from `count` to `total`, by panels that stay in cache while the earlier rows pass once."""
     for top in range(count, total, _PANEL):
@@ -69,7 +69,7 @@ def extend(G: Array, ridge: Array, order: np.ndarray, count: int, total: int, L:
                     L[i, i] = math.sqrt(max(whole - a, 0.0) + DAMPING * whole)
 
 
-@kernel(inner=True, borrows=True)
+@kernel(borrows=True)
 def delete(place: int, order: np.ndarray, count: int, L: Array, cosines: Array, sines: Array) -> None:
     """Remove one row. Those below move up, and rotations of neighbouring columns make them triangular again.
 
@@ -102,7 +102,7 @@ def delete(place: int, order: np.ndarray, count: int, L: Array, cosines: Array, 
             cosines[i], sines[i] = carried / length, L[below, below] / length
 
 
-@kernel(inner=True, borrows=True, reassociate=True)
+@kernel(borrows=True, reassociate=True)
 def solve(L: Array, count: int, rhs: Array, out: Array) -> None:
     for i in range(uint64(count)):
         total = 0.0

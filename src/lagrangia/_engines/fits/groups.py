@@ -145,7 +145,7 @@ def accelerate(p: GroupLasso, metric: Array, work: Array, memory: Array, steps: 
     return error
 
 
-@kernel(inner=True)
+@kernel
 def _sparse_product(G: Array, x: Array, out: Array) -> None:
     """out = G x for a symmetric G, from the rows where x is not zero, two at a time."""
     for i in range(len(out)):

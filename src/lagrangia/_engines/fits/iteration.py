@@ -3,7 +3,6 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ from lagrangia._certify.fit import FitVerdict, feasible, judge_each_least_square
 from lagrangia._engines.fits.faces import Accuracy
 from lagrangia._engines.fits.hessian import Hessian
 from lagrangia._engines.fits.model import Model
-from lagrangia._forms.fit import BALL, EQUALITY, LOWER, UPPER, Penalty, Samples
+from lagrangia._forms.fit import BALL, EQUALITY, Penalty, Samples
 from lagrangia._types import Array
 
 AIM = 0.2  # of the tolerance, for the inner solvers
@@ -20,6 +19,7 @@ _NOTHING = 1e-15  # of the objective: a decrease that is rounding
 _EXACT_FIT = 1e-15  # of the first objective: with less, there is no relative error to speak of
 _MUCH_WORSE = 2.0  # than before: rounding has ruined the model
 _MOST_STEPS = 300
+_ENTRIES_AT_ONCE = 10**7  # of a Gram matrix, times the weights between two looks at Ctrl-C
 
 
 class Goal(NamedTuple):
@@ -68,9 +68,9 @@ class Iteration(ABC):
     def step(self) -> "Iteration":
         """Take a step, and return the iteration that is to take the next."""
 
-    def ahead(self, penalties: list[Penalty]) -> list[FitVerdict]:
-        """The optima for as many of a path's next penalties as it can solve in one go."""
-        return []
+    def ahead(self, tables: Array) -> FitVerdict | None:
+        """The optima, row by row, for as many of a path's next l1 penalties as it can solve in one go."""
+        return None
 
     def balanced_slopes(self) -> Array:
         """The slopes, as nearly orthogonal to the intercept's column as the iteration can tell."""
@@ -127,22 +127,32 @@ class LeastSquares(Iteration):
         self.stalled |= is_worse or self.model.has_failed
         return self
 
-    def ahead(self, penalties: list[Penalty]) -> list[FitVerdict]:
-        gram, x = self.model.gram, self.x
-        count = len(list(takewhile(lambda each: not each.is_smooth and each.groups is None, penalties)))
-        if gram is None or len(gram.chosen) < len(x) or count < 2:
-            return []
-        tables = np.array([penalty.table for penalty in penalties[:count]])
-        points = gram.minima(tables, x, self.last.pull, self._accuracy(0.0))
-        if any(penalty.is_bounded for penalty in penalties):
-            points = points.clip(tables[:, LOWER], tables[:, UPPER])
+    def ahead(self, tables: Array) -> FitVerdict | None:
+        gram = self.model.gram
+        if gram is None or len(gram.chosen) < len(self.x) or not len(tables):
+            return None
+        points = gram.minima(tables, self.x, self.last.pull, self._accuracy(0.0))
         verdicts = judge_each_least_squares(self.samples, tables, points)
-        if verdicts := list(takewhile(lambda verdict: verdict.gap <= self.tol, verdicts)):
-            self.penalty = penalties[len(verdicts) - 1]
-            self._adopt(verdicts[-1])
-        return verdicts
+        if not (count := int(np.append(verdicts.gap <= self.tol, False).argmin())):
+            return None
+        self.penalty = self.penalty._replace(table=tables[count - 1], is_smooth=False, groups=None)
+        self._adopt(FitVerdict(*(field[count - 1].copy() for field in verdicts)))
+        return FitVerdict(*(field[:count] for field in verdicts))
 
     def verdict(self) -> FitVerdict:
         if self.gap == math.inf:  # the last one was for another penalty
             self._measure(self.x)
         return self.last
+
+
+def optima_along(samples: Samples, tables: Array, is_bounded: bool, tol: float) -> Array:
+    """Of least squares on the Gram matrix of all columns, for these l1 penalties up to the first that is hard."""
+    size, penalty = samples.X.shape[1], Penalty(tables[0], is_bounded, False)
+    iteration, points = (
+        LeastSquares(samples, Goal(penalty, tol, lambda: False), Start(np.zeros(size))),
+        np.zeros((0, size)),
+    )
+    iteration.model.whole()
+    while found := iteration.ahead(tables[len(points) :][: 1 + _ENTRIES_AT_ONCE // size**2]):
+        points = np.vstack([points, found.x])
+    return points

@@ -7,7 +7,8 @@ import math
 
 import numpy as np
 
-from lagrangia._forms.fit import HINGE, LOGISTIC
+from lagrangia._forms.fit import HINGE, LOGISTIC, MULTINOMIAL
+from lagrangia._kernels.casts import uint64
 from lagrangia._kernels.jit import kernel
 from lagrangia._types import Array
 
@@ -17,7 +18,7 @@ _CURVED = 0.2  # of the curvature that a parabola with its minimum there would h
 _LOG2_E, _LOG_2 = 1 / math.log(2), (0.693145751953125, 1.4286068203094173e-06)  # the first part has few bits
 
 
-@kernel(inner=True, borrows=True)
+@kernel(borrows=True)
 def _exponentials(u: Array, du: Array, t: float, out: Array) -> None:
     """out = exp(-|u + t du|), or zero below 1e-300. Unlike the library's, this one vectorizes."""
     for i in range(len(u)):
@@ -32,7 +33,35 @@ def _exponentials(u: Array, du: Array, t: float, out: Array) -> None:
         out[i] = series * np.int64((np.int64(k) + 1023 if x > -690.0 else 0) << 52).view(np.float64)
 
 
-@kernel(inner=True, borrows=True, reassociate=True)
+@kernel(borrows=True)
+def _of_classes(
+    weight: Array, labels: Array, u: Array, du: Array, t: float, slopes: Array, p: Array
+) -> tuple[float, float]:
+    """`_derivatives` for the multinomial loss, with labels for multipliers, and probabilities for curvature."""
+    m, size = uint64(len(weight)), uint64(len(u))
+    for i in range(m):
+        top = -np.inf
+        for k in range(i, size, m):
+            top = max(top, u[k] + t * du[k])
+        for k in range(i, size, m):
+            slopes[k] = top - (u[k] + t * du[k])
+    _exponentials(slopes, du, 0.0, p)
+    first = second = 0.0
+    for i in range(m):
+        own, total = i + m * uint64(labels[i]), 0.0
+        for k in range(i, size, m):
+            total += p[k]
+        inverse, others, mean, square = 1 / total, 0.0, 0.0, 0.0
+        for k in range(i, size, m):
+            p[k] *= inverse
+            slopes[k], change = weight[i] * p[k], du[k] - du[own]
+            others, mean, square = others + (p[k] if k != own else 0.0), mean + p[k] * change, square + p[k] * change**2
+        slopes[own] = -weight[i] * others
+        first, second = first + weight[i] * mean, second + weight[i] * (square - mean * mean)
+    return first, second
+
+
+@kernel(borrows=True, reassociate=True)
 def _derivatives(
     loss: int,
     weight: Array,
@@ -45,6 +74,8 @@ def _derivatives(
     curvature: Array,
 ) -> tuple[float, float]:
     """Fill in the losses' derivatives at u + t du, and return the first two of their sum with respect to t."""
+    if loss == MULTINOMIAL:
+        return _of_classes(weight, multipliers, u, du, t, slopes, curvature)
     if loss == LOGISTIC:
         _exponentials(u, du, t, curvature)
         for i in range(len(u)):

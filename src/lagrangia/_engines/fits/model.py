@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from lagrangia._engines.fits.faces import Accuracy, Gram
+from lagrangia._engines.fits.faces import Accuracy
+from lagrangia._engines.fits.gram import Gram
 from lagrangia._engines.fits.groups import GroupLasso, minimize_on_groups
 from lagrangia._engines.fits.hessian import Hessian
 from lagrangia._engines.fits.ridge import RidgeSolver
@@ -140,8 +141,8 @@ class Model:
 
     def _cover(self, wanted: np.ndarray, added: np.ndarray, size: int) -> Gram:
         """Columns that are no longer wanted stay until they are many, since they may be wanted again."""
-        if (gram := self.gram) is None:
-            self.gram = Gram(added, self.hessian.rows(added, 0))
+        if (gram := self.gram) is None or len(added) > 2 * len(gram.chosen):  # too little to keep to be worth a copy
+            self.gram = Gram(wanted, self.hessian.rows(wanted, 0))
             return self.gram
         keep = np.full(size, len(gram.chosen) + len(added) <= min(1.5 * len(wanted), _MOST_COLUMNS))
         keep[wanted] = True

@@ -9,83 +9,105 @@ from typing import cast
 
 import numpy as np
 
-from lagrangia._certify.fit import penalty_gap, relative
+from lagrangia._certify.fit import relative
 from lagrangia._engines.fits.faces import Accuracy
 from lagrangia._engines.fits.hessian import Hessian
+from lagrangia._engines.fits.iteration import Goal, Start
+from lagrangia._engines.fits.losses import search_line
 from lagrangia._engines.fits.model import Model
-from lagrangia._engines.fits.newton import Newton
+from lagrangia._engines.fits.newton import NOISE, Newton
 from lagrangia._engines.fits.ridge import conjugate_gradients
-from lagrangia._forms.fit import LOGISTIC, Penalty, Samples
+from lagrangia._forms.fit import LOGISTIC, MULTINOMIAL, Penalty, Samples
 from lagrangia._forms.multinomial import ClassDesign
 from lagrangia._types import Array
 
 _MOST_COLUMNS = 2500  # of a Hessian that is formed for an l1 penalty
+_NEGLIGIBLE = 1e-4  # of the mean weight of a pair of classes: most samples belong clearly to neither
 _ON_FACE = 50  # iterations
 _ROUNDS = 2  # over the classes, where the working set is too large for its Hessian
 
 
 class MultinomialNewton(Newton):
-    losses: float
+    """A shift of all classes changes no loss. Without an l1 term the optimum has none, so the iterates get none."""
+
+    def __init__(self, samples: Samples, goal: Goal, start: Start) -> None:
+        self.X = X = cast(ClassDesign, samples.X)
+        self.labels, self.p, x = X.loss.own[0].astype(float), np.empty(X.shape[0]), start.x.copy()
+        if goal.penalty.is_smooth:
+            coefficients = x[: X.intercepts.start].reshape(X.loss.classes, -1)
+            coefficients -= coefficients.mean(axis=0)
+        super().__init__(samples, goal, start._replace(x=x))
+
+    def suits(self, penalty: Penalty) -> bool:
+        return penalty.is_smooth == self.penalty.is_smooth
 
     def _search(self, du: Array, linear: float, quadratic: float, longest: float) -> tuple[float, float]:
-        loss = cast(ClassDesign, self.samples.X).loss
-        initial, t = linear + float(self.slopes.dot(du)), 1.0
-        enough = (self.losses if du.any() else np.inf) + 1e-14 * self.objective
-        while (value := loss.value(self.u + t * du)) + t * (linear + t * quadratic / 2 - 1e-4 * initial) > enough and t:
-            t = t / 2 if t > 1e-10 else 0.0
-        self.u, self.losses = self.u + t * du, value
-        self.slopes = loss.gradient(self.u)
-        sizes = np.abs(self.slopes).reshape(loss.classes, -1)
-        self.curvature = np.maximum(sizes - sizes**2 / np.where(loss.weight > 0, loss.weight, 1.0), 0.0).ravel()
-        return t, initial
+        return search_line(
+            MULTINOMIAL, self.X.loss.weight, self.labels, 0.0, self.u, du,
+            linear, quadratic, longest, NOISE * self.objective, self.slopes, self.p,
+        )  # fmt: skip
 
     def _measure(self) -> None:
-        X = cast(ClassDesign, self.samples.X)
+        X, losses = self.X, self.X.loss.value(self.u)
+        self.curvature = (X.loss.weight * (self.p * (1 - self.p)).reshape(X.loss.classes, -1)).ravel()
         self.pull, self.stiffness, self.is_measured = X.transpose_times(-self.slopes), 0.0, True
         pull, imbalances = self.pull.copy(), self.pull[X.intercepts]
         pull[X.intercepts] = 0.0
-        share, value, gap = penalty_gap(self.penalty, self.x, pull)
-        gap += self.losses * (1 - share) ** 2 + float(
-            imbalances.dot(imbalances) / (self.curvature.mean() or 1.0)
-        ) / len(X.loss.weight)
-        self.objective, self.gap = self.losses + value, relative(gap, self.losses + value)
+        share, value, gap = self._penalty_gap(pull)
+        gap += losses * (1 - share) ** 2 + X.loss.classes * float(imbalances @ imbalances / (self.curvature.sum() or 1))
+        self.objective, self.gap = losses + value, relative(gap, losses + value)
 
     def _new_model(self) -> Model:
-        hessian = ClassHessian(cast(ClassDesign, self.samples.X), self.u, self.curvature)
+        hessian = ClassHessian(self.X, self.p.copy(), self.curvature, self.penalty.is_smooth)
         return (self.model or ClassModel(self.samples, hessian)).with_hessian(hessian)
 
 
 class ClassHessian(Hessian):
     X: ClassDesign
 
-    def __init__(self, X: ClassDesign, scores: Array, curvature: Array) -> None:
-        self.X, self.curvature, self.share = X, curvature, 1.0
-        self.p, self.weight = X.loss.probabilities(scores), X.loss.weight
+    def __init__(self, X: ClassDesign, p: Array, curvature: Array, is_unshifted: bool) -> None:
+        self.X, self.curvature, self.share, self.is_unshifted = X, curvature, 1.0, is_unshifted
+        self.p, self.weight = p.reshape(X.loss.classes, -1), X.loss.weight
+        self.weighted = self.weight * self.p
 
     def times(self, v: Array) -> Array:
         change = self.X.times(v).reshape(self.p.shape)
-        return self.X.transpose_times(self.weight * self.p * (change - (self.p * change).sum(axis=0)))
+        return self.X.transpose_times(self.weighted * (change - (self.p * change).sum(axis=0)))
 
     def rows(self, chosen: np.ndarray, first: int) -> Array:
-        """Each row of its blocks sums to zero."""
-        X, (m, n), start, p = self.X.X, self.X.X.shape, self.X.intercepts.start, self.p
-        is_intercept = chosen >= start
-        columns = np.unique(chosen[~is_intercept] % n)
-        classes, size = np.where(is_intercept, chosen - start, chosen // n), len(columns)
-        within = np.where(is_intercept, size, np.searchsorted(columns, chosen % n))
-        blocks = np.zeros((len(p), size + 1, len(p), size + 1))
+        start, n, count = self.X.intercepts.start, self.X.X.shape[1], len(self.p)
+        if chosen is self.X.all_columns:
+            columns, places = self.X.X.all_columns, self.X.places
+        else:
+            is_intercept = chosen >= start
+            columns = np.unique(chosen[~is_intercept] % n)
+            within = np.where(is_intercept, len(columns), np.searchsorted(columns, chosen % n))
+            places = np.where(is_intercept, chosen - start, chosen // n) * (len(columns) + 1) + within
+        return self._blocks(columns).reshape(count * (len(columns) + 1), -1)[places[first:]].take(places, axis=1)
+
+    def _blocks(self, columns: np.ndarray) -> Array:
+        """For each two classes, on these columns and the constant one. Each row of blocks sums to zero."""
+        X, (m, n), p, size = self.X.X, self.X.X.shape, self.p, len(columns)
+        blocks, block, zeros = (
+            np.zeros((len(p), size + 1, len(p), size + 1)),
+            np.empty((size + 1, size + 1)),
+            np.zeros(m + n),
+        )
         for k, l in combinations(range(len(p)), 2):
-            weights, block = self.weight * p[k] * p[l], np.empty((size + 1, size + 1))
+            weights = self.weight * p[k] * p[l]
+            weights[weights < _NEGLIGIBLE / m * weights.sum()] = 0.0
             if size:
-                block[:size, :size] = X.gram(columns, 0, np.sqrt(weights), np.zeros(m), np.zeros(n))
-            block[size] = block[:, size] = np.append(X.transpose_times(weights)[columns], weights.sum())
+                block[:size, :size] = X.gram(columns, 0, np.sqrt(weights), zeros[:m], zeros[m:])
+            block[size, :size] = block[:size, size] = X.transpose_times(weights)[columns]
+            block[size, size] = weights.sum()
             blocks[k, :, l] = blocks[l, :, k] = -block
-            blocks[k, :, k] += block
-            blocks[l, :, l] += block
-        # A shift of all intercepts changes nothing, so any curvature along it does no harm.
-        blocks[:, size, :, size] += blocks[:, size, :, size].trace() / len(p) ** 2
-        places = classes * (size + 1) + within
-        return blocks.reshape(len(p) * (size + 1), -1)[places[first:]].take(places, axis=1)
+        total = blocks.sum(axis=2)
+        for k in range(len(p)):
+            blocks[k, :, k] = -total[k]
+        # Where the gradient has no part along a shift of all classes, any curvature along it does no harm.
+        shifted = np.arange(0 if self.is_unshifted else size, size + 1)
+        blocks[:, shifted, :, shifted] -= total.sum(axis=0).diagonal()[shifted, None, None] / len(p) ** 2
+        return blocks
 
     def of_class(self, curvature: Array) -> tuple[Samples, Hessian]:
         ones, has_intercept = np.ones(len(curvature)), self.X.has_intercepts

@@ -21,7 +21,7 @@ _STALE = 0.08  # the relative change of the curvature from which a Hessian is ma
 _LOOSEST, _TIGHTEST = 0.2, 0.02  # forcing terms
 _FIRST_SHARPNESS, _GROWTH, _SHARPEST = 0.5, 2.0, 1e6  # in inverse margins; rounding grows with it
 _LONGEST = 8.0  # Newton steps; far from the optimum, the losses flatten and those fall short
-_NOISE = 1e-14  # of the objective
+NOISE = 1e-14  # of the objective
 _INNER_SHARE = 3.0  # the multipliers move once the subproblem's gap is below this multiple of the hinge's own
 _HINGE_PATIENCE = 60  # its gap does not fall at every step
 _DAMPING = 1e-5  # of a column's square, where neither the hinge nor the penalty need have curvature
@@ -50,13 +50,14 @@ class Newton(Iteration):
 
     def aim(self, goal: Goal) -> None:
         super().aim(goal)
+        self.decrease = math.inf
         self.sharpness, self.is_measured, self.may_reuse = _FIRST_SHARPNESS * _GROWTH**2, False, True
 
     def _search(self, du: Array, linear: float, quadratic: float, longest: float) -> tuple[float, float]:
         _, loss, weight, *_ = self.samples
         return search_line(
             loss, weight, self.multipliers, self.sharpness, self.u, du,
-            linear, quadratic, longest, _NOISE * self.objective, self.slopes, self.curvature,
+            linear, quadratic, longest, NOISE * self.objective, self.slopes, self.curvature,
         )  # fmt: skip
 
     def _refresh(self) -> None:
@@ -68,11 +69,18 @@ class Newton(Iteration):
         sums = summarize(loss, weight, scale, free, self.u, self.slopes, self.curvature, self.work)
         losses, self.hinge_gap, self.imbalance, self.stiffness = sums
         self.pull = X.transpose_times(self.work)
-        share, value, gap = penalty_gap(self.penalty, self.x, self.pull)
+        share, value, gap = self._penalty_gap(self.pull)
         gap += losses * (1 - share) ** (1 if loss == HINGE else 2)
         gap += self.imbalance**2 / self.stiffness if self.stiffness else losses * (self.imbalance != 0)
         self.objective, self.inner_gap, self.is_measured = losses + value, gap, True
         self.gap = relative(gap + self.hinge_gap, self.objective)
+
+    def _penalty_gap(self, pull: Array) -> tuple[float, float, float]:
+        """For columns without a penalty, the last step's decrease stands in."""
+        if (found := penalty_gap(self.penalty, self.x, pull))[0] or self.samples.loss == HINGE:
+            return found
+        share, value, gap = penalty_gap(self.penalty, self.x, np.where(self.penalty.unpenalized, 0.0, pull))
+        return share, value, gap + self.decrease
 
     def balanced_slopes(self) -> Array:
         if not self.stiffness:
@@ -98,16 +106,16 @@ class Newton(Iteration):
             du += dc * free
         t, slope = self._search(du, *self._penalty_along(new))
         self.x, self.intercept = new if t == 1 else self.x + t * dx, self.intercept + t * dc
-        before = self.gap
+        before, self.decrease = self.gap, max(abs(slope), NOISE * self.objective)
         self._measure()
-        self.may_reuse = t >= 1 and self.gap < 0.3 * before
+        self.may_reuse = t >= 1 and self.tol < self.gap < 0.3 * before
         self._review(0.0 if loss == HINGE else -slope * t)
         self.stalled |= model.has_failed
         return self
 
     def _sufficient(self) -> float:
         """The forcing term that just reaches the tolerance, where the gap is the square of the gradient."""
-        return math.sqrt(AIM * self.tol / self.gap) if self.penalty.is_smooth and self.gap else 0.0
+        return math.sqrt(AIM * self.tol / self.gap) if self.penalty.is_smooth and self.gap > self.tol else 0.0
 
     def _current_model(self) -> Model:
         model, allowed = self.model, _STALE if self.samples.loss in (LOGISTIC, MULTINOMIAL) and self.may_reuse else 0.0

@@ -44,7 +44,9 @@ class RidgeSolver:
             gram = 3 * side**2 + (self.X.T.costs()[1] if self.kernel is None else 0.0)
         else:
             gram = self.X.costs(share=hessian.share)[1]
-        return (gram + cholesky_cost(side)) / (2 * self.X.cost * (hessian.share if self.X.by_rows else 1.0) + _CALLS)
+        return (gram + cholesky_cost(side)) / (
+            2 * self.X.cost * (min(1.5 * hessian.share, 1.0) if self.X.by_rows else 1.0) + _CALLS
+        )
 
     def solve(self, hessian: Hessian, rhs: Array, accuracy: Accuracy) -> Array:
         if hessian is not self.factored:

@@ -1,6 +1,7 @@
 """The fits engine as the driver sees it."""
 
 from collections.abc import Callable, Sequence
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -137,11 +138,23 @@ class ModelEngine(FitRun, Engine):
         return None if self.stalled and not checked.gap <= self.form.context.tol else _as_verdict(checked, self.form)
 
     def ahead(self, forms: Sequence[Any]) -> list[Verdict]:
-        if any(not isinstance(form, FitForm) or form.fit.samples is not self.found.samples for form in forms):
+        samples, tables = self.found.samples, []
+        for form in forms:
+            if type(form) is not FitForm or (fit := form.fit).samples is not samples:
+                break
+            if fit.penalty.is_smooth or fit.penalty.groups is not None:
+                break
+            tables.append(fit.penalty.table)
+        if not tables or not self.iteration.suits(forms[0].fit.penalty):
             return []
-        if not self.iteration.suits(forms[0].fit.penalty):
+        if (found := self.iteration.ahead(np.array(tables))) is None:
             return []
-        return list(map(_as_verdict, self.iteration.ahead([form.fit.penalty for form in forms]), forms))
+        (x, intercepts, y, pulls, shares, objectives, gaps), size = found, samples.X.shape[1]
+        flat, z, zeros = np.empty((len(x), self.form.n)), np.zeros((len(x), self.form.n)), repeat(0.0)
+        flat[:, -1] = intercepts
+        flat[:, :size], z[:, :size] = x, shares[:, None] * pulls
+        y *= shares[:, None]
+        return list(map(Verdict._make, zip(flat, y, z, objectives.tolist(), zeros, zeros, gaps.tolist(), strict=False)))
 
 
 class OnCentredColumns(Translated):

@@ -56,7 +56,7 @@ def minimize_by_sweeps(
         history[0] = last
 
 
-@kernel(inner=True, borrows=True)
+@kernel(borrows=True)
 def _add_weighted(
     indices: Indices, data: Array, start: int, end: int, factor: float, weights: Array, out: Array
 ) -> None:

@@ -4,6 +4,7 @@ from lagrangia._engines.base import Run
 from lagrangia._engines.fits.centring import Centred
 from lagrangia._engines.fits.entry import continuation_run, fit_run
 from lagrangia._engines.fits.run import ModelEngine, OnCentredColumns
+from lagrangia._model.fit import FitForm
 from lagrangia._solver.turns import Case
 
 
@@ -21,4 +22,5 @@ def samples(case: Case) -> Run | None:
 
 
 def continuation(case: Case) -> Run | None:
-    return continuation_run(case.form, case.best)
+    is_tried = isinstance(case.form, FitForm) and case.has_begun
+    return None if is_tried else continuation_run(case.form, case.best)
