@@ -96,7 +96,10 @@ def race(X, y, own, peers, measure, accuracy):
     for name, peer in peers.items():
         for tol in None, 1e-5, 1e-6, 1e-8, 1e-10:
             options = {} if tol is None else {"tol": tol, "max_iter": 2000}
-            theirs, model = timed(lambda peer=peer, options=options: peer(**options).fit(X, y))
+            try:
+                theirs, model = timed(lambda peer=peer, options=options: peer(**options).fit(X, y))
+            except (TypeError, ValueError):  # it does not take this data, or this release of scikit-learn
+                break
             plain += [(theirs, name)] * (tol is None)
             good += [(theirs, name)] * (is_good := bool(np.all(abs(measure(model) - truth) <= accuracy * truth)))
             if is_good or theirs > min(LONGEST / 3, min(good)[0]):

@@ -103,6 +103,9 @@ def _fits() -> None:
             _matrix(m, n, 0.1).tocsr(),
         ):
             _models(X, X @ np.cos(np.arange(n)) + np.sin(np.arange(m)))
+    X, y = _matrix(900, 2000, 0.005).tocsr(), np.sin(np.arange(900))  # too large for Gram matrices to pay at first
+    lg.solve(lg.models.lasso(X, y, 0.01, lower=-1.0))
+    lg.solve(lg.models.logistic_regression(X, y > 0, ridge=1.0))
 
 
 def _models(X: Any, y: Any) -> None:

@@ -1,15 +1,20 @@
 """Estimators, problems and data that threads share."""
 
 import sys
+import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 import scipy.sparse as sp
 from sklearn import clone, datasets
+from threadpoolctl import threadpool_info
 
 import lagrangia as lg
 import lagrangia.sklearn as ours
+from lagrangia._kernels.threads import using_threads
+from lagrangia.models._folds import over_folds
 
 X, Y = datasets.load_iris(return_X_y=True)
 ESTIMATORS = [
@@ -63,3 +68,51 @@ def test_a_shared_problem_gives_each_thread_the_same_result(model, kind, pool):
         assert (result.status, result.iterations) == ("optimal", alone.iterations)
         assert np.array_equal(result.x, alone.x)
     assert model is lg.models.sqrt_lasso or {result.products for result in results} == {alone.products}
+
+
+def large(kind):
+    rng = np.random.default_rng(0)
+    shape = {"tall": (40_000, 60), "wide": (300, 3000)}[kind]
+    X = rng.standard_normal(shape) * (rng.random(shape) < 0.4)
+    return X, X[:, :9].sum(axis=1) + rng.standard_normal(len(X)) > 0
+
+
+@pytest.mark.parametrize(
+    ("estimator", "shape", "kind"),
+    [
+        (ours.LogisticRegression(), "tall", sp.csr_array),
+        (ours.LogisticRegression(l1_ratio=1), "tall", sp.csc_array),
+        (ours.LinearSVC(), "tall", sp.csr_array),
+        (ours.LassoCV(alphas=4, cv=3), "tall", sp.csc_array),
+        (ours.LassoCV(alphas=4, eps=0.3, cv=3), "wide", np.array),
+    ],
+)
+def test_the_number_of_threads_changes_no_digit(estimator, shape, kind):
+    (X, y), before = large(shape), threadpool_info()
+    first, *others = (clone(estimator).set_params(threads=count).fit(kind(X), y) for count in (1, 2, 3))
+    for other in others:
+        for name in "coef_", "intercept_", "mse_path_":
+            assert np.array_equal(getattr(first, name, 0), getattr(other, name, 0))
+    assert threadpool_info()[: len(before)] == before
+
+
+def test_folds_run_side_by_side_and_stop_together():
+    barrier, finished = threading.Barrier(2, timeout=60), []
+
+    def task(fold, check):
+        barrier.wait()
+        if fold == 0:
+            raise KeyboardInterrupt
+        for _ in range(60_000):
+            check()
+            time.sleep(0.001)
+        finished.append(fold)
+
+    with pytest.raises(KeyboardInterrupt), using_threads(2):
+        over_folds(task, range(2), 10**6)
+    assert not finished
+
+
+def test_a_bad_count_of_threads_is_named():
+    with pytest.raises(lg.InputError, match="threads"):
+        ours.Lasso(threads=0).fit(X, Y)

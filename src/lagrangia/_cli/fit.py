@@ -46,6 +46,7 @@ class _Command(click.Command):
 @click.option("--encoding", metavar="NAME", help="The code page of a file that is not Unicode, such as cp1250.")
 @options.method
 @options.limits
+@click.option("--threads", type=click.IntRange(1), metavar="N", help="By default, as many as there are cores.")
 @click.option("-o", "--output", type=options.FILE, help="Write the coefficients: .csv, or else JSON.")
 @options.plot("the coefficients, the fit and the curve of --cv")
 @options.as_json

@@ -2,13 +2,14 @@
 
 import warnings
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 import lagrangia as lg
+from lagrangia._kernels.threads import thread_count, using_threads
 from lagrangia._types import Array
+from lagrangia.models._folds import over_folds
 
 _MEASURES = {"logistic": "log loss", "svm": "error rate", "l1-svm": "error rate"}
 
@@ -42,16 +43,27 @@ def cross_validated(
     model: str, build: Callable[..., lg.Problem], X: Any, y: Array, lams: Array, count: int, **options: Any
 ) -> Curve:
     """`build(X, y, share, lam)` states the problem for a share of all rows, with the weight as it is for all."""
-    measure, errors, short = _MEASURES.get(model, "mean squared error"), [], 0
-    folds = _folds(y, count, by_class=model in _MEASURES)
-    for fold in range(count):
+    measure, folds = _MEASURES.get(model, "mean squared error"), _folds(y, count, by_class=model in _MEASURES)
+    threads = options.pop("threads", None)
+
+    def held_out(fold: int, check: Callable[[], None]) -> tuple[Array, int]:
+        """The errors, and how many fits stopped short."""
         train, test = np.flatnonzero(folds != fold), np.flatnonzero(folds == fold)
-        results = lg.models.path(partial(build, X[train], y[train], len(train) / len(y)), lams, **options)
+        rows, targets = X[train], y[train]
+
+        def problem(lam: float) -> lg.Problem:
+            check()
+            return build(rows, targets, len(train) / len(y), lam)
+
+        results = lg.models.path(problem, lams, **options)
         if results[-1].status == "interrupted":
             raise KeyboardInterrupt
-        short += sum(result.status != "optimal" for result in results)
         scores = X[test] @ np.array([result.x for result in results]).T + [intercept_of(each) for each in results]
-        errors.append(_losses(measure, scores, y[test, None]).mean(axis=0))
+        return _losses(measure, scores, y[test, None]).mean(axis=0), sum(each.status != "optimal" for each in results)
+
+    with using_threads(threads or thread_count()):
+        outcomes = over_folds(held_out, range(count), X.size)
+    errors, short = [errors for errors, _ in outcomes], sum(short for _, short in outcomes)
     if short:
         warnings.warn(f"{short} of the {count * len(lams)} fits of the cross-validation stopped short", stacklevel=2)
     return Curve(measure, lams, np.array(errors))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from lagrangia._linalg.design import Design
+from lagrangia._linalg.lines import dot
 from lagrangia._types import Array
 from lagrangia.functions._base import Function
 from lagrangia.operators._base import Operator
@@ -50,7 +51,7 @@ class CrossEntropy(Function):
     def value(self, x: Array) -> float:
         terms, lead = self._exponentials(x)
         terms[self.own] = np.expm1(-lead)  # so that a small loss keeps its digits
-        return float(self.weight @ (lead + np.log1p(terms.sum(axis=0))))
+        return dot(self.weight, lead + np.log1p(terms.sum(axis=0)))
 
     def gradient(self, x: Array) -> Array:
         slopes = self._exponentials(x)[0]

@@ -6,6 +6,7 @@ Costs are in units of about a nanosecond. They only rank the ways to do a job, a
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Callable
 from functools import cached_property
 from threading import get_ident
 from typing import Any, NamedTuple
@@ -23,6 +24,8 @@ BLOCKED = 0.05  # one in a product of matrices
 SCATTERED = 0.8  # one that goes through an index
 _BLOCK = 2**18  # entries of a dense matrix that are weighted and centred at once
 _FEWEST_ROWS = 256  # in a block, for the BLAS to reach its speed
+CACHED = 1e6  # the cost of a product with the largest dense matrix that a cache may hold
+_HELD = 3e7  # that of a dense Gram matrix which is worth taking the threads from the BLAS
 _NO_INDICES = np.zeros(0, np.int32)
 
 
@@ -80,6 +83,8 @@ class Design:
             self.shape = m, n = stored.shape
             self.lines = np.arange(0, m * n + 1, n if self.by_rows else m), _NO_INDICES, stored.ravel("K")
             self.cost = STREAMED * stored.size + m + n
+        # Beyond the caches, our loops are as fast as the BLAS, and they take the solve's threads.
+        self._for_blas = self.dense if self.cost < CACHED else None
 
     @property
     def products(self) -> int:
@@ -108,21 +113,21 @@ class Design:
 
     def times(self, x: Array) -> Array:
         self._products[get_ident()] += 1
-        if self.dense is not None and (self.by_rows or 2 * np.count_nonzero(x) > len(x)):
-            return self.dense.dot(x)
+        if self._for_blas is not None and (self.by_rows or 2 * np.count_nonzero(x) > len(x)):
+            return self._for_blas.dot(x)
         own = self.columnwise or self
-        return own._product(x, self.shape[0], own.by_rows)
+        return own._over_lines(lines.dots if own.by_rows else lines.combine, own.by_rows, x, self.shape[0])
 
     def transpose_times(self, v: Array) -> Array:
         self._products[get_ident()] += 1
-        if self.dense is not None:
-            return v.dot(self.dense)
+        if self._for_blas is not None:
+            return v.dot(self._for_blas)
         own = self.columnwise if self.columnwise and 4 * np.count_nonzero(v) > len(v) else self
-        return own._product(v, self.shape[1], not own.by_rows)
+        return own._over_lines(lines.combine if own.by_rows else lines.dots, not own.by_rows, v, self.shape[1])
 
     def normal_times(self, weights: Array, shifts: Array, v: Array) -> Array:
         """X'(weights X v - shifts). By rows, it reads each once, and skips those that have no weight."""
-        if not self.by_rows or (self.dense is not None and 2 * np.count_nonzero(weights) > len(weights)):
+        if not self.by_rows or (self._for_blas is not None and 2 * np.count_nonzero(weights) > len(weights)):
             return self.transpose_times(weights * self.times(v) - shifts)
         self._products[get_ident()] += 2
         starts, indices, data = self.lines
@@ -143,29 +148,26 @@ class Design:
         lines.products(*self.lines, self.by_rows, rows, out)
         return out
 
-    def _product(self, v: Array, size: int, along: bool) -> Array:
-        starts, indices, data = self.lines
-        if self.cost < 2 * PIECE:
-            (lines.dots if along else lines.combine)(starts, indices, data, v, out := np.zeros(size))
-            return out
-        if along:
-            out = np.empty(size)
-            parallel_map(
-                lambda cut: lines.dots(starts[cut[0] :], indices, data, v, out[slice(*cut)]),
-                cuts(size, self.cost, starts),
-            )
-            return out
-
-        def part(first: int, last: int) -> Array:
-            lines.combine(starts[first:], indices, data, v[first:last], out := np.zeros(size))
-            return out
-
-        return summed(part, len(v), self.cost * np.count_nonzero(v) / len(v), size, starts)
-
     def squares(self, weights: Array) -> Array:
         """Each column's sum of squares, with a weight for each row."""
-        out = np.zeros(self.shape[1])
-        lines.add_squares(*self.lines, weights, not self.by_rows, out)
+        kernel = lines.squares_across if self.by_rows else lines.squares_along
+        return self._over_lines(kernel, not self.by_rows, weights, self.shape[1])
+
+    def _over_lines(self, kernel: Callable[..., None], along: bool, v: Array, size: int) -> Array:
+        """A kernel that gives an entry for each line, or else, with an entry of v for each, sums across them."""
+        starts, indices, data = self.lines
+
+        def part(first: int, last: int) -> Array:
+            kernel(starts[first:], indices, data, v[first:last], out := np.zeros(size))
+            return out
+
+        if self.cost < 2 * PIECE:
+            kernel(starts, indices, data, v, out := np.zeros(size))
+            return out
+        if not along:
+            return summed(part, len(v), self.cost * np.count_nonzero(v) / len(v), size, starts)
+        out, pieces = np.zeros(size), cuts(size, self.cost, starts)
+        parallel_map(lambda cut: kernel(starts[cut[0] :], indices, data, v, out[slice(*cut)]), pieces)
         return out
 
     @cached_property
@@ -251,15 +253,21 @@ class Design:
     def _dense_gram(self, chosen: np.ndarray, first: int, factors: Array, axis: Array, means: Array) -> Array:
         """Centred before the products, which keeps the digits of columns that lie far from zero."""
         size, rows = len(chosen), np.logical_or(factors, axis).nonzero()[0]
-        out, height = np.zeros((size - first, size)), max(_BLOCK // size, _FEWEST_ROWS)
-        step = self.shape[self.by_rows]
-        for top in range(0, len(rows), height):
-            some = rows[top : top + height]
-            block = np.empty((len(some), size) if self.by_rows else (size, len(some)))
-            lines.gather(self.lines[2], step, self.by_rows, some, chosen, factors, axis, means, block)
-            block = block.T if self.by_rows else block
-            fresh = block[first:]
-            out[:, first:] += fresh @ fresh.T
-            if first:
-                out[:, :first] += fresh @ block[:first].T
-        return out
+        step, height = self.shape[self.by_rows], max(_BLOCK // size, _FEWEST_ROWS)
+
+        def part(begin: int, end: int, check: Callable[[], None] = lambda: None) -> Array:
+            out = np.zeros((size - first, size))
+            for top in range(begin, end, height):
+                check()
+                some = rows[top : min(top + height, end)]
+                block = np.empty((len(some), size) if self.by_rows else (size, len(some)))
+                lines.gather(self.lines[2], step, self.by_rows, some, chosen, factors, axis, means, block)
+                block = block.T if self.by_rows else block
+                fresh = block[first:]
+                out[:, first:] += fresh @ fresh.T
+                if first:
+                    out[:, :first] += fresh @ block[:first].T
+            return out
+
+        cost = len(rows) * size * (1 + BLOCKED * (size - first) / 2)
+        return summed(part, len(rows), cost * (cost > _HELD), (size - first) * size, calls_blas=True)

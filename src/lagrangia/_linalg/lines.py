@@ -75,24 +75,39 @@ def products(starts: np.ndarray, indices: Indices, data: Array, along: bool, vec
 
 
 @kernel(reassociate=True)
-def add_squares(starts: np.ndarray, indices: Indices, data: Array, weights: Array, along: bool, out: Array) -> None:
-    """out += the weighted sums of the squared entries, along each line or else across the lines."""
-    for j in range(len(starts) - 1):
+def squares_along(starts: np.ndarray, indices: Indices, data: Array, weights: Array, out: Array) -> None:
+    """out = the weighted sum of each line's squared entries."""
+    for j in range(len(out)):
         start, end, total = uint64(starts[j]), uint64(starts[j + 1]), 0.0
-        if along and len(indices):
+        if len(indices):
             for k in range(start, end):
                 total += weights[uint32(indices[k])] * data[k] ** 2
-        elif along:
+        else:
             for i in range(end - start):
                 total += weights[i] * data[start + i] ** 2
-        elif len(indices):
+        out[j] = total
+
+
+@kernel
+def squares_across(starts: np.ndarray, indices: Indices, data: Array, weights: Array, out: Array) -> None:
+    """out += the sum of the lines' squares, each times its weight."""
+    for j in range(len(weights)):
+        start, end = uint64(starts[j]), uint64(starts[j + 1] if weights[j] != 0.0 else starts[j])
+        if len(indices):
             for k in range(start, end):
                 out[uint32(indices[k])] += weights[j] * data[k] ** 2
         else:
             for i in range(end - start):
                 out[i] += weights[j] * data[start + i] ** 2
-        if along:
-            out[j] += total
+
+
+@kernel(reassociate=True)
+def dot(u: Array, v: Array) -> float:
+    """The BLAS would wake its threads for long vectors, and they would then spin on the cores that ours need."""
+    total = 0.0
+    for i in range(len(u)):
+        total += u[i] * v[i]
+    return total
 
 
 @kernel

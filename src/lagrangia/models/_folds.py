@@ -1,10 +1,10 @@
 """The folds of a cross-validation, side by side."""
 
-import contextlib
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from typing import TypeVar
 
-from lagrangia._kernels.threads import parallel_map
+from lagrangia._kernels.threads import using_threads
+from lagrangia._linalg.pieces import map_with_blas
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -13,25 +13,8 @@ _LEAST_ENTRIES = 200_000  # of the data; with fewer, the interpreter has most of
 
 
 def over_folds(task: Callable[[T, Callable[[], None]], R], folds: Sequence[T], entries: int) -> list[R]:
-    """`task(fold, check)` for each. A task calls `check` between its fits, which raises once another has failed."""
-    failures: list[BaseException] = []
-
-    def check() -> None:
-        if failures:
-            raise failures[0]
-
-    def guarded(fold: T) -> R:
-        try:
-            return task(fold, check)
-        except BaseException as error:
-            failures.append(error)
-            raise
-
+    """`task(fold, check)` for each, as in `map_with_blas`."""
     if entries < _LEAST_ENTRIES:
-        return [task(fold, check) for fold in folds]
-    with _one_blas_thread():
-        return parallel_map(guarded, folds)
-
-
-def _one_blas_thread() -> Any:
-    return contextlib.nullcontext()
+        return [task(fold, lambda: None) for fold in folds]
+    with using_threads(None):  # so that it gets a share, like a solve, beside others of this process
+        return map_with_blas(task, folds)

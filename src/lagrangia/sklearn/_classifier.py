@@ -42,6 +42,7 @@ class LinearSVC(LinearClassifier):
         verbose: int = 0,
         random_state: Any = None,
         max_iter: int | None = None,
+        threads: int | None = None,
     ) -> None:
         keep_parameters(self, locals())
 

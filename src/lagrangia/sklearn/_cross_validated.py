@@ -7,12 +7,14 @@ from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import numpy as np
+from joblib import effective_n_jobs
 from sklearn import get_config
 from sklearn.model_selection import check_cv
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 from sklearn.utils.parallel import Parallel, delayed
 
 import lagrangia as lg
+from lagrangia._kernels.threads import thread_count, using_threads
 from lagrangia._types import Array
 from lagrangia.models._folds import over_folds
 from lagrangia.models._observations import borrowed
@@ -128,7 +130,13 @@ class _CrossValidated(LinearRegressor):
     def _mapped(self, task: Callable[[Any, Callable[[], None]], Any], pieces: Sequence[Any], entries: int) -> list[Any]:
         if self.n_jobs is None and not self.verbose:
             return over_folds(task, pieces, entries)
-        jobs = (delayed(task)(piece, lambda: None) for piece in pieces)
+        count = max(thread_count() // effective_n_jobs(self.n_jobs), 1)
+
+        def job(piece: Any) -> Any:
+            with using_threads(count):
+                return task(piece, lambda: None)
+
+        jobs = (delayed(job)(piece) for piece in pieces)
         return Parallel(self.n_jobs, verbose=self.verbose, require="sharedmem")(jobs)
 
     def get_metadata_routing(self) -> Any:
@@ -158,6 +166,7 @@ class LassoCV(_CrossValidated):
         positive: bool = False,
         random_state: Any = None,
         selection: str = "cyclic",
+        threads: int | None = None,
     ) -> None:
         keep_parameters(self, locals())
 
@@ -185,5 +194,6 @@ class ElasticNetCV(_CrossValidated):
         positive: bool = False,
         random_state: Any = None,
         selection: str = "cyclic",
+        threads: int | None = None,
     ) -> None:
         keep_parameters(self, locals())

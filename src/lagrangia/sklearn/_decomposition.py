@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 import lagrangia as lg
 from lagrangia import _checks
 from lagrangia._types import Array
-from lagrangia.sklearn._common import FLOATS, solved, tolerance
+from lagrangia.sklearn._common import FLOATS, keep_parameters, solved, tolerance
 from lagrangia.sklearn._sharing import reads_fit, replaces_fit
 
 
@@ -22,6 +22,11 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
     X is not centred. By default alpha is one over the root of its longer side, and `n_components` is L's rank.
     """
 
+    n_components: int | None
+    alpha: float | None
+    tol: float
+    threads: int | None = None  # for pickles from before there was such a parameter
+
     def __init__(
         self,
         n_components: int | None = None,
@@ -29,8 +34,9 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         alpha: float | None = None,
         tol: float = 1e-6,
         max_iter: int | None = None,
+        threads: int | None = None,
     ) -> None:
-        self.n_components, self.alpha, self.tol, self.max_iter = n_components, alpha, tol, max_iter
+        keep_parameters(self, locals())
 
     @replaces_fit
     def fit(self, X: Any, y: Any = None) -> Self:

@@ -32,6 +32,7 @@ class LinearClassifier(ClassifierMixin, BaseEstimator):
     intercept_scaling: float
     coef_: Any
     intercept_: Any
+    threads: int | None = None  # for pickles from before there was such a parameter
 
     def _checked(self, X: Any, y: Any, sample_weight: Any) -> tuple[Any, np.ndarray, Array, Array]:
         """X, each sample's class by number, and the weights of the samples and of the classes."""
@@ -51,7 +52,7 @@ class LinearClassifier(ClassifierMixin, BaseEstimator):
     def _with_constant(self, X: Any) -> Any:
         """LIBLINEAR's intercept is the penalized coefficient of this last column."""
         constant = np.full((X.shape[0], 1), _checks.number("intercept_scaling", self.intercept_scaling, above=0))
-        return sp.hstack([X, constant], format=X.format) if sp.issparse(X) else np.hstack([X, constant])
+        return sp.hstack([X, type(X)(constant)], format=X.format) if sp.issparse(X) else np.hstack([X, constant])
 
     @reads_fit
     def decision_function(self, X: Any) -> Array:

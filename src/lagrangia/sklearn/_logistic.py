@@ -53,6 +53,7 @@ class LogisticRegression(LinearClassifier):
         verbose: int = 0,
         warm_start: bool = False,
         n_jobs: int | None = None,
+        threads: int | None = None,
     ) -> None:
         keep_parameters(self, locals())
 

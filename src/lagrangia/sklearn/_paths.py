@@ -109,6 +109,7 @@ def enet_path(
     sample_weight: Any = None,
     random_state: Any = None,
     selection: str = "cyclic",
+    threads: int | None = None,
 ) -> tuple[Any, ...]:
     """The alphas, the coefficients with the alphas along their last axis, and the gaps. There is no intercept."""
     X = check_array(X, accept_sparse=COMPRESSED, dtype=FLOATS)
@@ -120,7 +121,7 @@ def enet_path(
     grid = alpha_grid(alphas, n_alphas, X, y, weights, l1_ratio, eps, positive)
     options = {"tol": tolerance(tol), "max_iter": max_iter, "warm_start": coef_init, "verbose": bool(verbose)}
     results = results_along(
-        X, y, None if sample_weight is None else weights, grid, l1_ratio, False, positive, **options
+        X, y, None if sample_weight is None else weights, grid, l1_ratio, False, positive, threads=threads, **options
     )
     report("The path", results)
     coefficients = np.array([result.x for result in results], X.dtype).T.reshape(*y.shape[1:], X.shape[1], -1)

@@ -32,6 +32,7 @@ class LinearRegressor(RegressorMixin, BaseEstimator):
     intercept_: Any
     n_iter_: Any
     dual_gap_: Any
+    threads: int | None = None  # for pickles from before there was such a parameter
 
     @reads_fit
     def predict(self, X: Any) -> Array:
@@ -112,6 +113,7 @@ class ElasticNet(_Regressor):
         positive: bool = False,
         random_state: Any = None,
         selection: str = "cyclic",
+        threads: int | None = None,
     ) -> None:
         keep_parameters(self, locals())
 
@@ -139,6 +141,7 @@ class Lasso(ElasticNet):
         positive: bool = False,
         random_state: Any = None,
         selection: str = "cyclic",
+        threads: int | None = None,
     ) -> None:
         keep_parameters(self, locals())
 
@@ -154,6 +157,7 @@ class SqrtLasso(_Regressor):
         max_iter: int | None = None,
         tol: float = 1e-8,
         warm_start: bool = False,
+        threads: int | None = None,
     ) -> None:
         keep_parameters(self, locals())
 

@@ -21,7 +21,7 @@ from lagrangia._forms.fit import HINGE, LOWER, RIDGE, UPPER, Penalty, Samples
 from lagrangia._kernels.casts import uint64
 from lagrangia._kernels.jit import kernel
 from lagrangia._linalg.design import STREAMED, cholesky_cost
-from lagrangia._linalg.lines import add_line, line_dot
+from lagrangia._linalg.lines import add_line, dot, line_dot
 from lagrangia._types import Array, Indices
 
 _NEWTON_STEPS = {True: 40, False: 6}  # what the hinge and its square usually take
@@ -89,10 +89,10 @@ class DualDescent(Iteration):
         self.x, self.slopes = X.transpose_times(scale * self.a) * self.inverse, -self.a
         self.short = 1 + shift - self.intercept * free - scale * X.times(self.x)
         losses, gap = _gap(loss == HINGE, weight, self.softness, self.a, self.short)
-        ridge = float(self.x.dot(self.x / self.inverse))
-        self.objective, self.imbalance = losses + ridge / 2, float(free.dot(self.a))
+        ridge = dot(self.x, self.x / self.inverse)
+        self.objective, self.imbalance = losses + ridge / 2, dot(free, self.a)
         if self.imbalance:
-            gap += losses * abs(self.imbalance) / float(np.abs(free).dot(self.a))
+            gap += losses * abs(self.imbalance) / dot(np.abs(free), self.a)
         self.absolute_gap, self.gap = gap, relative(gap, self.objective)
 
     def step(self) -> Iteration:
@@ -153,10 +153,10 @@ class DualDescent(Iteration):
         pull = slope + self.softness * self.a - stiffness * imbalance * free
         for _ in range(10 if has_intercept else 1):
             gram.minimize(table, self.a, pull, accuracy)
-            imbalance = float(free.dot(self.a))
+            imbalance = dot(free, self.a)
             self.intercept += stiffness * imbalance
             pull -= stiffness * imbalance * free
-            if abs(imbalance) <= 0.01 * self.tol * float(np.abs(free).dot(self.a)):
+            if abs(imbalance) <= 0.01 * self.tol * dot(np.abs(free), self.a):
                 break
 
 

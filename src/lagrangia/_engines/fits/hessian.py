@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from lagrangia._forms.fit import Samples
+from lagrangia._linalg.lines import dot
 from lagrangia._types import Array
 
 # A column whose centred square is below this share of its mean's is constant but for rounding. Sparse columns are
@@ -23,7 +24,7 @@ class Hessian:
         self.X, self.curvature, self.damping = samples.X, curvature, damping
         roots = np.sqrt(curvature)
         self.factors, self.axis = roots * samples.scale, roots * samples.free
-        length = math.sqrt(self.axis.dot(self.axis)) if samples.has_intercept else 0.0
+        length = math.sqrt(dot(self.axis, self.axis)) if samples.has_intercept else 0.0
         self.is_centred = length > 0
         if self.is_centred:
             self.axis /= length
@@ -46,10 +47,10 @@ class Hessian:
         return centred if self.damping is None else centred + self.damping
 
     def centred(self, v: Array) -> Array:
-        return v - self.axis.dot(v) * self.axis if self.is_centred else v
+        return v - dot(self.axis, v) * self.axis if self.is_centred else v
 
     def times(self, v: Array) -> Array:
-        out = self.X.normal_times(self.weights, self.means.dot(v) * self.along if self.is_centred else self.along, v)
+        out = self.X.normal_times(self.weights, dot(self.means, v) * self.along if self.is_centred else self.along, v)
         return out if self.damping is None else out + self.damping * v
 
     def preconditioner(self, ridge: Array) -> Callable[[Array], Array]:

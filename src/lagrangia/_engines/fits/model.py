@@ -10,7 +10,7 @@ from lagrangia._engines.fits.ridge import RidgeSolver
 from lagrangia._engines.fits.sweeps import minimize_by_sweeps
 from lagrangia._forms.fit import L1, LOWER, OF_LENGTH, RIDGE, SQUARED, UPPER, Penalty, Samples
 from lagrangia._kernels.jit import kernel
-from lagrangia._linalg.design import STREAMED
+from lagrangia._linalg.design import CACHED, STREAMED
 from lagrangia._types import Array
 from lagrangia.functions._partition import Partition
 
@@ -121,7 +121,8 @@ class Model:
         """Sweep the columns themselves, unless that has by now cost as much as their Gram matrix would."""
         X, size = self.samples.X, len(wanted)
         product, price = X.costs(wanted, self.hessian.share)
-        sweep, copying = 2 * product + 10 * size + X.shape[0], X.by_rows * (X.cost + 5 * product)
+        sweep = (2 if product < CACHED else 4) * product + 10 * size + X.shape[0]
+        copying = X.by_rows * (X.cost + (5 if X.dense is None else 10) * product)
         price += STREAMED * size**2 * (_USUAL_SWEEPS + min(size, X.shape[0]) / 40)
         price *= new_share if size <= _MOST_COLUMNS else np.inf
         if size > max(_REUSED, len(self.gram.G) if self.gram else 0):

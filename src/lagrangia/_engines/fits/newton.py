@@ -15,6 +15,7 @@ from lagrangia._engines.fits.losses import search_line, summarize
 from lagrangia._engines.fits.model import Model
 from lagrangia._forms.fit import HINGE, L1, LOGISTIC, LOWER, MULTINOMIAL, RIDGE, UPPER, Samples
 from lagrangia._kernels.jit import kernel
+from lagrangia._linalg.lines import dot
 from lagrangia._types import Array
 
 _STALE = 0.08  # the relative change of the curvature from which a Hessian is made anew
@@ -101,7 +102,7 @@ class Newton(Iteration):
         dx, dc = new - self.x, 0.0
         du = scale * X.times(dx)
         if has_intercept:
-            slope = self.imbalance + float((self.curvature * free).dot(du))
+            slope = self.imbalance + dot(self.curvature * free, du)
             dc = -slope / self.stiffness if self.stiffness else -float(np.sign(slope) / np.abs(free).max())
             du += dc * free
         t, slope = self._search(du, *self._penalty_along(new))

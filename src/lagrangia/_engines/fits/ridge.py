@@ -14,6 +14,7 @@ from lagrangia._engines.fits.hessian import Hessian
 from lagrangia._forms.fit import MULTINOMIAL, RIDGE, Samples
 from lagrangia._kernels.jit import kernel
 from lagrangia._linalg.design import cholesky_cost
+from lagrangia._linalg.lines import dot
 from lagrangia._types import Array
 
 _LARGEST_SIDE = 6000  # of a factor, which then takes 290 MB
@@ -97,7 +98,7 @@ def conjugate_gradients(
 ) -> tuple[Array, int, bool]:
     """The step, its iterations, and whether the residual fell to the forcing term in the preconditioner's norm."""
     step, residual, direction = np.zeros(len(rhs)), rhs.copy(), inverse(rhs)
-    size, iterations = float(residual.dot(direction)), 0
+    size, iterations = dot(residual, direction), 0
     enough = accuracy.forcing**2 * size
     while size > enough and iterations + 1 <= most and not accuracy.expired():
         iterations += 1
