@@ -169,3 +169,9 @@ def test_units_change_little(scale, dtype):
     )
     assert scaled.status == "optimal" and scaled.iterations <= 2 * plain.iterations
     assert scaled.objective == pytest.approx(scale**2 * plain.objective, rel=2e-4)
+
+
+def test_a_weight_that_flattens_the_image_gives_its_mean():
+    image = noisy((48, 48))
+    result = lg.solve(lg.models.tv_denoise(image, 1e3), "flag", max_iter=3000)
+    assert result.status == "optimal" and result.x == pytest.approx(np.full(image.shape, image.mean()), abs=1e-6)

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import functools
 import itertools
 import math
-import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -15,18 +13,19 @@ import scipy.sparse as sp
 from lagrangia import _checks
 from lagrangia._errors import InputError
 from lagrangia._kernels.csc import Csc
+from lagrangia._model.foreign import let_operators_give_way, refuse_foreign_operator
 from lagrangia._types import Array
 from lagrangia.functions._base import Function, Set
 from lagrangia.functions._box import Box, point
 from lagrangia.functions._complex import of_moduli
 from lagrangia.functions._matrix_norms import Nuclear, SpectralBall
 from lagrangia.functions._quadratic import DiagonalQuadratic
-from lagrangia.operators._base import Complex, Diagonal, Operator, compose
+from lagrangia.operators._base import Diagonal, Operator, compose
+from lagrangia.operators._complex import Complex
 from lagrangia.operators._matrices import Sparse, as_operator
 from lagrangia.operators._sampling import complex_array
 
 _serial_numbers = itertools.count()
-_UNYIELDING = {"scipy.sparse.linalg": True, "pylops": True}
 
 
 class Expression:
@@ -39,7 +38,7 @@ class Expression:
     ) -> None:
         """The operators and the offset of a complex one hold each entry as a pair: real, imaginary."""
         self.parts, self.offset, self.shape, self.is_complex = parts, offset, shape, is_complex
-        _let_foreign_operators_give_way()
+        let_operators_give_way(Expression)
 
     @property
     def size(self) -> int:
@@ -176,14 +175,14 @@ class Expression:
 
     def __array__(self, *_: Any, **__: Any) -> np.ndarray:
         """A sparse matrix gives way to `__rmatmul__` on seeing this."""
-        _refuse_foreign_operator()
+        refuse_foreign_operator()
         wrapped = np.empty((), object)
         wrapped[()] = self
         return wrapped
 
     def __getattr__(self, name: str) -> NoReturn:
         if name == "ravel":
-            _refuse_foreign_operator()
+            refuse_foreign_operator()
         raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
     def __getitem__(self, key: Any) -> Expression:
@@ -245,30 +244,6 @@ def _selection(places: Any, size: int) -> Operator:
     count = np.size(places)
     rows = Csc(np.arange(count + 1, dtype=np.int32), np.ravel(places).astype(np.int32), np.ones(count), size)
     return Sparse(rows.transposed())
-
-
-def _let_foreign_operators_give_way() -> None:
-    """SciPy's and PyLops' `@` takes anything for an array and fails, where Python's rule is to return NotImplemented.
-
-    They have no hook for that, so it is added here, for our expressions alone.
-    """
-    for home in [home for home in list(_UNYIELDING) if home in sys.modules]:
-        if (kind := getattr(sys.modules[home], "LinearOperator", None)) and _UNYIELDING.pop(home, False):
-            kind.__matmul__ = _yielding(kind.__matmul__)
-
-
-def _yielding(product: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
-    @functools.wraps(product)
-    def matmul(self: Any, other: Any) -> Any:
-        return NotImplemented if isinstance(other, Expression) else product(self, other)
-
-    return matmul
-
-
-def _refuse_foreign_operator() -> None:
-    """For any other way in which such an operator meets an expression, since it would fail obscurely."""
-    if hasattr(sys._getframe(2).f_locals.get("self"), "matvec"):
-        raise InputError("write lagrangia.operators.as_operator(A) @ x to apply this operator to an expression")
 
 
 class Variable(Expression):

@@ -33,6 +33,7 @@ class Operator(ABC):
     thread_safe: bool = False
     """Whether a class of yours keeps no work buffer, so that threads need not take turns with it."""
 
+    _takes_over = False  # whether its reflected `@` and `+` go first
     __array_ufunc__ = None  # so that `array @ operator` comes to us
 
     def __init_subclass__(cls, **options: Any) -> None:
@@ -97,11 +98,11 @@ class Operator(ABC):
 
     def __matmul__(self, other: Any) -> Any:
         if isinstance(other, Operator):
-            return NotImplemented if isinstance(other, Complex) else compose(self, other)
+            return NotImplemented if other._takes_over else compose(self, other)
         if not isinstance(other, np.ndarray | list | tuple):
             return NotImplemented
         if np.iscomplexobj(other):
-            return Complex.of(self) @ other
+            return complex_product(paired := self.on_pairs(), other).reshape(complex_sides(self, paired))
         x = _checks.vector("the operator's argument", np.ravel(other), self.shape[1])
         return np.array(self.apply(x)).reshape(self.output_shape)
 
@@ -116,7 +117,7 @@ class Operator(ABC):
         return self * -1.0
 
     def __add__(self, other: Operator) -> Operator:
-        if not isinstance(other, Operator) or isinstance(other, Complex):
+        if not isinstance(other, Operator) or other._takes_over:
             return NotImplemented
         if other.shape != self.shape:
             raise InputError(f"operators of shapes {self.shape} and {other.shape} cannot be added")
@@ -345,62 +346,17 @@ class OnParts(Operator):
         return None if entries is None else sp.kron(sp.csc_array(entries), sp.eye_array(2), "csc")
 
 
-class Complex(Operator):
-    """A map between complex vectors. `apply` and `adjoint` see pairs, and `@` takes and gives complex numbers."""
+def complex_sides(operator: Operator, paired: Operator) -> tuple[int, ...]:
+    """The shape of the complex array that the operator gives, which may have given pairs already."""
+    sides = operator.output_shape
+    if 2 * math.prod(sides) == paired.shape[0]:
+        return sides
+    return sides[:-1] if len(sides) > 1 else (paired.shape[0] // 2,)
 
-    def __init__(self, paired: Operator, sides: tuple[int, ...]) -> None:
-        self.paired, self.sides, self.shape = paired, sides, paired.shape
 
-    @staticmethod
-    def of(operator: Operator) -> Complex:
-        paired, sides = operator.on_pairs(), operator.output_shape
-        if 2 * math.prod(sides) != paired.shape[0]:  # its values were pairs already
-            sides = sides[:-1] if len(sides) > 1 else (paired.shape[0] // 2,)
-        return Complex(paired, sides)
-
-    def apply(self, x: Array) -> Array:
-        return self.paired.apply(x)
-
-    def adjoint(self, y: Array) -> Array:
-        return self.paired.adjoint(y)
-
-    def on_pairs(self) -> Operator:
-        return self.paired
-
-    @property
-    def output_shape(self) -> tuple[int, ...]:
-        return (*self.sides, 2)
-
-    @cached_property
-    def norm(self) -> float:
-        return self.paired.norm
-
-    @property
-    def T(self) -> Operator:
-        """The adjoint, which conjugates."""
-        return Complex(self.paired.T, getattr(self.paired, "sides", (self.shape[1] // 2,)))
-
-    def __matmul__(self, other: Any) -> Any:
-        if isinstance(other, Operator):
-            return Complex(compose(self.paired, other.on_pairs()), self.sides)
-        if not isinstance(other, np.ndarray | list | tuple):
-            return NotImplemented
-        x = _checks.vector("the operator's argument", _checks.real_pairs(np.ravel(other) + 0j).ravel(), self.shape[1])
-        return np.array(self.apply(x), np.float64).view(np.complex128).reshape(self.sides)
-
-    def __rmatmul__(self, other: Any) -> Any:
-        if not isinstance(other, Operator):
-            return NotImplemented
-        left = Complex.of(other)
-        return Complex(left.paired, self.sides if isinstance(other, Diagonal) else left.sides) @ self
-
-    def __mul__(self, factor: float) -> Operator:
-        return Complex(self.paired * factor, self.sides) if isinstance(factor, numbers.Real) else NotImplemented
-
-    def __add__(self, other: Operator) -> Operator:
-        return Complex(self.paired + other.on_pairs(), self.sides) if isinstance(other, Operator) else NotImplemented
-
-    __rmul__, __radd__ = __mul__, __add__
+def complex_product(paired: Operator, values: Any) -> Any:
+    x = _checks.vector("the operator's argument", _checks.real_pairs(np.ravel(values) + 0j).ravel(), paired.shape[1])
+    return np.array(paired.apply(x), np.float64).view(np.complex128)
 
 
 def multiple_of_identity(operator: Operator | None) -> float | None:

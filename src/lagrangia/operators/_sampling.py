@@ -14,7 +14,8 @@ from lagrangia._kernels.csc import Csc
 from lagrangia._kernels.sharing import cached_property
 from lagrangia._kernels.threads import fft_workers, parallel_map, thread_count
 from lagrangia._types import Array
-from lagrangia.operators._base import Complex, Operator, for_kernel
+from lagrangia.operators._base import Operator, for_kernel
+from lagrangia.operators._complex import Complex
 from lagrangia.operators._grid import grid
 from lagrangia.operators._matrices import Sparse, as_operator
 

@@ -26,6 +26,7 @@ _MOST_ENTRIES = 3_000_000  # for the analysis of a factorization
 _NEWTON_WORTH = 3000  # products that the barrier's factorizations may cost
 _NEWTON_SIDE, _LONG_SIDE, _NEWTON_STEPS = 2000, 5000, 600
 _SPLITTING_STEPS, _DUAL_STEPS, _BARRIER_STEPS = 50_000, 5000, 40
+_DENOISING_STEPS = 10_000
 _STEPS_BY_PRODUCTS = 300  # cost about as much as writing out the matrices
 
 
@@ -61,7 +62,9 @@ def image(case: Case) -> Run | None:
     form = case.form
     if not suits_relaxing(form) or is_one_transform(form):
         return None
-    return within(_SPLITTING_STEPS, start_method(form, Flag(), case.best))
+    # Flat stretches of thousands of entries take as many steps, and an x-step by the DCT spans them at once.
+    steps = _DENOISING_STEPS if len(form.rows) == 1 and _splits(form) else _SPLITTING_STEPS
+    return within(steps, start_method(form, Flag(), case.best))
 
 
 def splitting(case: Case) -> Run | None:

@@ -20,9 +20,10 @@ from lagrangia.operators._images import Gradient
 
 _SAMPLE = 8192  # entries of a block or group that stand for all in a distance
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples are spread evenly, whatever the width of the image
-_JUMP = 0.05  # of the image's range: about how far its entries move
-_OF_CURVATURE = 0.1  # the first dual step on a squared loss
+_JUMP = 0.03  # of the image's range: about how far its entries move
+_OF_CURVATURE = 0.15  # the first dual step on a squared loss
 _CURVED = 1.4  # a squared loss damps its own multipliers, so it takes more than the distances suggest
+_HEAD_START = 30  # steps by which a strongly convex block's penalty is ahead of the accelerated method's
 _FLOOR = 1e-6  # of the largest sum, for rows and columns that are empty
 
 
@@ -107,6 +108,19 @@ class Balance:
         known = (rho > 0) & (rho < math.inf)
         usual = np.mean((rho * gains)[known]) if known.any() else first_penalty(form, start) * form.K.norm**2 or 1.0
         return np.where(known, rho, usual / gains)
+
+    def damped(self, rho: Array, steps: int) -> Array:
+        """With the modulus mu, primal steps of at least about 1 / (mu k), as in the accelerated method.
+
+        Shorter ones let x and y swing, and then their distances say nothing but what the penalty already is.
+        """
+        excess = np.zeros(len(rho))
+        for i, (_, g, _) in enumerate(self.form.blocks):
+            if g.strong_convexity > 0:
+                gains = np.array([np.mean(line[i]) for line in self.columns])
+                share = float(np.sum(rho * gains)) / (g.strong_convexity * (steps + _HEAD_START))
+                excess = np.maximum(excess, share * (gains > 0))
+        return rho / np.maximum(excess, 1.0)
 
     def sampled(self, x: Array, y: Array) -> Point:
         return Point(x[self.primal.places].astype(float), y[self.dual.places].astype(float))

@@ -19,7 +19,6 @@ from lagrangia.methods._flag.terms import pointwise
 
 _SETTLING, _HEADROOM = 40, 10.0  # steps that find a penalty's usual size, and how far above that it may go
 _RANGE = 1e6  # how far a penalty may drift from that at most
-
 _LONG = 4_000_000  # rows from which a verdict's arrays are new to the process each time, which doubles its cost
 
 
@@ -53,7 +52,7 @@ class RelaxedRun(Run):
         dtype = np.float32 if form.context.dtype == np.float32 and suits_single(form) else np.float64
         self.has_rays = not is_surely_solvable(form)
         start = start if warm else Point(self.balance.guess(), start.y)
-        rho, (x, y) = self.balance.first(start), (aligned(each, dtype) for each in start)
+        rho, (x, y) = self.balance.damped(self.balance.first(start), 0), (aligned(each, dtype) for each in start)
         self.state = State(x, y, x.copy(), rho, rho, *self.balance.sampled(x, y))
         self._bind()
 
@@ -87,9 +86,9 @@ class RelaxedRun(Run):
             set_step(groups, rho[j] / rows[j])
 
     def _step(self, keeps: bool) -> None:
-        aheads = []
+        aheads, is_pulled = [], self.state.steps or self.state.y.any()
         for i, descent in enumerate(self.descents):
-            pulls = [A.adjoint(self.ascents[j].y) for j, k, A in self.others if k == i]
+            pulls = [A.adjoint(self.ascents[j].y) for j, k, A in self.others if k == i and is_pulled]
             aheads.append(descent(sum(pulls[1:], pulls[0]) if pulls else None, keeps))
         for j, ascent in self.ascents.items():
             images = [A.apply(aheads[i]) for k, i, A in self.others if k == j] or [np.zeros(self.form.heights[j])]
@@ -109,6 +108,7 @@ class RelaxedRun(Run):
         # A far larger penalty still improves x, but keeps y from settling; only strong convexity makes up for that.
         top = _RANGE if self.form.g.strong_convexity else _HEADROOM * max(s.steps / 2000, 1.0)
         s.rho, s.old_x, s.old_y = np.clip(rho, s.usual_rho / _RANGE, s.usual_rho * top), x, y
+        s.rho = self.balance.damped(s.rho, s.steps)
         if needs_double:
             self.notes = ["single precision is exhausted; going on in double"]
             self._hold(np.float64)
@@ -149,7 +149,7 @@ class RelaxedRun(Run):
     def stride(self, done: int) -> int:
         """A verdict costs dozens of sweeps, but only a few steps with other operators."""
         if self.others:
-            return max(15, min(done // 4, 1000))
+            return max(15 if self.swept else 10, min(done // 4, 1000))
         return max(80 if self.form.m > _LONG else 40, min(done // 2, 1000))
 
     def restore(self, snapshot: dict[str, Any]) -> None:
