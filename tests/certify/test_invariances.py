@@ -23,3 +23,8 @@ def test_no_wrong_claim(family):
     assert [(seed, case(family, seed).story) for seed, outcome in enumerate(outcomes) if outcome == "wrong"] == []
     assert outcomes.count("right") >= LEAST_DECIDED.get(family, 0.1) * len(outcomes)
     assert all(engines[engine] >= 3 for engine in REACHED.get(family, ())), engines
+
+
+def test_a_ray_that_is_exact_only_to_rounding_gives_way_to_a_feasible_point():
+    """A row forces x to 1e13, and the barrier stalls. The search for a ray then finds one within 1e-14 of A."""
+    assert case("large programs", 1190).outcome() != "wrong"

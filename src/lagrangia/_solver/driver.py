@@ -134,4 +134,4 @@ class Driver:
         if not last and (record.iterations < _RAY_SPACING * record.rays_tested_at or converging):
             return None
         record.rays_tested_at = record.iterations
-        return status.by_rays(self.judge, guesses) if (guesses := run.rays()) else None
+        return status.by_rays(self.judge, guesses, record.best or verdict) if (guesses := run.rays()) else None

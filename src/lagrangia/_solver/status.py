@@ -12,6 +12,7 @@ from lagrangia._forms.form import Form, Point
 from lagrangia._forms.limits import reaches_far_limits
 from lagrangia._types import Array
 
+_FEASIBLE = 1e-8  # under a looser tolerance, a ray is the better evidence
 _SECOND_LOOK = 500  # iterations
 _HOPELESS = 40  # without limits, give up once the steps have grown this much since the error last fell...
 _LONG_RUN = 200_000  # ...and are at least this many
@@ -61,14 +62,22 @@ def by_point(verdict: Verdict, tol: float) -> Ending | None:
     return None if status is None else Ending(status)
 
 
-def by_rays(judge: Judge, guesses: Iterable[Point]) -> Ending | None:
-    """Infeasible; or unbounded, provided that `confirmed` finds a feasible point."""
+def by_rays(judge: Judge, guesses: Iterable[Point], best: Verdict | None = None) -> Ending | None:
+    """Infeasible; or unbounded, provided that `confirmed` finds a feasible point.
+
+    A ray is exact only to rounding, which a row that forces x to be large multiplies. So a feasible point overrules it.
+    """
+    is_feasible = best is not None and _is_feasible(judge.form, best)
     for guess in guesses:
-        if (proof := judge.infeasibility(guess.y)) is not None:
+        if not is_feasible and (proof := judge.infeasibility(guess.y)) is not None:
             return Ending(Status.INFEASIBLE, proof)
         if (proof := judge.unboundedness(guess.x)) is not None:
             return Ending(Status.UNBOUNDED, proof)
     return None
+
+
+def _is_feasible(form: Form, point: Verdict) -> bool:
+    return point.primal_residual <= min(form.context.tol, _FEASIBLE) and not reaches_far_limits(form, point.x)
 
 
 def by_limits(

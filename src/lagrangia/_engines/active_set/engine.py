@@ -32,6 +32,7 @@ from lagrangia._linalg.convexity import convex_part
 from lagrangia._types import Array
 
 _CALL = 5e7  # nanoseconds of work between two looks at the clock
+_FIRST_STEPS = 3  # for each variable, that a series may spend on its first working set
 _ARRAY = np.ndarray  # saves a look-up
 
 
@@ -141,7 +142,7 @@ class DenseEngine(Engine):
         if resumes and self.is_outpaced and self.outcome == PAUSED:
             return False
         self.state = State(None, None) if start is None else State(start.x.copy(), start.y.copy())
-        self.budget = self.resolve_steps if resumes else math.inf
+        self.budget = self.resolve_steps + (0 if resumes else _FIRST_STEPS * self.shape.n)
         if not (resumes and self.outcome == OPTIMAL):
             if start is not None:
                 start_from(self.memory, np.concatenate(start))
