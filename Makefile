@@ -5,10 +5,14 @@ BIN := $(VENV)/bin
 # Installs leave the bytecode to the first import. Without it, each process that a test starts would parse SciPy anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-bounds lint round-trip bench-env
+.PHONY: demo wheel test test-bounds lint round-trip bench-env
 
 demo: $(VENV)/.core
 	$(BIN)/lagrangia solve examples/bakery.mps
+
+wheel: | $(BIN)/python
+	LAGRANGIA_COMPILE=1 $(BIN)/python -m pip wheel -q --disable-pip-version-check --no-deps -w dist .
+	@ls dist/*.whl
 
 test: lint
 	$(BIN)/lagrangia compile

@@ -1,5 +1,6 @@
 """Each kind of problem, each adapter and each command, on whichever Lagrangia is installed: python tour.py EXAMPLES."""
 
+import itertools
 import json
 import subprocess
 import sys
@@ -43,6 +44,33 @@ def problems(examples):
     yield "decentralized", lg.decentralized.solve(agents, [(0, 1)]).x[0], 2
 
 
+def unusual_arrays():
+    """Each is a way in which users' data differs from a fresh array of floats."""
+    guises = {
+        "read-only": lambda a: np.broadcast_to(a, a.shape),
+        "strided": lambda a: np.repeat(a, 2, axis=-1)[..., ::2],
+        "by columns": np.asfortranarray,
+        "single": lambda a: a.astype(np.float32),
+        "integer": lambda a: a.astype(np.int16),
+        "sparse": lambda a: sp.csr_array((a[a != 0], np.nonzero(a)), a.shape) if a.ndim == 2 else a,
+    }
+    for (name, guise), n in itertools.product(guises.items(), (1, 3, 300)):
+        I, ones, column = guise(np.eye(n)), guise(np.ones(n)), guise(np.ones((n, 1)))
+        yield f"{name} QP", lg.solve_qp(I, ones, I, ones, None).objective, 1.5 * n
+        yield f"{name} LP", lg.solve_qp(None, ones, I, ones, None, vertex=True).objective, n
+        yield f"{name} method", lg.solve_qp(I, ones, I, ones, None, method="flag", tol=1e-8).objective, 1.5 * n
+        solver = lg.Solver(I, ones, I, ones, None)
+        solver.solve()
+        solver.update(q=guise(np.zeros(n)), P=I)
+        yield f"{name} Solver", solver.solve().objective + solver.gradients(ones).l.sum(), 1.5 * n
+        yield f"{name} batch", lg.solve_qp_batch(np.eye(n), np.ones((2, n)), lb=ones).x.sum(), 2 * n
+        yield f"{name} cone", lg.solve_conic(None, guise(-np.ones(n)), I, ones, {"q": [1] * n}).objective, -n
+        yield f"{name} lasso", lg.solve(lg.models.lasso(I, ones, 0.5)).objective, 0.375 * n
+        yield f"{name} feature", lg.sklearn.Lasso(0.5, fit_intercept=False).fit(column, ones).coef_[0], 0.5
+        if name != "sparse":
+            yield f"{name} image", 1 + lg.solve(lg.models.tv_denoise(guise(np.ones((n, 4))), 0.1)).objective, 1
+
+
 def adapters():
     x = cp.Variable()
     yield "CVXPY", cp.Problem(cp.Minimize(cp.exp(x)), [x >= 1]).solve(solver=lg.cvxpy.Lagrangia()), np.e
@@ -71,6 +99,6 @@ def commands(examples):
 if __name__ == "__main__":
     print(lg.__file__)
     examples = Path(sys.argv[1])
-    for name, found, expected in (*problems(examples), *adapters(), *commands(examples)):
+    for name, found, expected in (*problems(examples), *unusual_arrays(), *adapters(), *commands(examples)):
         assert np.isclose(found, expected, rtol=1e-5), f"{name}: {found}, not {expected}"
         print(name)

@@ -1,4 +1,7 @@
-"""Small problems of every kind. Solving them compiles the kernels, for the types that real problems bring."""
+"""Small problems of every kind. Solving them compiles the kernels, for the types that real problems bring.
+
+An install carries exactly the kernels that these reach, on any number of threads. The tests name any other.
+"""
 
 import itertools
 import tempfile
@@ -12,8 +15,15 @@ import scipy.sparse as sp
 
 import lagrangia as lg
 from lagrangia import functions as fn
+from lagrangia._engines.simplex.state import Simplex
+from lagrangia._engines.simplex.tableau import waive
+from lagrangia._io.shares import owners_of
+from lagrangia._io.text import read_text
+from lagrangia._io.words import Words
+from lagrangia._kernels.jit import prepare
 from lagrangia._kernels.threads import parallel_map, using_threads
-from lagrangia._solver.first_answer import FIRST_ANSWERS
+from lagrangia._linalg.factors import scratch_for
+from lagrangia._solver.turns import Auto
 
 
 def _matrix(m: int, n: int, density: float = 1.0) -> Any:
@@ -30,6 +40,11 @@ def _program(m: int, n: int, density: float, curved: bool) -> tuple[Any, ...]:
     return P, np.cos(np.arange(n)), A, middle - np.arange(m) % 2, middle, np.zeros(n), np.ones(n)
 
 
+def _only(row: str) -> Any:
+    """A method that takes this row of the table, whatever `auto` would choose."""
+    return Auto(only=(row,))
+
+
 def _interior() -> None:
     for (m, n, density), curved in itertools.product(
         [(200, 700, 0.005), (600, 1200, 0.01), (150, 700, 1)], (False, True)
@@ -43,8 +58,30 @@ def _interior() -> None:
         solver.gradients(data[1])
     P, q, A, l, u, lb, ub = _program(200, 700, 0.005, False)
     lg.solve_qp(P, q, A, l + 1e3, u + 1e3, lb, ub)
+    heavy = _program(2000, 3000, 0.002, True)  # whose factorization is shared among threads
+    start = lg.solve_qp(*heavy, method=_only("interior:barrier"), max_iter=1)
+    lg.solve_qp(*heavy, method=_only("programs:newton"), warm_start=start, max_iter=1)
     _cones({"l": 2, "q": [3, 40], "ep": 1, "p": [0.3]}, 51)
     _cones({"z": 1, "q": [3]}, 4)
+
+
+def _presolve() -> None:
+    """Parallel rows, short equations to substitute, and a P that only a sparse factor shows to be convex."""
+    P, q, A, l, u, lb, ub = _program(3000, 6000, 0.001, True)
+    triples = sp.kron(sp.eye_array(500, 2000), np.ones((1, 3)))
+    A, l, u = sp.vstack([A, A.tocsr()[:50], triples]), *(np.r_[v, v[:50], np.full(500, 1.5)] for v in (l, u))
+    lb[:1500:3], ub[:1500:3] = -np.inf, np.inf
+    data = None, q, A, l, u, lb, ub
+    lg.solve_qp(*data, method="flag", max_iter=2, warm_start=lg.solve_qp(*data, method="flag", max_iter=2))
+    lg.solve_qp(P @ P @ P, q, max_iter=2)
+
+
+def _large_programs() -> None:
+    """Those that are cut into pieces for threads, and those that stream past the processor's cache."""
+    for columns in 400, 2100:
+        A = sp.csc_array(np.abs(_matrix(1000, columns)))
+        lg.solve_qp(None, np.ones(columns), A, 1, None, 0, method="flag", max_iter=2)
+    prepare(scratch_for, np.empty(0, np.uint32), np.empty(0, np.uint32))  # a second thread's
 
 
 def _cones(cones: dict[str, Any], rows: int) -> None:
@@ -63,6 +100,8 @@ def _semidefinite() -> None:
         i, j = np.triu_indices(side)
         diagonal = sp.eye_array(len(i), format="csc")[:, np.flatnonzero(i == j)]
         lg.solve_conic(None, np.ones(side), -diagonal, 1.0 * (j == i + 1), {"s": [side]}, max_iter=40)
+    units = np.logspace(-6, 6, 100)
+    lg.solve_conic(None, units, _matrix(306, 100) * units, np.ones(306), {"l": 300, "s": [3]}, max_iter=2)
 
 
 def _small_programs() -> None:
@@ -70,7 +109,9 @@ def _small_programs() -> None:
         data = _program(3, 5, 1, curved)
         lg.solve_qp(*data, max_iter=100)
         lg.solve_qp(data[0], data[1], sp.csc_array(data[2]), *data[3:], callback=lambda _: False, max_iter=100)
+    lg.solve_qp(data[0], data[1], sp.csr_array((np.ones(3), np.diag_indices(3)), (3, 5)), *data[3:])  # 64-bit indices
     solver = lg.Solver(*data)
+    lg.solve_qp(*data, warm_start=solver.solve(), callback=lambda _: False)
     solver.update(q=2 * solver.solve().x)
     solver.solve()
     solver.gradients(data[1])
@@ -92,6 +133,11 @@ def _vertices() -> None:
     solver.conflict()
     solver.remove_rows([3, 4])
     solver.solve(tol=1e-300, max_iter=30)
+    solver = lg.Solver(*_program(60, 200, 0.02, False), vertex=True)
+    solver.solve()
+    solver.update(q=np.sin(np.arange(200)))
+    solver.solve()
+    prepare(waive, Simplex(), 0)
 
 
 def _fits() -> None:
@@ -125,6 +171,8 @@ def _first_order() -> None:
     models, image, blur = lg.models, np.abs(_matrix(8, 8)), np.ones((3, 3)) / 9
     x, X = lg.Variable((4, 3)), _matrix(6, 12)
     sets = fn.SecondOrderCone(), fn.ExponentialCone(), fn.PowerCone(0.5), fn.GroupL2(axis=0)
+    lg.solve(models.tv_denoise(np.abs(_matrix(150, 150)), 0.1), _only("composites:splitting"), max_iter=30)
+    fn.Logistic().prox(np.zeros(1))
     for problem in (
         models.tv_denoise(image, 0.1),
         models.tv_deblur(image, blur, 0.1),
@@ -144,6 +192,7 @@ def _first_order() -> None:
                 lg.solve(problem, method, max_iter=30, dtype=dtype)
     with using_threads(2):
         parallel_map(abs, [1, 2])
+    lg.solve(lg.Problem(fn.GroupL2(axis=0)(x) + fn.L1()(X @ x - 1), [x >= 0, x <= 1]), "flag", max_iter=30)
     for each in sets:
         lg.solve(lg.Problem(each(x) + fn.L1()(X @ x - 1)), "flag", max_iter=30)
     for curved in False, True:
@@ -159,6 +208,7 @@ def _files() -> None:
             lg.read(Path(folder, name))
         Path(folder, "sample.dat-s").write_text("1\n1\n2\n1.5\n1 1 1 1 1.0\n")
         lg.read(Path(folder, "sample.dat-s"))
+        owners_of(Words.split(read_text(Path(folder, "sample.qps")))[0], 2)  # as a rank of MPI reads
 
 
 SAMPLES: dict[str, Callable[[], None]] = {
@@ -168,13 +218,14 @@ SAMPLES: dict[str, Callable[[], None]] = {
     "fits": _fits,
     "vertices": _vertices,
     "files": _files,
+    "presolve": _presolve,
+    "large programs": _large_programs,
     "first-order methods": _first_order,
     "semidefinite cones": _semidefinite,
 }
 
 
 def solve_samples(kind: str) -> str:
-    FIRST_ANSWERS.left = 0
     with warnings.catch_warnings(action="ignore"):
         SAMPLES[kind]()
     return kind

@@ -68,6 +68,27 @@ def test_a_zip_keeps_its_kernels_in_the_users_folder(site, tmp_path):
     assert [outcome(started(archive, tmp_path / "home")) for _ in range(2)] == [(3, True), (3, False)]
 
 
+def test_shipped_kernels_serve_where_they_fit_and_nowhere_else(site, tmp_path):
+    outcome(started(site, tmp_path))
+    shutil.move(site / "lagrangia/__pycache__/kernels", site / "lagrangia/_kernels/shipped")
+    assert outcome(started(site, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "empty"))) == (3, False)
+    assert outcome(started(site, tmp_path, NUMBA_CPU_NAME="generic")) == (3, True)
+    assert outcome(started(site, tmp_path, "import sys; sys.implementation.cache_tag = 'cpython-399'")) == (3, True)
+    with open(site / "lagrangia/_kernels/compiler/runtime.py", "a") as later_release:
+        later_release.write("CHANGED = True")
+    assert outcome(started(site, tmp_path)) == (3, True)
+
+
+def test_kernels_compile_where_a_program_has_switched_numba_off(site, tmp_path):
+    assert outcome(started(site, tmp_path, NUMBA_DISABLE_JIT="1")) == (3, True)
+
+
+def test_a_kernel_with_numbas_own_helpers_is_kept_for_that_release_alone(site, tmp_path):
+    (site / "lagrangia/leaf.py").write_text(LEAF.format(step=0, term="len([np.ones(2) for _ in range(x // x)])"))
+    assert [outcome(started(site, tmp_path)) for _ in range(2)] == [(3, True), (3, False)]
+    assert outcome(started(site, tmp_path, "import numba; numba.__version__ = '0.99.0'")) == (3, True)
+
+
 def test_loading_needs_no_numba(site, tmp_path):
     outcome(started(site, tmp_path))
     assert outcome(started(site, tmp_path, "import sys; sys.modules['numba'] = None")) == (3, False)

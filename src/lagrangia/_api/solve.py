@@ -11,11 +11,9 @@ from lagrangia._errors import InputError
 from lagrangia._kernels.clock import now
 from lagrangia._model.problem import Problem, quadratic_program
 from lagrangia._solver.basis import Basis
-from lagrangia._solver.first_answer import FIRST_ANSWERS
 from lagrangia._solver.instance import Instance
 from lagrangia._solver.options import Options, options_of
 from lagrangia._solver.result import Iterate, Result, result_at_once
-from lagrangia._solver.turns import auto_of
 from lagrangia._solver.warm_start import starting_point
 from lagrangia.methods._base import Method
 
@@ -89,9 +87,6 @@ def solve_qp(
     started, checked = now(), options_of(options)
     if A is None:
         _checks.warn_of_idle_limits(l, u)
-    if FIRST_ANSWERS.left and auto_of(checked.method) and FIRST_ANSWERS.applies(_length(q), _length(A)):
-        with FIRST_ANSWERS.scope(_length(q), _length(A)):
-            return Instance(quadratic_program(P, q, A, l, u, lb, ub, copy=False)).solve(checked)
     # A small program takes less time than making an instance would, so the dense engine gets the arrays as they are.
     try:
         shape = shape_for(P, q, A) if checked.is_plain and type(checked.warm_start) is not Basis else None
@@ -103,8 +98,3 @@ def solve_qp(
     except UNUSUAL:
         pass
     return Instance(quadratic_program(P, q, A, l, u, lb, ub, copy=False)).solve(checked)
-
-
-def _length(value: Any) -> int:
-    """Of input that has not been checked."""
-    return len(value) if isinstance(value, list | tuple) else (*getattr(value, "shape", ()), 0)[0]

@@ -2,17 +2,15 @@
 
 from typing import Any
 
-import numpy as np
-
-from lagrangia._kernels.jit import instruction_like
+from lagrangia._kernels.jit import instruction
 from lagrangia._kernels.lazy import ir, types
 
 
-@instruction_like(lambda word: np.uint64((int(word) & -int(word)).bit_length() - 1))
+@instruction
 def trailing_zeros(typing: Any, word: Any) -> Any:
     return types.uint64(types.uint64), lambda _, builder, __, words: builder.cttz(words[0], ir.IntType(1)(1))
 
 
-@instruction_like(lambda word: np.uint64(64 - int(word).bit_length()))
+@instruction
 def leading_zeros(typing: Any, word: Any) -> Any:
     return types.uint64(types.uint64), lambda _, builder, __, words: builder.ctlz(words[0], ir.IntType(1)(1))

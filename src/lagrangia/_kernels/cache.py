@@ -5,25 +5,58 @@ There is no index and no file date, so copies keep the cache. A damaged file cou
 
 import contextlib
 import errno
+import functools
 import hashlib
 import os
 import pickle
+import pkgutil
+import platform
 import sys
 import tempfile
 import time
 import zlib
 from collections.abc import Iterator
+from importlib.machinery import PathFinder
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from lagrangia._atomic import atomic_write
+from lagrangia._kernels.digest import digest
+from lagrangia._kernels.kinds import Kind
 from lagrangia._kernels.loader import MachineCode, can_link
+from lagrangia._kernels.processors import target
+
+SHIPPED = Path(__file__).with_name("shipped")  # filled by the build of a wheel
 
 _CHECKSUM_BYTES = 32
 _LONGEST_WAIT = 120.0  # seconds; a process that takes longer over one kernel has probably been suspended
 
 
+def name_for(kernel: Any, kinds: tuple[Kind, ...]) -> str:
+    return f"{kernel.__name__}-{digest(_setting(), target(), kernel, kinds)}"
+
+
+@functools.cache
+def _setting() -> str:
+    """What machine code depends on, besides the kernel and the processor. Numba's release is not among it."""
+    python = sys.implementation.cache_tag, sys.platform, platform.machine(), object.__basicsize__, tuple.__basicsize__
+    here = os.path.dirname(__file__)
+    compiler = os.path.join(here, "compiler")
+    modules = [(compiler, found.name) for found in pkgutil.iter_modules([compiler])]
+    ours = [_code_of(*module) for module in ((here, "kinds"), (here, "loader"), *modules)]
+    return digest(python, ours, np.__version__.partition(".")[0], os.environ.get("NUMBA_BOUNDSCHECK", "0"))
+
+
+def _code_of(folder: str, name: str) -> Any:
+    """Of a module of ours, without running it."""
+    found: Any = PathFinder.find_spec(name, [folder])
+    return found.loader.get_code(name)
+
+
 def folders() -> list[Path]:
-    """Where kernels are looked for. A new one goes into the first that can be written to."""
+    """Where kernels are looked for besides SHIPPED. A new one goes into the first that can be written to."""
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         return [Path(chosen, "lagrangia")]
     if sys.platform == "win32":
@@ -42,22 +75,30 @@ def writable_folder() -> Path | None:
     return None
 
 
-def read(name: str) -> MachineCode | None:
-    for folder in folders():
-        with contextlib.suppress(OSError):
-            stored = (folder / f"{name}.kernel").read_bytes()
-            if hashlib.sha256(stored[_CHECKSUM_BYTES:]).digest() == stored[:_CHECKSUM_BYTES]:
-                code = MachineCode(*pickle.loads(stored[_CHECKSUM_BYTES:]))
-                if can_link(code):
-                    return code
+def stored_at(path: Path) -> MachineCode | None:
+    with contextlib.suppress(OSError):
+        stored = path.read_bytes()
+        if hashlib.sha256(stored[_CHECKSUM_BYTES:]).digest() == stored[:_CHECKSUM_BYTES]:
+            return MachineCode(*pickle.loads(stored[_CHECKSUM_BYTES:]))
     return None
 
 
-def write(code: MachineCode) -> None:
+def read(name: str) -> MachineCode | None:
+    found = (stored_at(folder / f"{name}.kernel") for folder in (SHIPPED, *folders()))
+    return next((code for code in found if code and code.symbol == name and can_link(code)), None)
+
+
+def write(code: MachineCode, folder: Path) -> None:
+    payload = pickle.dumps(tuple(code))
+    with atomic_write(folder / f"{code.symbol}.kernel") as stream:
+        stream.write(hashlib.sha256(payload).digest() + payload)
+
+
+def keep(code: MachineCode) -> None:
+    """For later processes, if there is room anywhere."""
     if (folder := writable_folder()) is not None:
-        payload = pickle.dumps(tuple(code))
-        with contextlib.suppress(OSError), atomic_write(folder / f"{code.symbol}.kernel") as stream:
-            stream.write(hashlib.sha256(payload).digest() + payload)
+        with contextlib.suppress(OSError):
+            write(code, folder)
 
 
 @contextlib.contextmanager

@@ -23,7 +23,7 @@ def _content(value: Any) -> object:
     if isinstance(value, tuple | list):
         return [_content(member) for member in value]
     if isinstance(value, CodeType):
-        return value.co_code, value.co_names, value.co_argcount, _content(value.co_consts)
+        return value.co_code, value.co_exceptiontable, value.co_names, value.co_argcount, _content(value.co_consts)
     if isinstance(value, np.ndarray):
         return repr(value.dtype), value.shape, value.tobytes()
     if isinstance(value, np.dtype):

@@ -7,25 +7,19 @@ import functools
 import importlib
 import inspect
 import logging
-import os
 import sys
-import sysconfig
 import threading
 from collections.abc import Callable
 from typing import Any, TypeVar, cast, overload
 
-import numpy as np
-
 from lagrangia._kernels import cache, clock
-from lagrangia._kernels.digest import digest
 from lagrangia._kernels.kinds import Kind, declared, kind_of
-from lagrangia._kernels.loader import link
-from lagrangia._kernels.plain import is_interpreting, twin_of
-from lagrangia._kernels.processors import host
+from lagrangia._kernels.loader import MachineCode, link
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_FORMAT = 1  # raise this with any change to what the compiler makes of a kernel
+LOADED: list[MachineCode] = []
+
 _loading = threading.RLock()
 
 _PARTS = {
@@ -51,22 +45,22 @@ def _announce_compilation(module: str) -> None:
         logging.getLogger("lagrangia").warning("lagrangia: compiling %s%s", part, advice)
 
 
+def _caller() -> str:
+    frame: Any = sys._getframe()
+    while frame.f_back and frame.f_globals is globals():
+        frame = frame.f_back
+    return str(frame.f_globals.get("__name__"))
+
+
 def _compiler() -> Any:
     return importlib.import_module("lagrangia._kernels.compiler.choice").compiler()
-
-
-@functools.cache
-def _setting() -> str:
-    """What machine code depends on, besides the kernel and the processor."""
-    python = sys.implementation.cache_tag, sysconfig.get_platform(), object.__basicsize__
-    return digest(_FORMAT, python, np.__version__.partition(".")[0], os.environ.get("NUMBA_BOUNDSCHECK", "0"))
 
 
 class Instruction:
     """What Numba calls an intrinsic: a function that gives a signature and a way to emit LLVM instructions."""
 
-    def __init__(self, typed: Callable[..., Any], twin: Callable[..., Any] | None = None) -> None:
-        self.py_func, self.twin = typed, twin
+    def __init__(self, typed: Callable[..., Any]) -> None:
+        self.py_func = typed
 
     def __call__(self, *arguments: Any) -> Any:
         raise TypeError(f"only kernels can call {self.py_func.__name__}")
@@ -80,15 +74,11 @@ def instruction(typed: Callable[..., Any]) -> Any:
     return Instruction(typed)
 
 
-def instruction_like(twin: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]:
-    """An instruction, with what it does in plain Python."""
-    return lambda typed: Instruction(typed, twin)
-
-
 class Kernel(functools.partial[Any]):
     """A partial without arguments, which is the quickest callable whose function can be exchanged.
 
-    That function is the entry loaded last. It hands arguments of other kinds to the one before, and so on to `_load`.
+    That function is the entry loaded last. It hands arguments of other kinds to the one before, and at last to
+    `load_and_call`.
     """
 
     py_func: Any
@@ -116,48 +106,39 @@ class Kernel(functools.partial[Any]):
     def forward_to(self, function: Callable[..., Any]) -> None:
         cast(Any, self).__setstate__((function, (), None, vars(self)))
 
-    def kinds_of(self, arguments: tuple[Any, ...]) -> tuple[Kind, ...]:
-        notes = map(self.py_func.__annotations__.get, self.py_func.__code__.co_varnames)
-        return self.takes or tuple(map(kind_of, arguments, notes))
-
-    def name_for(self, kinds: tuple[Kind, ...]) -> str:
-        return f"{self.py_func.__name__}-{digest(_setting(), host(), self, kinds)}"
-
     def load_and_call(self, *arguments: Any, **named: Any) -> Any:
-        function = self.py_func
-        if named or len(arguments) != function.__code__.co_argcount:
-            bound = inspect.signature(function).bind(*arguments, **named)
+        if named or len(arguments) != self.py_func.__code__.co_argcount:
+            bound = inspect.signature(self.py_func).bind(*arguments, **named)
             bound.apply_defaults()
             return self(*bound.args)
-        if is_interpreting(function.__module__):
-            return twin_of(self)(*arguments)
-        kinds = self.kinds_of(arguments)
+        return self.entry_for(*arguments)(*arguments)
+
+    def entry_for(self, *arguments: Any) -> Callable[..., Any]:
+        notes = map(self.py_func.__annotations__.get, self.py_func.__code__.co_varnames)
+        kinds = self.takes or tuple(map(kind_of, arguments, notes))
         with _loading:
             if kinds not in self.entries:
                 with clock.standing_still():
-                    self.entries[kinds] = self._entry(kinds)
-        return self.entries[kinds](*arguments)
+                    self.entries[kinds] = self._entry(kinds, _caller())
+        return self.entries[kinds]
 
-    def _entry(self, kinds: tuple[Kind, ...]) -> Callable[..., Any]:
-        if (code := cache.read(name := self.name_for(kinds))) is None:
+    def _entry(self, kinds: tuple[Kind, ...], caller: str) -> Callable[..., Any]:
+        if (code := cache.read(name := cache.name_for(self, kinds))) is None:
             with cache.turn_to_compile(name):
                 if (code := cache.read(name)) is None:
                     _announce_compilation(self.py_func.__module__)
-                    logging.getLogger("lagrangia.kernels").debug("%s(%s)", self, ", ".join(map(str, kinds)))
+                    origin = f"{self}({', '.join(map(str, kinds))}), called from {caller}"
+                    logging.getLogger("lagrangia.kernels").debug("compiling %s", origin)
                     if callable(code := _compiler().build(self, kinds, name)):
                         self.forward_to(code)  # one of Numba's own dispatchers
                         return code
-                    cache.write(code)
+                    cache.keep(code := code._replace(origin=origin))
+        LOADED.append(code)
         self.forward_to(link(code, kinds, self._refuse if self.takes else self.func))
         return self.func
 
     def _refuse(self, *arguments: Any, **named: Any) -> Any:
         raise TypeError(f"{self} takes other kinds of argument")
-
-
-def is_stored(compiled: Any, *arguments: Any) -> bool:
-    """Whether calling a kernel with such arguments would need no compilation."""
-    return cache.read(compiled.name_for(compiled.kinds_of(arguments))) is not None
 
 
 @overload
@@ -189,6 +170,11 @@ def kernel(
         return cast(F, made)
 
     return compiled if function is None else compiled(function)
+
+
+def prepare(compiled: Any, *arguments: Any) -> None:
+    """Compile or load a kernel for such arguments, without running it."""
+    compiled.entry_for(*arguments)
 
 
 def shared(function: F) -> F:

@@ -22,6 +22,7 @@ class MachineCode(NamedTuple):
     results: list[Any]  # the dtypes and classes of what it returns
     imports: list[str]  # the symbols that it takes from the process
     numba: str | None  # the release whose helpers are among those, if any are
+    origin: str = ""  # the call that it was compiled for, in words
 
 
 class _Method(ctypes.Structure):

@@ -6,9 +6,7 @@ A pointer does not keep its array alive: take one only from an argument of a ker
 import functools
 from typing import Any
 
-import numpy as np
-
-from lagrangia._kernels.jit import instruction_like
+from lagrangia._kernels.jit import instruction
 from lagrangia._kernels.lazy import cgutils, ir, types
 
 Pointer = Any
@@ -20,7 +18,7 @@ def emit_address(context: Any, builder: Any, kind: Any, value: Any, *place: Any)
     return builder.gep(first, place, inbounds=True) if place else first
 
 
-@instruction_like(lambda array, start: array[start:])
+@instruction
 def pointer(typing: Any, array: Any, start: Any) -> Any:
     """To entry `start` of a vector, or of what another pointer points to."""
 
@@ -39,19 +37,19 @@ def _emit_array(context: Any, builder: Any, signature: Any, arguments: Any) -> A
     return array._getvalue()
 
 
-@instruction_like(lambda start, length: start[:length])
+@instruction
 def vector(typing: Any, start: Any, length: Any) -> Any:
     """The array of `length` entries at a pointer."""
     return types.Array(start.dtype, 1, "C")(start, types.intp), _emit_array
 
 
-@instruction_like(lambda start, rows, columns: start[: rows * columns].reshape(rows, columns))
+@instruction
 def matrix(typing: Any, start: Any, rows: Any, columns: Any) -> Any:
     """The same, as a matrix stored by rows."""
     return types.Array(start.dtype, 2, "C")(start, types.intp, types.intp), _emit_array
 
 
-@instruction_like(lambda start: start.view(np.int32))
+@instruction
 def integers(typing: Any, start: Any) -> Any:
     """The same memory, as 32-bit integers."""
 

@@ -22,17 +22,29 @@ class Processor(NamedTuple):
         return target.create_target_machine(self.name, self.features, opt=3, reloc=reloc, jit=True)
 
 
+# Intel since 2013 and AMD since 2015. Code for one very processor, AVX-512 and all, is no faster on our problems.
+PORTABLE = Processor("x86-64-v3")
+_ITS_FEATURES = "64bit avx avx2 bmi bmi2 cmov cx16 f16c fma lzcnt movbe popcnt sahf sse3 sse4.1 sse4.2 ssse3 xsave"
+
+
+def best_for(own: Processor) -> Processor:
+    """A processor lists all its features with + or -. Those that the operating system does not support have a -."""
+    return PORTABLE if {f"+{name}" for name in _ITS_FEATURES.split()} <= set(own.features.split(",")) else own
+
+
 @functools.cache
-def host() -> Processor:
-    """This processor, or the one that Numba's variables name."""
+def target() -> Processor:
+    """What this process compiles for, and the only code that it loads. Numba's variables can name another."""
     name, features = (os.environ.get(f"NUMBA_CPU_{part}") for part in ("NAME", "FEATURES"))
-    if features is None:
-        features = "" if name else _host_features()
-    return Processor(name or llvm.get_host_cpu_name(), features)
+    if name and name != "host":
+        return Processor(name, features or "")
+    own = Processor(llvm.get_host_cpu_name(), _host_features() if features is None else features)
+    return own if name else best_for(own)
 
 
 def _host_features() -> str:
     try:
-        return str(llvm.get_host_cpu_features().flatten())
+        features = str(llvm.get_host_cpu_features().flatten())
     except RuntimeError:  # LLVM cannot ask on every system
         return ""
+    return features.replace("+avx", "-avx") if os.environ.get("NUMBA_ENABLE_AVX") == "0" else features

@@ -7,9 +7,7 @@ Memory is given as an array or a pointer, with a place in it. Nothing here check
 import functools
 from typing import Any
 
-import numpy as np
-
-from lagrangia._kernels.jit import instruction, instruction_like
+from lagrangia._kernels.jit import instruction
 from lagrangia._kernels.lazy import cgutils, extending, ir, types
 from lagrangia._kernels.pointers import emit_address
 
@@ -56,7 +54,7 @@ def _emit_larger(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", a, b), a, b)
 
 
-@instruction_like(lambda memory, place: memory[place : place + WIDTH].copy())
+@instruction
 def load(typing: Any, memory: Any, place: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(emit_vector_at(builder, emit_address(context, builder, memory, *arguments)), align=8)
@@ -86,7 +84,7 @@ def gather(typing: Any, memory: Any, places: Any, shift: Any) -> Any:
     return _four()(memory, types.UniTuple(types.int64, WIDTH), types.int64), emit
 
 
-@instruction_like(lambda memory, place, vector: np.copyto(memory[place : place + WIDTH], vector))
+@instruction
 def store(typing: Any, memory: Any, place: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         builder.store(arguments[2], emit_vector_at(builder, emit_address(context, builder, memory, *arguments[:2])), 8)
@@ -94,7 +92,7 @@ def store(typing: Any, memory: Any, place: Any, vector: Any) -> Any:
     return types.void(memory, types.int64, _four()), emit
 
 
-@instruction_like(lambda number: np.full(WIDTH, number))
+@instruction
 def splat(typing: Any, number: Any) -> Any:
     """Four copies of a number."""
     return _four()(types.float64), lambda _, builder, __, arguments: emit_splat(builder, *arguments)
@@ -116,17 +114,17 @@ def with_element(typing: Any, vector: Any, place: Any, number: Any) -> Any:
     return _four()(_four(), types.int64, types.float64), emit
 
 
-@instruction_like(np.multiply)
+@instruction
 def times(typing: Any, a: Any, b: Any) -> Any:
     return _four()(_four(), _four()), lambda _, builder, __, arguments: builder.fmul(*arguments, flags=_FUSED)
 
 
-@instruction_like(np.subtract)
+@instruction
 def minus(typing: Any, a: Any, b: Any) -> Any:
     return _four()(_four(), _four()), lambda _, builder, __, arguments: builder.fsub(*arguments)
 
 
-@instruction_like(lambda a, b, c: a * b + c)
+@instruction
 def times_plus(typing: Any, a: Any, b: Any, c: Any) -> Any:
     """a b + c."""
     return _four()(*3 * [_four()]), lambda _, builder, __, arguments: emit_times_plus(builder, *arguments)
@@ -142,12 +140,12 @@ def minus_product(typing: Any, c: Any, a: Any, b: Any) -> Any:
     return _four()(_four(), _four(), _four()), emit
 
 
-@instruction_like(lambda a, b: np.where(a > b, a, b))
+@instruction
 def larger(typing: Any, a: Any, b: Any) -> Any:
     return _four()(_four(), _four()), lambda _, builder, __, arguments: _emit_larger(builder, *arguments)
 
 
-@instruction_like(np.sum)
+@instruction
 def total(typing: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         a, b, c, d = (builder.extract_element(arguments[0], ir.IntType(32)(k)) for k in range(WIDTH))
@@ -156,7 +154,7 @@ def total(typing: Any, vector: Any) -> Any:
     return types.float64(_four()), emit
 
 
-@instruction_like(np.max)
+@instruction
 def largest(typing: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         a, b, c, d = (builder.extract_element(arguments[0], ir.IntType(32)(k)) for k in range(WIDTH))
@@ -165,7 +163,7 @@ def largest(typing: Any, vector: Any) -> Any:
     return types.float64(_four()), emit
 
 
-@instruction_like(lambda vector: int((vector != 0) @ 2 ** np.arange(WIDTH)))
+@instruction
 def nonzero(typing: Any, vector: Any) -> Any:
     """A bit for each element that is not zero."""
 

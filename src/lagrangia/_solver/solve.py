@@ -20,7 +20,6 @@ from lagrangia._model.layout import Layout
 from lagrangia._solver import status
 from lagrangia._solver.display import Display, display_for
 from lagrangia._solver.driver import Driver, Record
-from lagrangia._solver.first_answer import FIRST_ANSWERS
 from lagrangia._solver.options import Options
 from lagrangia._solver.result import Iterate, Progress, Result, result_of, shown
 from lagrangia._solver.signals import orderly_stop
@@ -58,7 +57,6 @@ class Solve:
         with (
             np.errstate(all="ignore"),  # a diverging iterate is reported by the status
             orderly_stop(context.deadline) if is_orderly else _AS_IT_IS,
-            _AS_IT_IS if kept.is_series else FIRST_ANSWERS.scope_for(form, self.options.method),
         ):
             try:
                 ending = self._ending(start)

@@ -1,5 +1,6 @@
 """A kernel, all that it calls and its entry become one module, which is optimized and assembled once."""
 
+import functools
 import struct
 from typing import Any
 
@@ -12,11 +13,13 @@ from lagrangia._kernels.compiler.library import callee_type, link_callees, pass_
 from lagrangia._kernels.compiler.public import instruction_type, numba_type
 from lagrangia._kernels.kinds import Kind
 from lagrangia._kernels.loader import MachineCode, is_in_process
-from lagrangia._kernels.processors import Processor, host
+from lagrangia._kernels.processors import Processor, target
 
 __all__ = ["build", "callee_type", "instruction_type"]
 
 _OURS = {"NRT_MemInfo_alloc_aligned", "NRT_MemInfo_call_dtor"}
+# LLVM inlines any function that has one caller, and its later passes take far more than linear time over the outcome.
+_MOST_BLOCKS_INLINED = 12
 
 
 def build(kernel: Any, kinds: tuple[Kind, ...], name: str) -> MachineCode:
@@ -25,7 +28,7 @@ def build(kernel: Any, kinds: tuple[Kind, ...], name: str) -> MachineCode:
         entry = Entry(context, compiled, kinds, name)
         module = _whole(entry, compiled.library)
         _prune(module, name)
-        image = _assembled(module, host())
+        image = _assembled(module, target())
     imports = _imports(image)
     helpers = None if imports is not None and all(map(is_in_process, imports)) else numba.__version__
     return MachineCode(image, name, entry.results, imports or [], helpers)
@@ -69,12 +72,23 @@ def _prune(module: Any, name: str) -> None:
 
 
 def _assembled(module: Any, processor: Processor) -> bytes:
+    for function in module.functions if _can_mark_functions() else ():
+        if sum(1 for _ in function.blocks) > _MOST_BLOCKS_INLINED:
+            function.add_function_attribute("noinline")
     builder = pass_builder(processor)
     passes = builder.getModulePassManager()
     passes.add_refprune_pass()
     passes.add_strip_symbols_pass()
     passes.run(module, builder)
     return bytes(processor.target_machine().emit_object(module))
+
+
+@functools.cache
+def _can_mark_functions() -> bool:
+    """Older releases of llvmlite mark the result instead, and LLVM then ends the process."""
+    module = llvm.parse_assembly("define void @f() { ret void }")
+    module.get_function("f").add_function_attribute("noinline")
+    return "attributes #0" in str(module)
 
 
 def _imports(image: bytes) -> list[str] | None:

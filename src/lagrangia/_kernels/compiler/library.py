@@ -110,7 +110,7 @@ def link_callees(module: Any, libraries: list[Any]) -> None:
 def translating() -> Iterator[Any]:
     """Numba's context, in which every new function stays unassembled. No other thread compiles meanwhile."""
     context, collects = cpu_target.target_context, gc.isenabled()
-    with global_compiler_lock:
+    with global_compiler_lock, mock.patch.object(numba.config, "DISABLE_JIT", 0):  # instructions have no other form
         context.refresh()
         with mock.patch.multiple(context.codegen(), _library_class=_Unassembled, set_env=lambda *_: None), shortcuts():
             gc.disable()  # it would search the compiler's millions of objects again and again
