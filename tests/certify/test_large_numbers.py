@@ -188,6 +188,15 @@ def test_a_trace_of_a_large_limit_lends_no_value_to_rows_that_cancel(far):
     assert judge_for(form_of(problem)).infeasibility(guess) is None
 
 
+def test_nor_does_it_beside_other_light_entries_that_do_show():
+    """More pairs of rows cancel, two on each further variable, with weights that leave no gap down to the trace's."""
+    A = sp.block_diag([[[1.0, -1], [1, -1], [0, 1]], *[np.ones((4, 1))] * 5])
+    l, u = np.append([-inf, 0, 3e7], np.zeros(20)), np.append([0, inf, inf], np.zeros(20))
+    judge = judge_for(form_of(quadratic_program(None, np.zeros(7), A, l, u, None, None, copy=False)))
+    ladder = np.outer(1e-3 ** np.arange(5), [1, -1, 1e-3, -1e-3])
+    assert judge.infeasibility(np.append([1, -1, -4e-14], ladder)) is None
+
+
 def test_a_light_proof_is_found_beside_heavy_rows_that_cancel():
     A, l, u = np.array([[1.0, 0], [1, 0], [0, 1], [0, 1]]), [-inf, 0, -inf, 3e7], [0, inf, 0, inf]
     judge = judge_for(form_of(quadratic_program(None, np.zeros(2), A, l, u, None, None, copy=False)))

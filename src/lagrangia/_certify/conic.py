@@ -8,84 +8,68 @@ import math
 import numpy as np
 from scipy.linalg import lapack
 
-from lagrangia._certify.program import ProgramJudge, relative_errors, take_products
-from lagrangia._certify.units import CONE_TERMS, IMAGE, LEADER, MISS, OWN, SLACKNESS, TERMS
+from lagrangia._certify.membership import in_exponential_cone, in_power_cone
+from lagrangia._certify.program import Errors, ProgramJudge, relative_errors, take_products
+from lagrangia._certify.workspace import workspace
 from lagrangia._forms.conic import Cones, ConicForm, ConicProgram
 from lagrangia._kernels.jit import kernel
+from lagrangia._linalg.units import mark_cones
 from lagrangia._types import Array
 
-_BISECTIONS, _WIDEST = 14, 80.0  # on the logarithm of a move, from the size of the vector down
+_BISECTIONS, _WIDEST = 14, 80.0  # on the logarithm of a move: to within 0.5%, down to 1e-34 of the vector
 
 
 class ConicJudge(ProgramJudge):
     def __init__(self, form: ConicForm) -> None:
-        super().__init__(form)
+        super().__init__(form, form.m - form.cones.first_row)
         self.conic = form.conic
-        mark_cones(form.cones, form.n, self.work)
 
-    def _errors(self, x: Array, y: Array, z: Array) -> tuple[float, float, float, float]:
-        (p, cones), tol, work = self.conic, self.form.context.tol, self.work
+    def _errors(self, x: Array, y: Array, z: Array) -> Errors:
+        cones, tol = self.conic.cones, self.form.context.tol
         if not len(cones.semidefinite):
-            return conic_errors(self.conic, tol, x, y, z, work)
-        _move_inside(cones, y, True)
-        _move_matrices_inside(cones, y)
-        take_products(p, cones.first_row, x, y, work)
-        inside = p.u - work[IMAGE, len(x) : -1]
-        _move_matrices_inside(cones, inside)
-        _compare_with_cones(self.conic, inside, y, work)
-        return relative_errors(p, tol, x, y, z, work)
+            return conic_errors(self.conic, tol, x, y, z, self.memory)
+        slack = np.empty(len(y) - cones.first_row)
+        _move_matrices_inside(cones, y[cones.first_row :])
+        _find_slack(self.conic, x, y, z, self.memory, slack)
+        _move_matrices_inside(cones, slack)
+        return _errors_of_slack(self.conic, tol, x, y, z, self.memory, slack)
 
 
 @kernel(borrows=True)
-def conic_errors(
-    conic: ConicProgram, tol: float, x: Array, y: Array, z: Array, work: Array
-) -> tuple[float, float, float, float]:
-    """As `program_errors`, without semidefinite cones, on a workspace that `mark_cones` has prepared."""
-    p, cones = conic
-    _move_inside(cones, y, True)
-    take_products(p, cones.first_row, x, y, work)
-    inside = work[MISS, len(x) : -1]
-    for i in range(cones.first_row, len(y)):
-        inside[i] = p.u[i] - work[IMAGE, len(x) + i]
-    _compare_with_cones(conic, inside, y, work)
-    return relative_errors(p, tol, x, y, z, work)
+def conic_errors(conic: ConicProgram, tol: float, x: Array, y: Array, z: Array, memory: Array) -> Errors:
+    """As `program_errors`, for a program without semidefinite cones."""
+    slack = workspace(memory, len(x), len(y), len(y) - conic.cones.first_row).cone_violation
+    _find_slack(conic, x, y, z, memory, slack)
+    return _errors_of_slack(conic, tol, x, y, z, memory, slack)
 
 
 @kernel(borrows=True)
-def mark_cones(cones: Cones, n: int, work: Array) -> None:
-    place, second_order, matrices = n + cones.first_row, len(cones.second_order), len(cones.semidefinite)
-    for number in range(second_order + matrices + cones.exponential + len(cones.power)):
-        size = 3
-        if number < second_order:
-            size = cones.second_order[number]
-        elif number < second_order + matrices:
-            side = cones.semidefinite[number - second_order]
-            size = side * (side + 1) // 2
-        for k in range(size):
-            work[LEADER, place + k] = k
-        place += size
+def _find_slack(conic: ConicProgram, x: Array, y: Array, z: Array, memory: Array, slack: Array) -> None:
+    """Take the products, and fill `slack` with u - A x on the rows of the cones."""
+    (p, cones), w = conic, workspace(memory, len(x), len(y), len(slack))
+    if not w.parts[0]:
+        mark_cones(cones.second_order, cones.semidefinite, w.offsets)
+    _move_inside(cones, y[cones.first_row :], True)
+    take_products(p, w, x, y, z)
+    for k in range(len(slack)):
+        slack[k] = p.u[cones.first_row + k] - w.Ax[cones.first_row + k]
 
 
 @kernel(borrows=True)
-def _compare_with_cones(conic: ConicProgram, inside: Array, y: Array, work: Array) -> None:
-    """Fill the cones' rows of the workspace. `inside` is u - A x, with its matrices already moved inside."""
-    p, cones = conic
-    n, end = len(p.q), len(y)
-    _move_inside(cones, inside, False)
-    while end > cones.first_row:
-        start, own, terms = end - 1 - int(work[LEADER, n + end - 1]), 0.0, 0.0
-        for i in range(start, end):
-            own, terms = max(own, abs(p.u[i])), max(terms, work[TERMS, n + i])
-        for i in range(start, end):
-            work[SLACKNESS, n + i] = y[i] * inside[i]
-            work[MISS, n + i] = inside[i] - (p.u[i] - work[IMAGE, n + i])
-            work[OWN, n + i], work[CONE_TERMS, n + i] = own, terms
-        end = start
+def _errors_of_slack(
+    conic: ConicProgram, tol: float, x: Array, y: Array, z: Array, memory: Array, slack: Array
+) -> Errors:
+    (p, cones), w = conic, workspace(memory, len(x), len(y), len(slack))
+    _move_inside(cones, slack, False)
+    for k in range(len(slack)):
+        w.cone_violation[k] = slack[k] - (p.u[cones.first_row + k] - w.Ax[cones.first_row + k])
+    return relative_errors(p, w, tol, x, y, z)
 
 
-@kernel(borrows=True)
+@kernel(inner=True, borrows=True)
 def _move_inside(cones: Cones, v: Array, dual: bool) -> None:
-    start = cones.first_row
+    """Into all but the semidefinite cones, or into their duals."""
+    start = 0
     for size in cones.second_order:
         squares = 0.0
         for i in range(start + 1, start + size):
@@ -114,16 +98,12 @@ def _move_inside(cones: Cones, v: Array, dual: bool) -> None:
 @kernel(inner=True, borrows=True)
 def _holds(x: float, y: float, z: float, alpha: float, dual: bool) -> bool:
     """For the power cone, or with alpha = 0 for the exponential one."""
-    if alpha:
-        x, y = (x / alpha, y / (1 - alpha)) if dual else (x, y)
-        return x >= 0 and y >= 0 and x**alpha * y ** (1 - alpha) >= abs(z)
-    x, y = (x - y, -x) if dual else (x, y)
-    return x <= y * math.log(z / y) if y > 0 and z > 0 else y == 0 and x <= 0 <= z
+    return bool(in_power_cone(x, y, z, alpha, dual) if alpha else in_exponential_cone(x, y, z, 0.0, dual))
 
 
 def _move_matrices_inside(cones: Cones, v: Array) -> None:
     """Add to each diagonal what its smallest eigenvalue lacks. A Cholesky factor shows sooner that it lacks nothing."""
-    start = cones.first_row + int(cones.second_order.sum())
+    start = int(cones.second_order.sum())
     firsts = start + np.cumsum(lengths := cones.semidefinite * (cones.semidefinite + 1) // 2) - lengths
     for side in np.unique(cones.semidefinite).tolist():
         own = firsts[cones.semidefinite == side]

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from lagrangia._certify.objective_size import EXACT_FIT
+from lagrangia._certify.sizes import rounding_weight
 from lagrangia._certify.smooth import remaining_descent
-from lagrangia._certify.thresholds import FINEST_EXCUSE, LEAST_PART
+from lagrangia._certify.thresholds import NEGLIGIBLE
 from lagrangia._certify.verdict import Judge, Verdict
 from lagrangia._forms.form import Form, Point
 from lagrangia._types import Array
@@ -27,7 +28,7 @@ class ConsensusJudge(Judge):
         self.first_value, gradients = self._value(origin), self._gradients(origin)
         self.spreads = np.sqrt(self.mean(gradients**2))
         spread = float(np.linalg.norm(self.spreads))
-        self.slope = max(float(np.linalg.norm(self.mean(gradients))), LEAST_PART * spread) or 1.0
+        self.slope = max(float(np.linalg.norm(self.mean(gradients))), NEGLIGIBLE * spread) or 1.0
 
     def mean(self, x: Array) -> Array:
         return self.space.total(x.reshape(self.shape).sum(axis=0)) / self.agents
@@ -44,9 +45,9 @@ class ConsensusJudge(Judge):
         length = max(float(np.linalg.norm(common)), self.slope / self.L)
         apart = self.space.top(np.linalg.norm(rows - common, axis=1)) / length
         # As a whole, and entry by entry against the agents' own gradients at zero.
-        sizes = np.maximum(self.spreads, LEAST_PART * self.slope)
+        sizes = np.maximum(self.spreads, NEGLIGIBLE * self.slope)
         dual = max(float(np.linalg.norm(gradient)) / self.slope, float(np.abs(gradient / sizes).max()))
-        zero = EXACT_FIT**2 / max(tol, FINEST_EXCUSE) * max(abs(self.first_value), self.slope**2 / self.L)
+        zero = EXACT_FIT**2 * rounding_weight(tol) * max(abs(self.first_value), self.slope**2 / self.L)
         size = zero if abs(value) <= tol * zero else abs(value)
         if max(apart, dual) > tol or not math.isfinite(value):
             gain = abs(float(gradient @ common))

@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from lagrangia._certify.pieces import nearest
-from lagrangia._certify.thresholds import FINEST_EXCUSE, LAST_PLACES, LEAST_PART, OF_OBJECTIVE, ROUNDING
+from lagrangia._certify.sizes import rounding_weight
+from lagrangia._certify.thresholds import LAST_BITS, LAST_PLACES, MOST_ROUNDING, NEGLIGIBLE, ROUNDING
 from lagrangia._forms.form import Form
 from lagrangia._forms.magnitudes import data_point, solution_sizes
 from lagrangia.functions._base import Function, Set
@@ -15,15 +16,13 @@ from lagrangia.functions._quadratic import DiagonalQuadratic, Quadratic
 EXACT_FIT = 1e-11
 """A fit is exact if it is no worse than missing its data by this share, which is about all that a solve can reach."""
 
-_CONIC_ZERO = 1e-9  # of the product of the likely sizes of x and y: an objective below this is zero
-
 
 class ObjectiveSize:
     """The objective itself, with or without its constant, whichever is smaller. Below a floor, it counts as zero."""
 
     def __init__(self, form: Form, is_conic: bool) -> None:
         self.form, self.is_conic = form, is_conic
-        self.weight = 1 / max(form.context.tol, FINEST_EXCUSE)
+        self.weight = rounding_weight(form.context.tol)
         quadratics = [block.f for block in form.blocks if isinstance(block.f, DiagonalQuadratic | Quadratic)]
         self.constant = form.primal.sum(sum(f.constant for f in quadratics))
         self.noise = self._noise_of_data()
@@ -33,13 +32,13 @@ class ObjectiveSize:
         size = min(abs(value), abs(bound)) if value * bound > 0 else abs(value)
         if not gap or not math.isfinite(size):
             return gap
-        size = max(min(size, abs(value - self.constant)), LEAST_PART * size)
+        size = max(min(size, abs(value - self.constant)), NEGLIGIBLE * size)
         if gap <= self.form.context.tol * size:
             return gap / size  # the floor, which may take a norm estimate, could only make it smaller
-        excuse = self.weight * min(0.1 * LAST_PLACES * terms, OF_OBJECTIVE * size + ROUNDING * self._at_origin)
+        rounding = self.weight * min(LAST_BITS * terms, NEGLIGIBLE * size + ROUNDING * self._at_origin)
         if self.is_conic:
-            return gap / (max(size, self._floor) + excuse)
-        return min(gap / (size + excuse) if size + excuse else math.inf, max(gap, abs(value)) / self._floor)
+            return gap / (max(size, self._floor) + rounding)
+        return min(gap / (size + rounding) if size + rounding else math.inf, max(gap, abs(value)) / self._floor)
 
     def _noise_of_data(self) -> float:
         """What the objective gains when each term misses its data by the share `EXACT_FIT`."""
@@ -60,7 +59,7 @@ class ObjectiveSize:
         if not self.is_conic and 0 < self.noise < math.inf:
             return self.weight * self.noise
         natural = math.prod(solution_sizes(self.form, self.form.origin()))
-        return min(1.0, _CONIC_ZERO * natural) if self.is_conic else self.weight * LAST_PLACES * natural
+        return min(1.0, MOST_ROUNDING * natural) if self.is_conic else self.weight * LAST_PLACES * natural
 
 
 def _noise(term: Function | None, size: int) -> float:

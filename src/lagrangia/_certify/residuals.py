@@ -7,16 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from lagrangia._certify.pieces import Piece
-from lagrangia._certify.sizes import Levels, allowances, probed
-from lagrangia._certify.thresholds import FINEST_EXCUSE, LAST_PLACES
+from lagrangia._certify.sizes import natural_size, plain_size, probed, rounding_weight
+from lagrangia._certify.thresholds import FAR, LAST_PLACES
 from lagrangia._forms.form import Form
 from lagrangia._forms.intercept import Intercept
 from lagrangia._forms.magnitudes import data_point
 from lagrangia._kernels.space import Space, top
 from lagrangia._types import Array
 
-_DOUBTFUL = 100.0  # a residual this many times the tolerance is worth measuring with care
-_NEGLIGIBLE = 1e-3  # of the typical terms: entries whose terms vanish borrow this much, if there is no data at all
+_NEAR = 100.0  # a residual up to this many times the tolerance is worth the products that measure it well
 
 
 class Residuals:
@@ -26,7 +25,7 @@ class Residuals:
         self, form: Form, blocks: Sequence[Piece], rows: Sequence[Piece], is_conic: bool, intercept: Intercept | None
     ) -> None:
         self.form, self.blocks, self.rows, self.is_conic, self.intercept = form, blocks, rows, is_conic, intercept
-        self.weight = 1 / max(form.context.tol, FINEST_EXCUSE)
+        self.weight = rounding_weight(form.context.tol)
 
     def primal(self, x: Array, image: Array, violation: Array, careful: bool) -> float:
         """A bound from above, unless that is near the tolerance."""
@@ -34,7 +33,7 @@ class Residuals:
         worst, image_top = form.dual.largest(top(violation), top(image))
         if worst == 0:
             return 0.0
-        if (rough := worst / max(image_top, worst)) > _DOUBTFUL * form.context.tol and not careful and self._is_even:
+        if (rough := worst / max(image_top, worst)) > _NEAR * form.context.tol and not careful and self._has_data:
             return rough
         terms, gain = form.K.magnitudes(x), form.K.magnitudes(np.ones(form.n))
         if careful:
@@ -49,7 +48,7 @@ class Residuals:
                 whole = max(whole, float(np.linalg.norm(violation[span]) / np.linalg.norm(own[span])))
         sizes = self._sizes(own, terms, gain, self.rows, form.dual)
         if self.is_conic:
-            np.minimum(sizes, 1 + np.minimum(terms, image_top) + 0.1 * self.weight * LAST_PLACES * terms, out=sizes)
+            np.minimum(sizes, plain_size(np.minimum(terms, image_top), terms, self.weight), out=sizes)
         return form.dual.largest(max(whole, _worst_ratio(violation, sizes)))[0]
 
     def dual(self, x: Array, y: Array, share: float, z: Array, residual: Array, careful: bool) -> float:
@@ -74,12 +73,11 @@ class Residuals:
         gain = np.where(gain > 0, gain, 1.0)
         sizes = self._sizes(own, terms, gain, self.blocks, form.primal)
         if self.is_conic:
-            largest = form.primal.largest(largest)[0]
-            np.minimum(sizes, 1 + largest + 0.1 * self.weight * LAST_PLACES * terms, out=sizes)
+            np.minimum(sizes, plain_size(form.primal.largest(largest)[0], terms, self.weight), out=sizes)
         return form.primal.largest(_worst_ratio(residual, sizes))[0]
 
     def _probed_columns(self, y: Array, estimate: Array) -> Array:
-        """Of |K|'|y|. What an intercept takes up of a column cancels in K'y, so it excuses only its rounding."""
+        """Of |K|'|y|. What an intercept takes up of a column cancels in K'y, so it explains only its rounding."""
         form, sizes = self.form, probed(self.form.K.adjoint, y, estimate)
         if self.intercept is None:
             return sizes
@@ -90,17 +88,32 @@ class Residuals:
         return np.maximum(centred, self.weight * LAST_PLACES * sizes)
 
     def _sizes(self, own: Array, terms: Array, gain: Array, pieces: Sequence[Piece], space: Space) -> Array:
+        """An entry borrows the smallest data, as in a program. Outside a conic program its terms may stand in, up
+        to the typical data: among many measurements some are next to zero by chance, whatever their units.
+        """
         own, terms, gain = (_pooled(values, pieces) for values in (own, terms, gain))
-        levels, strict = Levels(own, gain, space), self.is_conic
-        if not levels.count:
-            levels, strict = Levels(terms, gain, space), False
-            levels.least = _NEGLIGIBLE * levels.most
-        return allowances(own, terms, gain, levels, self.weight, strict)
+        least, typical, most = _levels(own, gain, space)
+        if not (has_data := most > 0):
+            _, typical, most = _levels(terms, gain, space)
+            least = most / FAR
+        datum = np.maximum(own, gain * least)
+        if not (self.is_conic and has_data):
+            np.maximum(datum, np.minimum(terms, gain * typical), out=datum)
+        return natural_size(datum, terms, gain, typical, most, self.weight)
 
     @cached_property
-    def _is_even(self) -> bool:
-        """Whether the rows have data, so that the image does not vanish at a solution."""
+    def _has_data(self) -> bool:
+        """Whether the rows have any, so that the image does not vanish at a solution."""
         return bool(self.form.dual.top(data_point(self.form.h, self.form.m)))
+
+
+def _levels(data: Array, gain: Array, space: Space) -> tuple[float, ...]:
+    """The smallest, the typical and the largest nonzero ratio of data to gain, over all processes; or zeros."""
+    known = (data > 0) & (gain > 0)
+    logs = np.log(data[known] / gain[known])
+    total, count = space.sums(float(logs.sum()), len(logs))
+    low, high = space.largest(-float(logs.min(initial=math.inf)), float(logs.max(initial=-math.inf)))
+    return (math.exp(-low), math.exp(total / count), math.exp(high)) if count else (0.0, 0.0, 0.0)
 
 
 def _pooled(values: Array, pieces: Sequence[Piece]) -> Array:

@@ -1,21 +1,45 @@
-"""What the residuals of a composite problem are relative to, from products alone."""
+"""What a residual is relative to. Python applies these rules to whole vectors, and kernels to single entries."""
 
-import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from lagrangia._certify.thresholds import LAST_PLACES, OF_LARGEST, OF_SMALLEST, ROUNDING
-from lagrangia._kernels.space import Space
+from lagrangia._certify.thresholds import FAR, FINEST_TOLERANCE, LAST_BITS, LAST_PLACES, MOST_ROUNDING, ROUNDING
+from lagrangia._kernels.jit import shared
 from lagrangia._types import Array
 
 _PROBES, _MARGIN = 4, 30.0  # the largest of so many random sums is very seldom that much below their terms
 
 
+@shared
+def rounding_weight(tol: float) -> float:
+    """Turns an allowance for rounding into a size, of which it is the share `tol`."""
+    return 1 / max(tol, FINEST_TOLERANCE)
+
+
+@shared
+def natural_size(datum: Any, terms: Any, unit: Any, largest: float, plausible: float, weight: float) -> Any:
+    """An entry's datum and what rounding explains, which is the same in any units.
+
+    A solve leaves the rounding of the `largest` unknown even in entries whose own terms vanish. Terms far beyond
+    the `plausible` size count only while their rounding stays far below the datum, or any point that is far enough
+    out would pass. Both sizes are multiples of `unit`.
+    """
+    rounding = np.minimum(np.maximum(datum / FAR, MOST_ROUNDING * plausible * unit), ROUNDING * terms)
+    return datum + weight * (rounding + LAST_PLACES * min(largest, plausible) * unit)
+
+
+@shared
+def plain_size(size: Any, terms: Any, weight: float) -> Any:
+    """In the user's units, as other solvers state it. The manual's `is_optimal` relies on this bound."""
+    return 1 + size + weight * LAST_BITS * terms
+
+
 def probed(product: Callable[[Array], Array], v: Array, estimate: Array) -> Array:
     """The estimate of |M| |v|, cut down where products with random signs show that the terms are smaller.
 
-    A matrix-free operator knows only its norm, by which one large entry would excuse all the small ones.
+    A matrix-free operator knows only its norm, by which one large entry would hide all the small ones.
     """
     rng, largest = np.random.default_rng(0), np.zeros(len(estimate))
     for _ in range(_PROBES):
@@ -25,34 +49,3 @@ def probed(product: Callable[[Array], Array], v: Array, estimate: Array) -> Arra
         del probe
     largest *= _MARGIN
     return np.minimum(estimate, largest, out=largest)
-
-
-class Levels:
-    """The smallest, the typical and the largest nonzero ratio of data to gain, over all processes."""
-
-    def __init__(self, data: Array, gain: Array, space: Space) -> None:
-        known = (data > 0) & (gain > 0)
-        logs = data[known]
-        logs /= gain[known]
-        np.log(logs, out=logs)
-        total, self.count = space.sums(float(logs.sum()), len(logs))
-        low, high = space.largest(-float(logs.min(initial=math.inf)), float(logs.max(initial=-math.inf)))
-        levels = (math.exp(log) if self.count else 0.0 for log in (-low, total / max(self.count, 1), high))
-        self.least, self.typical, self.most = levels
-
-
-def allowances(own: Array, terms: Array, gain: Array, levels: Levels, weight: float, strict: bool) -> Array:
-    """An entry's own data, or what it borrows from the others, plus the excuse for rounding times `weight`.
-
-    If `strict`, it borrows the smallest data, as in a program. Otherwise its terms may stand in, up to the typical
-    data: among many measurements some are next to zero by chance, and that says nothing about their units.
-    """
-    size = gain * levels.least
-    if not strict:
-        np.maximum(size, np.minimum(terms, gain * levels.typical), out=size)
-    np.maximum(size, own, out=size)
-    excuse = np.maximum(OF_SMALLEST * size, OF_LARGEST * levels.most * gain)
-    np.minimum(excuse, ROUNDING * terms, out=excuse)
-    excuse += LAST_PLACES * levels.typical * gain
-    size += weight * excuse
-    return size

@@ -1,22 +1,25 @@
-"""What counts as rounding, for every judge."""
+"""What counts as rounding, as far and as negligible, for every judge. `tests/certify/test_rules.py` needs each."""
+
+EPSILON = 2.0**-53
+"""Of the terms of a sum: one rounding. Below this share, not even the sum's sign is known."""
+
+LAST_BITS = 8 * EPSILON
+"""Of the terms of a sum: what a few roundings leave, and all that an error in the user's units is forgiven."""
+
+LAST_PLACES = 1e-14
+"""Of the terms of a sum: what merely adding many of them up may leave."""
 
 ROUNDING = 1e-13
 """Of the terms of a sum: what solving for them leaves in a residual, a few hundred units in the last place."""
 
-LAST_PLACES = 1e-14
-"""Of the terms of a sum: what merely adding them up may leave."""
+FAR = 1e3
+"""From this ratio on, two sizes are of different orders: a bound and x, x and the data, or a datum and zero."""
 
-FINEST_EXCUSE = 1e-9
-"""Below this tolerance the excuse for rounding shrinks with it, so that no tolerance is met by rounding alone."""
+MOST_ROUNDING = FAR * ROUNDING
+"""The rounding of terms that lie far beyond a size, or that have added up along a chain of rows."""
 
-OF_SMALLEST, OF_LARGEST = 1e-3, 1e-9
-"""The excuse ends at the larger of these shares of the data, so that a diverging point excuses nothing."""
+NEGLIGIBLE = 1e-6
+"""Of the objective, as at the default tolerance. A smaller part of it is not asked to be accurate by itself."""
 
-OF_OBJECTIVE = 1e-6
-"""For the gap, this share of the objective takes the place of the first of those."""
-
-LEAST_PART = 1e-6
-"""A part of the objective is judged by its own size, but by no less than this share of the whole."""
-
-ZERO_OBJECTIVE = 1e-3
-"""An optimum of zero has no relative error. Its size is this share of the smallest cost times the smallest bound."""
+FINEST_TOLERANCE = 1e-9
+"""Below it, the allowance for rounding shrinks with the tolerance, so that none is met by rounding alone."""

@@ -16,7 +16,7 @@ from lagrangia._engines.active_set.rounds import (
     start_from,
 )
 from lagrangia._engines.active_set.rows import copy
-from lagrangia._engines.active_set.verdict import reset_judge, update_judge
+from lagrangia._engines.active_set.verdict import reset_judge
 from lagrangia._engines.active_set.workspace import CONSTANT, FACTORED, PHASE, claim, memory_size, workspace
 from lagrangia._engines.base import Report
 from lagrangia._kernels.casts import int64
@@ -51,7 +51,6 @@ def update(memory: Array, q: Array, l: Array, u: Array, lb: Array, ub: Array) ->
     w = workspace(memory)
     if not load_vectors(w, q, l, u, lb, ub):
         return False
-    update_judge(w)
     if w.counts[PHASE] > WARM:
         begin(w, int64(NEW_DATA))
     return True

@@ -4,38 +4,14 @@ enter only where the method compares constraints, and where it adds curvature to
 
 import numpy as np
 
-from lagrangia._engines.active_set.rows import clear
-from lagrangia._engines.active_set.workspace import FLATNESS, Workspace
+from lagrangia._certify.units import units_of_x
+from lagrangia._engines.active_set.rows import clear, copy
+from lagrangia._engines.active_set.verdict import judge_memory
+from lagrangia._engines.active_set.workspace import FLATNESS, Workspace, program_in
 from lagrangia._kernels.jit import kernel
 from lagrangia._kernels.pointers import Pointer, pointer
 
-_PASSES = 4
 _EMPTY_ROW_WEIGHT = 1e100  # any violation of 0 x <= b comes first
-
-
-@kernel(inner=True)
-def _balance(w: Workspace, unit: Pointer) -> None:
-    """Units for the variables that bring the extreme entries of each row and column of A near one."""
-    indptr, indices, data = w.A
-    smallest, largest = pointer(w.ray, w.width), pointer(w.weight, w.width)
-    for j in range(w.n):
-        unit[j] = 1.0
-    for _ in range(_PASSES):
-        for i in range(w.m):
-            smallest[i], largest[i] = np.inf, 0.0
-        for j in range(w.n):
-            for k in range(indptr[j], indptr[j + 1]):
-                i, entry = indices[k], abs(data[k]) * unit[j]
-                smallest[i], largest[i] = min(smallest[i], entry), max(largest[i], entry)
-        for i in range(w.m):
-            largest[i] = 1 / np.sqrt(smallest[i] * largest[i])
-        for j in range(w.n):
-            low, high = np.inf, 0.0
-            for k in range(indptr[j], indptr[j + 1]):
-                entry = abs(data[k]) * largest[indices[k]]
-                low, high = min(low, entry), max(high, entry)
-            if high > 0:
-                unit[j] = 1 / np.sqrt(low * high)
 
 
 @kernel(inner=True)
@@ -88,7 +64,7 @@ def choose_units(w: Workspace, diagonal: Pointer) -> None:
         unit[j] = 1 / np.sqrt(diagonal[j])
         flat |= diagonal[j] == 0
     if flat:
-        _balance(w, unit)
+        copy(unit, units_of_x(program_in(w), judge_memory(w)), w.n)
     _weigh(w, unit)
     curvature = w.numbers[FLATNESS] * _typical_curvature(w, diagonal, unit) if flat else 0.0
     for j in range(w.n):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lagrangia._certify.units import DEPTH
+from lagrangia._certify.workspace import workspace_size
 from lagrangia._engines.active_set.rows import copy, padded
 from lagrangia._forms.program import Program
 from lagrangia._kernels.casts import int64
@@ -105,7 +105,7 @@ def _vectors_size(width: int, height: int) -> int:
 def memory_size(n: int, m: int) -> int:
     width, height = padded(n), padded(m)
     matrices = 2 * n * _stride(width) + 2 * n * width + 3 * n * height
-    return _vectors_size(width, height) + matrices + DEPTH * (n + m + 1)
+    return _vectors_size(width, height) + matrices + workspace_size(n, m, 0)
 
 
 @kernel(inner=True)
