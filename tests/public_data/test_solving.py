@@ -5,6 +5,7 @@ import csv
 import numpy as np
 import pytest
 import scipy.io
+from certify.manual import is_optimal
 from programs import kkt_error, proves_infeasible
 
 import lagrangia as lg
@@ -44,6 +45,7 @@ def test_optima(folder, method, tol, share_of_limits, data_folder):
         assert result.status == "optimal", path.name
         assert abs(result.objective - best) <= 5e-6 * (1 + abs(best)), path.name
         assert kkt_error(arrays(problem), result.x, result.y, result.z) <= tol, path.name
+        assert is_optimal(*arrays(problem), result.x, result.y, result.z, tol), path.name
     assert len(limits) <= share_of_limits * len(paths), limits
 
 
@@ -76,3 +78,4 @@ def test_matrices_whose_limits_hold_rounding_noise(folder, data_folder):
         data = stored["P"], q, stored["A"].tocsr()[:m], l[:m], u[:m], l[m:], u[m:]
         result = lg.solve_qp(*data, max_iter=2000)
         assert result.status == "optimal" and kkt_error(data, result.x, result.y, result.z) <= 1e-6, path.name
+        assert is_optimal(*data, result.x, result.y, result.z), path.name
