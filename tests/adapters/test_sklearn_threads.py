@@ -84,7 +84,7 @@ def large(kind):
         (ours.LogisticRegression(l1_ratio=1), "tall", sp.csc_array),
         (ours.LinearSVC(), "tall", sp.csr_array),
         (ours.LassoCV(alphas=4, cv=3), "tall", sp.csc_array),
-        (ours.LassoCV(alphas=4, eps=0.3, cv=3), "wide", np.array),
+        (ours.LassoCV(alphas=4, eps=0.3, cv=3), "wide", sp.csr_array),
     ],
 )
 def test_the_number_of_threads_changes_no_digit(estimator, shape, kind):

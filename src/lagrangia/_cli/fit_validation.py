@@ -9,7 +9,7 @@ import numpy as np
 import lagrangia as lg
 from lagrangia._kernels.threads import thread_count, using_threads
 from lagrangia._types import Array
-from lagrangia.models._folds import over_folds
+from lagrangia.models._folds import entries_of, over_folds
 
 _MEASURES = {"logistic": "log loss", "svm": "error rate", "l1-svm": "error rate"}
 
@@ -62,7 +62,7 @@ def cross_validated(
         return _losses(measure, scores, y[test, None]).mean(axis=0), sum(each.status != "optimal" for each in results)
 
     with using_threads(threads or thread_count()):
-        outcomes = over_folds(held_out, range(count), X.size)
+        outcomes = over_folds(held_out, range(count), entries_of(X))
     errors, short = [errors for errors, _ in outcomes], sum(short for _, short in outcomes)
     if short:
         warnings.warn(f"{short} of the {count * len(lams)} fits of the cross-validation stopped short", stacklevel=2)

@@ -1,7 +1,9 @@
 """The folds of a cross-validation, side by side."""
 
 from collections.abc import Callable, Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
+
+import numpy as np
 
 from lagrangia._kernels.threads import using_threads
 from lagrangia._linalg.pieces import map_with_blas
@@ -9,7 +11,12 @@ from lagrangia._linalg.pieces import map_with_blas
 T = TypeVar("T")
 R = TypeVar("R")
 
-_LEAST_ENTRIES = 200_000  # of the data; with fewer, the interpreter has most of the work, and threads only contend
+_LEAST_ENTRIES = 300_000  # with fewer, the interpreter has most of the work, and threads only contend
+
+
+def entries_of(X: Any) -> int:
+    """As a measure of work, in which a dense entry counts a quarter."""
+    return int(X.size // 4 if isinstance(X, np.ndarray) else X.size)
 
 
 def over_folds(task: Callable[[T, Callable[[], None]], R], folds: Sequence[T], entries: int) -> list[R]:

@@ -16,7 +16,7 @@ from sklearn.utils.parallel import Parallel, delayed
 import lagrangia as lg
 from lagrangia._kernels.threads import thread_count, using_threads
 from lagrangia._types import Array
-from lagrangia.models._folds import over_folds
+from lagrangia.models._folds import entries_of, over_folds
 from lagrangia.models._observations import borrowed
 from lagrangia.sklearn._common import (
     keep_parameters,
@@ -120,10 +120,12 @@ class _CrossValidated(LinearRegressor):
         weakest = min(grid[-1] * ratio for grid, ratio in zip(grids, ratios, strict=True))
         strongest = np.abs((each * (y - intercept * np.average(y, weights=each))) @ X).max() / each.sum()
         if design is not None and has_cheap_moments(design) and weakest > _WEAKEST * strongest:
-            parts = self._mapped(moments, [test for _, test in folds], X.size) if are_parts(folds, len(y)) else []
-            errors = self._mapped(by_moments, range(len(folds)), 10 * X.shape[1] ** 2 + X.size * (not parts))
+            parts = (
+                self._mapped(moments, [test for _, test in folds], entries_of(X)) if are_parts(folds, len(y)) else []
+            )
+            errors = self._mapped(by_moments, range(len(folds)), 10 * X.shape[1] ** 2 + entries_of(X) * (not parts))
         else:
-            errors = self._mapped(by_samples, folds, X.size)
+            errors = self._mapped(by_samples, folds, entries_of(X))
         report(type(self).__name__, short)
         return errors
 
