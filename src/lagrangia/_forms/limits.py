@@ -34,6 +34,8 @@ def without_far_limits(form: F) -> F | None:
     if not isinstance(form, ArrayForm):
         return None
     p, m = form.program, form.m
+    if all(np.abs(limits[np.isfinite(limits)]).max(initial=0.0) < _GAP for limits in p[3:7]):
+        return None  # without the copies below, which a huge program would feel
     upper, lower = np.concatenate([p.u, -p.l, p.ub, -p.lb]), np.concatenate([p.l, -p.u, p.lb, -p.ub])
     loose = np.isfinite(upper) & (upper > _GAP * lower)  # not so the two sides of a large equality
     loose[form.linear_rows : m] = False
