@@ -157,3 +157,10 @@ def test_a_root_search_survives_the_rounding_of_far_columns():
     X, y = (part[:40] for part in datasets.load_digits(return_X_y=True))
     problem = lg.models.svm(X + 1e6, y > np.median(y), 1e-4, intercept=True)
     assert np.isfinite(lg.solve(problem, max_iter=3000, callback=lambda _: None).objective)
+
+
+@pytest.mark.parametrize("intercept", [False, True])
+def test_separable_classes_without_a_penalty_end_at_a_loss_of_zero(intercept):
+    X, y = datasets.load_breast_cancer(return_X_y=True)
+    result = lg.solve(models.logistic_regression(X, y, 0.0, 0.0, intercept=intercept), max_iter=100)
+    assert result.status == "optimal" and result.objective < 1e-9

@@ -63,9 +63,11 @@ class FitRun(LongStepRun):
         self.counted = self.found.samples.X.products
 
     def points(self) -> list[Point]:
+        """Where it has stalled, the objective may have vanished, which y = 0 proves."""
         x = np.full(self.form.n, self.iteration.intercept)
         x[self.found.span] = self.iteration.x
-        return [Point(x, self.found.stretch * self.iteration.dual_point())]
+        own = Point(x, self.found.stretch * self.iteration.dual_point())
+        return [own, Point(x, np.zeros(self.form.m))] if self.stalled else [own]
 
     def rays(self) -> list[Point]:
         ray = self.iteration.ray()  # there is no direction, since no objective is negative
